@@ -1,0 +1,122 @@
+//! The command line, a file a command.
+
+mod logging;
+mod map;
+mod run;
+mod sim;
+mod table;
+mod validate;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, CommandFactory, Parser, Subcommand};
+
+use crate::diagnostic::Report;
+use crate::plant::Plant;
+
+/// Runs IEC 61131-3 function blocks wired in one YAML file, and serves every variable over Modbus TCP,
+/// OPC UA, REST and Prometheus.
+#[derive(Parser)]
+#[command(name = "gateway", version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(flatten)]
+    run: run::Arguments,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Report every error in a config
+    Validate(ConfigFile),
+    /// Run a config in virtual time, with no sockets and no state
+    Sim(sim::Arguments),
+    /// Print the Modbus map
+    Map(map::Arguments),
+}
+
+#[derive(Args)]
+struct ConfigFile {
+    /// The plant's YAML file
+    #[arg(short, long, env = "GATEWAY_CONFIG", value_name = "FILE")]
+    config: PathBuf,
+}
+
+/// Why a command did not succeed.
+enum Failure {
+    /// It has said so itself.
+    Reported,
+    Message(String),
+    Usage(String),
+    /// Whoever read the output has had enough.
+    OutputClosed,
+}
+
+type Outcome = Result<(), Failure>;
+
+impl From<String> for Failure {
+    fn from(message: String) -> Self {
+        Failure::Message(message)
+    }
+}
+
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        if error.kind() == std::io::ErrorKind::BrokenPipe {
+            Failure::OutputClosed
+        } else {
+            Failure::Message(error.to_string())
+        }
+    }
+}
+
+impl From<csv::Error> for Failure {
+    fn from(error: csv::Error) -> Self {
+        match error.into_kind() {
+            csv::ErrorKind::Io(error) => error.into(),
+            other => Failure::Message(format!("{other:?}")),
+        }
+    }
+}
+
+/// Runs the program with the process's arguments.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let outcome = match cli.command {
+        None => run::run(cli.run),
+        Some(Command::Validate(file)) => validate::run(&file),
+        Some(Command::Sim(arguments)) => sim::run(&arguments),
+        Some(Command::Map(arguments)) => map::run(&arguments),
+    };
+    match outcome {
+        Ok(()) | Err(Failure::OutputClosed) => return ExitCode::SUCCESS,
+        Err(Failure::Reported) => {}
+        Err(Failure::Message(message)) => tell(&format!("error: {message}\n")),
+        Err(Failure::Usage(message)) => Cli::command().error(clap::error::ErrorKind::ValueValidation, message).exit(),
+    }
+    ExitCode::FAILURE
+}
+
+/// Writes to stderr, and unlike `eprint!` does not panic if that is closed.
+fn tell(text: &str) {
+    _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
+}
+
+/// Runs `read`, and prints what it found wrong.
+fn reporting<T>(read: impl FnOnce(&mut Report) -> Option<T>) -> Result<T, Failure> {
+    let mut report = Report::default();
+    let result = read(&mut report);
+    tell(&report.render());
+    if report.has_errors() {
+        let count = report.error_count();
+        tell(&format!("{count} error{}\n", if count == 1 { "" } else { "s" }));
+    }
+    result.ok_or(Failure::Reported)
+}
+
+impl ConfigFile {
+    fn compile(&self) -> Result<Plant, Failure> {
+        reporting(|report| crate::compile::load(&self.config, report))
+    }
+}

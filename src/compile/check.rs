@@ -1,0 +1,327 @@
+//! Looks up an expression's names and infers its types, from the leaves up.
+
+use std::sync::Arc;
+
+use super::inferred::{self, Inferred};
+use super::symbols::SymbolId;
+use super::typed::{Place, Typed, TypedCall, TypedKind};
+use super::types::Types;
+use crate::config::Wire;
+use crate::diagnostic::{Located, Report, Span};
+use crate::library::{self, Builtin, Function, Operand};
+use crate::limits;
+use crate::st::ast::{Accessor, Call, Expression, ExpressionKind, Identifier, Literal, Path};
+use crate::value::{Scalar, Slot, Type, text};
+
+/// What a name stands for.
+pub struct Binding {
+    /// `None` if it has been reported, or is not yet inferred.
+    pub ty: Option<Type>,
+    pub slot: Slot,
+    pub symbol: SymbolId,
+    pub declared: Span,
+}
+
+pub trait Scope {
+    /// What the dotted `name` begins with, and the rest of it.
+    fn lookup<'n>(&self, name: &'n str) -> Option<(Binding, &'n str)>;
+    fn report_unknown(&self, name: &Located<String>, report: &mut Report);
+}
+
+pub struct Checker<'a> {
+    scope: &'a dyn Scope,
+    types: &'a Types,
+    report: &'a mut Report,
+    /// How many PREVs are around what is being checked.
+    scans_back: u8,
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(scope: &'a dyn Scope, types: &'a Types, report: &'a mut Report) -> Self {
+        Self { scope, types, report, scans_back: 0 }
+    }
+
+    /// `wanted` is the type of the wire's end, where that is known.
+    pub fn wire(&mut self, wire: &Wire, wanted: Option<&Type>) -> Typed {
+        match (wire, wanted) {
+            (Wire::Expression(expression), _) => {
+                let typed = self.expression(expression);
+                if let (TypedKind::Invalid, Some(Type::String(_)), ExpressionKind::Path(path)) =
+                    (&typed.kind, wanted, &expression.kind)
+                {
+                    self.report.add_help(path.name.span, text_forms(&path.name.value));
+                }
+                typed
+            }
+            (Wire::Aggregate(plain), Some(ty)) => match super::declare::decode(ty, plain, self.report) {
+                Some(words) => Typed::constant(words, ty.clone(), plain.span),
+                None => Typed::invalid(plain.span),
+            },
+            (Wire::Aggregate(plain), None) => {
+                self.report
+                    .error(plain.span, "nothing gives this list or map a type")
+                    .help("make it the `init` of a variable, and wire that");
+                Typed::invalid(plain.span)
+            }
+            (Wire::Invalid(span), _) => Typed::invalid(*span),
+        }
+    }
+
+    /// A function wired as a block; `None` stands for an unwired input.
+    pub fn wired_call(&mut self, function: &Arc<Function>, wires: &[Option<&Wire>], span: Span) -> Typed {
+        let argument = |(index, wire): (usize, &Option<&Wire>)| {
+            let wanted = match &function.forms[..] {
+                [only] => only.operand(index).fixed_type(),
+                _ => None,
+            };
+            wire.map_or(Typed::new(TypedKind::Default, Inferred::Unknown, span), |wire| self.wire(wire, wanted))
+        };
+        let arguments = wires.iter().enumerate().map(argument).collect();
+        self.apply(function.clone(), arguments, span)
+    }
+
+    pub fn expression(&mut self, expression: &Expression) -> Typed {
+        let span = expression.span;
+        let typed = match &expression.kind {
+            ExpressionKind::Literal(literal) => self.literal(literal, span),
+            ExpressionKind::EnumMember(ty, member) => self.enum_member(&ty.value, &member.value, span),
+            ExpressionKind::Path(path) => self.path(path),
+            ExpressionKind::Address(_) => self.fail(span, "a wire cannot take an address"),
+            ExpressionKind::Operator(name, operands) => {
+                let operands = operands.iter().map(|operand| self.expression(operand)).collect();
+                Some(fold_literals(self.apply(library::operator(name), operands, span)))
+            }
+            ExpressionKind::Call(call) if call.is_prev() => self.previous(call, span),
+            ExpressionKind::Call(call) => self.call(call, span),
+        };
+        typed.unwrap_or(Typed::invalid(span))
+    }
+
+    fn fail<T>(&mut self, span: Span, message: impl Into<String>) -> Option<T> {
+        self.report.error(span, message);
+        None
+    }
+
+    fn literal(&mut self, literal: &Literal, span: Span) -> Option<Typed> {
+        Some(match literal {
+            Literal::Whole(whole) => Typed::whole(*whole, span),
+            Literal::Float(float) => Typed::new(TypedKind::Float(*float), Inferred::Float, span),
+            Literal::Typed(scalar, word) => Typed::constant(vec![*word], (*scalar).into(), span),
+            Literal::Text(bytes) if bytes.len() > limits::STRING_BYTES as usize => {
+                return self.fail(span, format!("a text has at most {} bytes", limits::STRING_BYTES));
+            }
+            Literal::Text(bytes) => {
+                let capacity = (bytes.len() as u32).max(1);
+                Typed::constant(text::new(capacity, bytes)?, Type::String(capacity), span)
+            }
+        })
+    }
+
+    fn enum_member(&mut self, ty: &str, member: &str, span: Span) -> Option<Typed> {
+        let Some(Type::Enum(members)) = self.types.find(ty) else {
+            self.report.unknown(span, "enum", ty, self.types.enums().map(|members| members.name.as_str()));
+            return None;
+        };
+        let Some(value) = members.value_of(member) else {
+            let names: Vec<&str> = members.members.iter().map(|(name, _)| name.as_str()).collect();
+            self.report.unknown_among(span, &format!("{} member", members.name), member, &names);
+            return None;
+        };
+        Some(Typed::constant(vec![value as u64], Type::Enum(members), span))
+    }
+
+    /// A name that is no variable's may still be an enum member's.
+    fn other_name(&mut self, name: &Identifier) -> Option<Typed> {
+        if let Some((ty, member)) =
+            name.value.rsplit_once('.').filter(|(ty, _)| matches!(self.types.find(ty), Some(Type::Enum(_))))
+        {
+            return self.enum_member(ty, member, name.span);
+        }
+        let types = self.types;
+        let mut owners = types.enums().filter(|members| members.value_of(&name.value).is_some());
+        match (owners.next(), owners.next()) {
+            (Some(only), None) => self.enum_member(&only.name, &name.value, name.span),
+            (Some(_), Some(_)) => {
+                Some(Typed::new(TypedKind::Member(name.value.clone()), Inferred::Member(name.value.clone()), name.span))
+            }
+            _ => {
+                self.scope.report_unknown(name, self.report);
+                None
+            }
+        }
+    }
+
+    fn path(&mut self, path: &Path) -> Option<Typed> {
+        let Some((binding, members)) = self.scope.lookup(&path.name.value) else { return self.other_name(&path.name) };
+        let Binding { ty, slot: root, symbol, declared } = binding;
+        let mut ty = ty?;
+        let mut place =
+            Place { symbol, declared, root, offset: 0, indexes: Vec::new(), bit: None, scans_back: self.scans_back };
+        for member in members.split('.').skip(1) {
+            ty = self.member(&mut place, &ty, member, path.name.span)?;
+        }
+        for accessor in &path.accessors {
+            ty = match accessor {
+                Accessor::Member(member) => self.member(&mut place, &ty, &member.value, member.span)?,
+                Accessor::Index(index) => self.element(&mut place, &ty, index)?,
+                Accessor::Bit(bit) => match ty.scalar().filter(|scalar| scalar.is_whole()) {
+                    Some(scalar) if bit.value < scalar.bits() => {
+                        place.bit = Some(bit.value);
+                        Type::BOOL
+                    }
+                    Some(scalar) => {
+                        return self.fail(bit.span, format!("{scalar} has the bits 0 to {}", scalar.bits() - 1));
+                    }
+                    None => return self.fail(bit.span, format!("{ty} has no numbered bits")),
+                },
+            };
+        }
+        Some(Typed::new(TypedKind::Load(place), Inferred::Known(ty), path.span))
+    }
+
+    fn member(&mut self, place: &mut Place, ty: &Type, name: &str, span: Span) -> Option<Type> {
+        let Type::Struct(layout) = ty else { return self.fail(span, format!("{ty} has no member `{name}`")) };
+        let Some(field) = layout.field(name) else {
+            let names: Vec<&str> = layout.visible().map(|field| field.name.as_str()).collect();
+            self.report.unknown_among(span, &format!("{} member", layout.name), name, &names);
+            return None;
+        };
+        place.offset += field.offset;
+        Some(field.ty.clone())
+    }
+
+    fn element(&mut self, place: &mut Place, ty: &Type, index: &Expression) -> Option<Type> {
+        let Type::Array(array) = ty else { return self.fail(index.span, format!("{ty} is not an array")) };
+        let index = self.expression(index);
+        match &index.kind {
+            TypedKind::Whole(at) if (array.lower.into()..=array.upper().into()).contains(at) => {
+                place.offset += (at - i128::from(array.lower)) as u32 * array.element.slots();
+            }
+            TypedKind::Whole(at) => {
+                return self.fail(index.span, format!("{at} is outside {}..{}", array.lower, array.upper()));
+            }
+            _ if !index.ty.is_whole() => {
+                return self.fail(index.span, format!("an index is an integer, not {}", index.ty));
+            }
+            _ => place.indexes.push((index, array.clone())),
+        }
+        Some(array.element.clone())
+    }
+
+    fn previous(&mut self, call: &Call, span: Span) -> Option<Typed> {
+        let [argument] = &call.arguments[..] else { return self.fail(span, "PREV takes one value") };
+        self.scans_back += 1;
+        let typed = self.expression(&argument.value);
+        self.scans_back -= 1;
+        Some(Typed { span, ..typed })
+    }
+
+    fn call(&mut self, call: &Call, span: Span) -> Option<Typed> {
+        let values: Vec<Typed> = call.arguments.iter().map(|argument| self.expression(&argument.value)).collect();
+        let name = &call.callee.name;
+        let function = match library::find(&name.value).filter(|_| call.callee.accessors.is_empty()) {
+            Some(Builtin::Function(function)) => function,
+            Some(Builtin::Block(_)) => {
+                let error = self.report.error(
+                    name.span,
+                    format!("`{}` is a block, which keeps state, so it cannot be called", name.value),
+                );
+                error.help("give it a name under `blocks:`, and wire its output");
+                return None;
+            }
+            None => {
+                self.report.unknown(call.callee.span, "function", &name.value, library::names().chain(["PREV"]));
+                return None;
+            }
+        };
+        let mut arguments: Vec<Option<Typed>> = function.inputs.iter().map(|_| None).collect();
+        for (position, (argument, value)) in call.arguments.iter().zip(values).enumerate() {
+            let index = match &argument.name {
+                None if position < function.inputs.len() || function.is_extensible() => position,
+                None => {
+                    return self.fail(value.span, format!("{} takes only {}", function.name, listed(function.inputs)));
+                }
+                Some(pin) => function.input_index(&pin.value).or_else(|| {
+                    self.report.unknown_among(
+                        pin.span,
+                        &format!("{} input", function.name),
+                        &pin.value,
+                        function.inputs,
+                    );
+                    None
+                })?,
+            };
+            arguments.resize_with(arguments.len().max(index + 1), || None);
+            if let Some(first) = arguments[index].replace(value) {
+                return self.fail(first.span, format!("{} is given twice", function.input_name(index)));
+            }
+        }
+        if let Some(missing) = arguments.iter().position(Option::is_none) {
+            return self.fail(span, format!("{} also needs {}", function.name, function.input_name(missing)));
+        }
+        Some(self.apply(function, arguments.into_iter().flatten().collect(), span))
+    }
+
+    fn apply(&mut self, function: Arc<Function>, arguments: Vec<Typed>, span: Span) -> Typed {
+        let types: Vec<&Inferred> = arguments.iter().map(|argument| &argument.ty).collect();
+        let Some(signature) = inferred::signature(&function, &types) else {
+            self.report_no_form(&function, &arguments, span);
+            return Typed::invalid(span);
+        };
+        let ty = signature.result.clone();
+        let passes_on = function.forms[signature.form].result == Operand::Generic && function.inputs.len() > 1;
+        let truncated =
+            ty.is_whole() && (function.name == "DIV" || (passes_on && arguments.iter().any(|a| a.truncated)));
+        Typed { kind: TypedKind::Call(TypedCall { function, signature, arguments }.into()), ty, span, truncated }
+    }
+
+    fn report_no_form(&mut self, function: &Function, arguments: &[Typed], span: Span) {
+        let given = || arguments.iter().filter(|argument| argument.ty != Inferred::Unknown);
+        let types: Vec<String> = given().map(|argument| argument.ty.to_string()).collect();
+        let forms: Vec<String> =
+            function.forms.iter().map(|form| format!("({})", form.operand_names().join(", "))).collect();
+        // The first fixed operand that does not fit, or else the first argument that is no plain number.
+        let fixed = arguments.iter().enumerate().find_map(|(index, argument)| match function.forms[0].operand(index) {
+            Operand::Is(ty) if !argument.ty.suits(ty) => Some((argument, ty.clone())),
+            Operand::Count if !argument.ty.is_whole() => Some((argument, Scalar::Dint.into())),
+            _ => None,
+        });
+        let generic = || {
+            given().find(|a| !a.ty.suits(&Scalar::Lreal.into())).or(given().last()).map(|a| (a, Scalar::Dint.into()))
+        };
+        let mend = fixed.or_else(generic).map_or(String::new(), |(argument, ty)| {
+            format!("; a conversion such as `TO_{ty}({})` changes a type", self.report.text(argument.span))
+        });
+        let error =
+            self.report.error(span, format!("type mismatch: {} cannot take {}", function.name, types.join(" and ")));
+        error.help(format!("it takes {}{mend}", forms.join(" or ")));
+        given().for_each(|argument| _ = error.also(argument.span, argument.ty.to_string()));
+    }
+}
+
+fn listed(inputs: &[&str]) -> String {
+    if inputs.is_empty() { "empty brackets".to_owned() } else { inputs.join(", ") }
+}
+
+pub fn text_forms(word: &str) -> String {
+    format!("a bare word is a name; for text, write {{text: {word}}} or \"'{word}'\"")
+}
+
+/// Arithmetic on integer literals alone is exact, and its result is a literal too.
+fn fold_literals(typed: Typed) -> Typed {
+    let TypedKind::Call(call) = &typed.kind else { return typed };
+    let [Typed { kind: TypedKind::Whole(a), .. }, Typed { kind: TypedKind::Whole(b), .. }] = call.arguments[..] else {
+        return typed;
+    };
+    let value = match call.function.name.as_str() {
+        "ADD" => a.checked_add(b),
+        "SUB" => a.checked_sub(b),
+        "MUL" => a.checked_mul(b),
+        "DIV" => a.checked_div(b),
+        "MOD" => a.checked_rem(b),
+        _ => None,
+    };
+    let Some(value) = value else { return typed };
+    let truncated = call.arguments.iter().any(|a| a.truncated) || (call.function.name == "DIV" && a % b != 0);
+    Typed { truncated, ..Typed::whole(value, typed.span) }
+}

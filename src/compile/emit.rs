@@ -1,0 +1,231 @@
+//! Turns a typed expression into operations, settling its types from the root down.
+
+use super::inferred::Inferred;
+use super::layout::Layout;
+use super::schedule::Op;
+use super::typed::{Place, Typed, TypedCall, TypedKind};
+use crate::config::Options;
+use crate::diagnostic::{Report, Span};
+use crate::engine::{Kernel, moves};
+use crate::library::{self, Lowering, conversion};
+use crate::value::{Number, Scalar, Slot, Type, literal, text};
+
+/// Gives the slot where a place's whole variable is, as it was some scans back.
+pub type History<'a> = dyn FnMut(&Place, &mut Layout) -> Slot + 'a;
+
+pub struct Emitter<'a> {
+    pub layout: &'a mut Layout,
+    pub options: &'a Options,
+    pub report: &'a mut Report,
+    pub history: &'a mut History<'a>,
+    pub ops: Vec<Op>,
+}
+
+/// Where a value is going, for an error that shows both ends.
+pub struct Destination<'a> {
+    pub name: &'a str,
+    pub ty: &'a Type,
+    pub declared: Option<Span>,
+}
+
+impl Emitter<'_> {
+    /// Like [`Emitter::value`], once it has checked that the value suits its destination.
+    pub fn deliver(&mut self, typed: &Typed, destination: &Destination, into: Option<Slot>) -> Slot {
+        if typed.ty.suits(destination.ty) {
+            return self.value(typed, destination.ty, into);
+        }
+        let Destination { name, ty, declared } = *destination;
+        let source = self.report.text(typed.span).to_owned();
+        let is_elementary = |ty: &Type| matches!(ty, Type::Scalar(_) | Type::String(_));
+        let help = match (&typed.kind, ty) {
+            (TypedKind::Whole(_) | TypedKind::Float(_), Type::Scalar(Scalar::Time)) => {
+                Some(format!("give it a unit, as in `T#{source}s` or `T#{source}ms`"))
+            }
+            (TypedKind::Whole(_) | TypedKind::Float(_), Type::String(_)) => {
+                Some(format!("for text, write \"'{source}'\""))
+            }
+            _ if is_elementary(ty)
+                && (is_elementary(&typed.ty.widest()) || matches!(typed.ty.widest(), Type::Enum(_))) =>
+            {
+                Some(format!("convert it: `TO_{}({source})`", ty.scalar().map_or("STRING", Scalar::name)))
+            }
+            _ => None,
+        };
+        let error =
+            self.report.error(typed.span, format!("type mismatch: `{source}` is {}, but `{name}` is {ty}", typed.ty));
+        if let TypedKind::Load(place) = &typed.kind
+            && place.declared != Span::default()
+        {
+            error.also(place.declared, "the source is declared here");
+        }
+        declared.map(|declared| error.also(declared, format!("`{name}` is declared here")));
+        help.map(|help| error.help(help));
+        into.unwrap_or_else(|| self.layout.allocate_type(ty))
+    }
+
+    /// The slot that will hold `typed` as a `wanted`, which it must suit: `into`, if that is given.
+    /// A string that is not given a slot keeps its own size.
+    pub fn value(&mut self, typed: &Typed, wanted: &Type, into: Option<Slot>) -> Slot {
+        if typed.truncated && wanted.scalar().is_some_and(Scalar::is_float) {
+            let warning = self.report.warning(
+                typed.span,
+                format!("integer division drops the fraction, though a {wanted} is expected here"),
+            );
+            warning.help("write one side with a decimal point, or convert it with TO_REAL");
+        }
+        let own = typed.ty.settle(wanted);
+        let words = match &typed.kind {
+            TypedKind::Whole(whole) => self.number(Number::Whole(*whole), wanted, typed.span),
+            TypedKind::Float(float) => self.number(Number::Float(*float), wanted, typed.span),
+            TypedKind::Member(name) => match wanted {
+                Type::Enum(members) => vec![members.value_of(name).unwrap_or_default() as u64],
+                _ => {
+                    self.report
+                        .error(typed.span, format!("several enums have a `{name}`"))
+                        .help(format!("say which: `TYPE#{name}`"));
+                    wanted.initial()
+                }
+            },
+            TypedKind::Default | TypedKind::Invalid => wanted.initial(),
+            TypedKind::Constant(words) => {
+                if let (Type::String(capacity), Some(_)) = (wanted, into)
+                    && text::get(words).len() > *capacity as usize
+                {
+                    self.report.error(
+                        typed.span,
+                        format!("the text has {} bytes, but {wanted} holds {capacity}", text::get(words).len()),
+                    );
+                }
+                let slot = self.layout.constant(words);
+                return self.convert(slot, &own, wanted, into);
+            }
+            TypedKind::Load(place) => {
+                let slot = self.load(place, &own);
+                return self.convert(slot, &own, wanted, into);
+            }
+            TypedKind::Call(call) if conversion::kernel(&own, wanted).is_none() => return self.call(call, &own, into),
+            TypedKind::Call(call) => {
+                let slot = self.call(call, &own, None);
+                return self.convert(slot, &own, wanted, into);
+            }
+        };
+        let slot = self.layout.constant(&words);
+        self.copy(slot, wanted, into)
+    }
+
+    fn number(&mut self, number: Number, wanted: &Type, span: Span) -> Vec<u64> {
+        let scalar = wanted.scalar().unwrap_or(Scalar::Dint);
+        vec![number.fit(scalar).unwrap_or_else(|| {
+            self.report.error(span, literal::complaint(scalar, self.report.text(span)));
+            0
+        })]
+    }
+
+    fn copy(&mut self, from: Slot, ty: &Type, into: Option<Slot>) -> Slot {
+        let Some(to) = into else { return from };
+        match moves::width(ty) {
+            1 => self.push(moves::copy_word, vec![from, to]),
+            width => self.push(moves::copy, vec![from, to, width]),
+        }
+        to
+    }
+
+    fn convert(&mut self, mut slot: Slot, from: &Type, to: &Type, into: Option<Slot>) -> Slot {
+        let Some(kernel) = conversion::kernel(from, to) else { return self.copy(slot, to, into) };
+        if let (Some(float), Some(whole)) = (from.scalar(), to.scalar())
+            && self.options.round_real_to_int
+            && float.is_float()
+            && whole.is_whole()
+        {
+            slot = self.compute(conversion::rounding(float), &[slot], from, None);
+        }
+        self.compute(kernel, &[slot], to, into)
+    }
+
+    pub fn push(&mut self, kernel: Kernel, row: Vec<u32>) {
+        self.ops.push(Op::Run { kernel, row });
+    }
+
+    /// Runs a kernel whose row is its inputs and then its output; at once, if the inputs are constants.
+    fn compute(&mut self, kernel: Kernel, inputs: &[Slot], ty: &Type, into: Option<Slot>) -> Slot {
+        let output = into.unwrap_or_else(|| self.layout.allocate_type(ty));
+        let row = [inputs, &[output]].concat();
+        let is_constant =
+            into.is_none() && !inputs.is_empty() && inputs.iter().all(|slot| self.layout.is_constant(*slot));
+        if !(is_constant && self.layout.fold(kernel, &row, output, ty.slots())) {
+            self.push(kernel, row);
+        }
+        output
+    }
+
+    fn load(&mut self, place: &Place, ty: &Type) -> Slot {
+        let root = if place.scans_back == 0 { place.root } else { (self.history)(place, self.layout) };
+        let mut slot = root + place.offset;
+        if let Some(offset) = self.element_offset(place) {
+            let element = self.layout.allocate_type(ty);
+            self.push(moves::load_element, vec![slot, offset, element, moves::width(ty)]);
+            slot = element;
+        }
+        let Some(bit) = place.bit else { return slot };
+        let mask = self.layout.constant(&[1 << bit]);
+        self.compute(moves::test_bit, &[slot, mask], ty, None)
+    }
+
+    /// The slot that will say how far the indexes that are not constant move `place`.
+    fn element_offset(&mut self, place: &Place) -> Option<Slot> {
+        let mut outer = None;
+        for (index, array) in &place.indexes {
+            let index = self.value(index, &index.ty.widest(), None);
+            let from = outer.unwrap_or_else(|| self.layout.constant(&[0]));
+            let offset = *outer.insert(self.layout.allocate(&[0]));
+            self.push(moves::locate, vec![index, from, array.lower as u32, array.len, array.element.slots(), offset]);
+        }
+        outer
+    }
+
+    fn call(&mut self, call: &TypedCall, result: &Type, into: Option<Slot>) -> Slot {
+        let generic = call.generic(result);
+        let argument = |(index, argument)| self.value(argument, &call.operand_type(index, &generic), None);
+        let arguments: Vec<Slot> = call.arguments.iter().enumerate().map(argument).collect();
+        self.apply(call, &arguments, result, into)
+    }
+
+    /// The call alone, on arguments that are already in `arguments`.
+    pub fn apply(&mut self, call: &TypedCall, arguments: &[Slot], result: &Type, into: Option<Slot>) -> Slot {
+        let generic = call.generic(result);
+        if call.signature.generic == Inferred::Unknown {
+            return into.unwrap_or_else(|| self.layout.allocate_type(result));
+        }
+        match call.form().lowering {
+            Lowering::Call(kernel) => self.compute(kernel(&generic), arguments, result, into),
+            Lowering::Fold(kernel) => self.fold(kernel(&generic), arguments, result, into),
+            Lowering::Chain(kernel) if arguments.len() == 2 => self.compute(kernel(&generic), arguments, result, into),
+            Lowering::Chain(kernel) => {
+                let pairs: Vec<Slot> =
+                    arguments.windows(2).map(|pair| self.compute(kernel(&generic), pair, result, None)).collect();
+                self.fold(library::and_bool, &pairs, result, into)
+            }
+            Lowering::Choice if !call.form().is_extensible() && moves::width(result) == 1 => {
+                self.compute(moves::select_word, arguments, result, into)
+            }
+            Lowering::Choice => {
+                let output = into.unwrap_or_else(|| self.layout.allocate_type(result));
+                let head = [arguments[0], output, moves::width(result), arguments.len() as u32 - 1];
+                self.push(moves::choose, [&head, &arguments[1..]].concat());
+                output
+            }
+            Lowering::Convert => self.convert(arguments[0], &call.operand_type(0, &generic), result, into),
+            Lowering::IsGood => {
+                let output = into.unwrap_or_else(|| self.layout.allocate_type(result));
+                self.push(moves::is_good, vec![arguments[0], generic.slots(), output]);
+                output
+            }
+        }
+    }
+
+    fn fold(&mut self, kernel: Kernel, inputs: &[Slot], ty: &Type, into: Option<Slot>) -> Slot {
+        let last = inputs.len() - 1;
+        (1..=last)
+            .fold(inputs[0], |so_far, i| self.compute(kernel, &[so_far, inputs[i]], ty, into.filter(|_| i == last)))
+    }
+}

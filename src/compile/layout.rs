@@ -1,0 +1,79 @@
+//! Hands out memory, and keeps one copy of each constant.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::diagnostic::{Diagnostic, Report};
+use crate::engine::{Cpu, Kernel, Memory};
+use crate::limits;
+use crate::value::{Quality, Slot, Type};
+
+pub struct Layout {
+    /// Holds the initial memory, and runs kernels on it to fold constants.
+    cpu: Cpu,
+    pool: HashMap<Vec<u64>, Slot>,
+    constants: HashSet<Slot>,
+    exhausted: bool,
+}
+
+impl Default for Layout {
+    fn default() -> Self {
+        Self { cpu: Cpu::new(Memory::default()), pool: HashMap::new(), constants: HashSet::new(), exhausted: false }
+    }
+}
+
+impl Layout {
+    /// Once memory has run out, slots are meaningless and [`Layout::finish`] fails.
+    pub fn allocate(&mut self, initial: &[u64]) -> Slot {
+        self.exhausted |= self.cpu.memory.words().len() + initial.len() > limits::MEMORY_SLOTS;
+        if self.exhausted { 0 } else { self.cpu.memory.grow(initial) }
+    }
+
+    pub fn allocate_type(&mut self, ty: &Type) -> Slot {
+        match ty {
+            _ if self.exhausted => 0,
+            Type::Scalar(_) => self.allocate(&[0]),
+            _ => self.allocate(&ty.initial()),
+        }
+    }
+
+    pub fn constant(&mut self, words: &[u64]) -> Slot {
+        if let Some(slot) = self.pool.get(words) {
+            return *slot;
+        }
+        let slot = self.allocate(words);
+        self.pool.insert(words.to_vec(), slot);
+        self.constants.insert(slot);
+        slot
+    }
+
+    pub fn is_constant(&self, slot: Slot) -> bool {
+        !self.exhausted && self.constants.contains(&slot)
+    }
+
+    /// What memory holds before the first scan.
+    pub fn initial(&self, slot: Slot, len: u32) -> Option<&[u64]> {
+        (!self.exhausted).then(|| self.cpu.memory.slice(slot, len))
+    }
+
+    /// Runs one row of constant inputs now. If all goes well its output is a constant, and the row is done with.
+    pub fn fold(&mut self, kernel: Kernel, row: &[u32], output: Slot, len: u32) -> bool {
+        if self.exhausted {
+            return false;
+        }
+        kernel(&mut self.cpu, row);
+        let folded = self.cpu.memory.is_clean();
+        self.cpu.memory.set_quality(output, len, Quality::GOOD);
+        if folded {
+            self.constants.insert(output);
+        }
+        folded
+    }
+
+    pub fn finish(self, report: &mut Report) -> Vec<u64> {
+        if self.exhausted {
+            let megabytes = (limits::MEMORY_SLOTS * 8) >> 20;
+            report.push(Diagnostic::unplaced(format!("the plant's values need more than {megabytes} MiB of memory")));
+        }
+        self.cpu.memory.words().to_vec()
+    }
+}

@@ -1,0 +1,37 @@
+//! Chooses the variables that `/metrics` shows.
+
+use crate::config::Config;
+use crate::diagnostic::Report;
+use crate::plant::{Kind, VariableId, Variables};
+
+pub fn select(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
+    let Some(patterns) = config.servers.http.as_ref().and_then(|http| http.metric_variables.as_ref()) else {
+        return variables
+            .leaves()
+            .filter(|(_, _, variable)| variable.kind == Kind::Declared)
+            .map(|(id, ..)| id)
+            .collect();
+    };
+    let mut chosen = Vec::new();
+    for pattern in patterns {
+        let before = chosen.len();
+        let lower = pattern.value.to_ascii_lowercase();
+        chosen.extend(
+            variables.leaves().filter(|(_, name, _)| matches(&lower, &name.to_ascii_lowercase())).map(|(id, ..)| id),
+        );
+        if chosen.len() == before {
+            report.unknown(pattern.span, "name", &pattern.value, variables.names());
+        }
+    }
+    chosen.sort_unstable();
+    chosen.dedup();
+    chosen
+}
+
+/// `*` in `pattern` stands for any text.
+fn matches(pattern: &str, name: &str) -> bool {
+    let Some((first, tail)) = pattern.split_once('*') else { return pattern == name };
+    let (middle, last) = tail.rsplit_once('*').unwrap_or(("", tail));
+    let between = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
+    between.and_then(|rest| middle.split('*').try_fold(rest, |rest, piece| Some(rest.split_once(piece)?.1))).is_some()
+}

@@ -1,0 +1,59 @@
+//! From a config to a [`Plant`]: declare the names, order the work, check the types, lower and schedule.
+
+mod check;
+mod declare;
+mod digraph;
+mod emit;
+mod infer;
+mod inferred;
+mod latches;
+mod layout;
+mod lower;
+mod metered;
+mod network;
+mod order;
+mod register_map;
+mod schedule;
+mod symbols;
+mod typed;
+mod types;
+
+use crate::config::Config;
+use crate::diagnostic::Report;
+use crate::engine::Program;
+use crate::plant::Plant;
+use crate::value::Type;
+
+/// Reads and compiles a config. `None` if `report` has errors.
+pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
+    compile(&crate::config::load(path, report)?, report)
+}
+
+fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
+    let (mut network, system) = declare::declare(config, report);
+    let order = order::order(&mut network, report);
+    infer::infer_function_types(&mut network, &order);
+    let mut operands = Vec::new();
+    let tasks = lower::lower(&mut network, &order, config, &mut operands, report);
+
+    let (variables, groups) = network.symbols.finish();
+    let register_map = register_map::build(config, &variables, &network.types, report);
+    let metered = metered::select(config, &variables, report);
+    let initial = network.layout.finish(report);
+    if report.has_errors() {
+        return None;
+    }
+    let buttons = variables.iter().filter(|(_, _, v)| v.details.writable && *v.ty.innermost() == Type::BOOL);
+    let mut buttons: Vec<_> = buttons.flat_map(|(_, _, v)| v.slot..v.slot + v.ty.slots()).collect();
+    buttons.sort_unstable();
+    Some(Plant {
+        name: config.name.clone(),
+        program: Program { initial, operands, tasks, buttons }.into(),
+        variables,
+        groups,
+        system,
+        servers: config.servers.clone(),
+        register_map,
+        metered,
+    })
+}

@@ -1,0 +1,133 @@
+//! Finds the order in which nodes run, and the loops that PREV closes or should.
+
+use std::collections::HashSet;
+
+use super::digraph::Digraph;
+use super::network::{Network, Node, NodeId};
+use super::symbols::{SymbolId, Symbols};
+use crate::config::Wire;
+use crate::diagnostic::{Report, Span};
+use crate::plant::Kind;
+
+pub struct Order {
+    /// Each node after all that it reads without PREV.
+    pub sequence: Vec<NodeId>,
+    pub dependencies: Digraph,
+    /// For each node. Nodes with the same number are in one loop, counting reads through PREV.
+    pub component: Vec<usize>,
+    /// For each component, the most PREVs in loops that a quality can pass before it has reached all of it.
+    pub max_turns: Vec<u32>,
+}
+
+struct Read {
+    symbol: SymbolId,
+    /// The symbol whose wire it is.
+    reader: SymbolId,
+    scans_back: u8,
+    span: Span,
+}
+
+pub fn order(network: &mut Network, report: &mut Report) -> Order {
+    separate_pins_that_are_read(network);
+    let symbols = &network.symbols;
+    let reads: Vec<Vec<Read>> = network.nodes.iter().map(|node| reads_of(node, symbols)).collect();
+    let graph = |wanted: fn(&Read) -> bool| {
+        let producers =
+            |reads: &Vec<Read>| reads.iter().filter(|r| wanted(r)).filter_map(|r| symbols[r.symbol].producer).collect();
+        Digraph(reads.iter().map(producers).collect())
+    };
+    let dependencies = graph(|read| read.scans_back == 0);
+    report_loops(&dependencies, &reads, symbols, report);
+    let component = graph(|_| true).components();
+    let max_turns = max_turns(&component, &reads, symbols);
+    Order { sequence: dependencies.postorder(0..reads.len()), dependencies, component, max_turns }
+}
+
+fn reads_of(node: &Node, symbols: &Symbols) -> Vec<Read> {
+    let mut reads = Vec::new();
+    for (reader, wire) in node.wires() {
+        let Wire::Expression(expression) = wire else { continue };
+        expression.each_path(0, &mut |path, scans_back| {
+            if let Some((symbol, _)) = symbols.resolve(&node.context.prefix, &path.name.value) {
+                reads.push(Read { symbol, reader, scans_back, span: path.span });
+            }
+        });
+    }
+    let own_pins = node.inputs().iter().filter(|input| input.separate).map(|input| input.pin);
+    let pins = own_pins.chain(node.context.enables.iter().copied());
+    reads.extend(pins.map(|symbol| Read { symbol, reader: symbol, scans_back: 0, span: symbols[symbol].span }));
+    reads
+}
+
+fn separate_pins_that_are_read(network: &mut Network) {
+    let reads = network.nodes.iter().flat_map(|node| reads_of(node, &network.symbols));
+    let read_pins: HashSet<SymbolId> =
+        reads.map(|read| read.symbol).filter(|id| network.symbols[*id].kind == Kind::Input).collect();
+    for index in 0..network.nodes.len() {
+        let mut separated = Vec::new();
+        for input in network.nodes[index].inputs_mut().iter_mut().filter(|input| read_pins.contains(&input.pin)) {
+            input.separate = true;
+            separated.extend(input.wire.map(|wire| (input.pin, wire)));
+        }
+        for (pin, wire) in separated {
+            // A pin follows its wire whether or not its block is enabled.
+            let context =
+                super::network::Context { enables: Default::default(), ..network.nodes[index].context.clone() };
+            network.add_wire(context, pin, wire);
+            if let Some(ty) = &network.symbols[pin].ty {
+                network.symbols[pin].slot = network.layout.allocate_type(ty);
+            }
+        }
+    }
+}
+
+fn report_loops(dependencies: &Digraph, reads: &[Vec<Read>], symbols: &Symbols, report: &mut Report) {
+    let component = dependencies.components();
+    let mut searched = vec![false; reads.len()];
+    for start in 0..reads.len() {
+        if std::mem::replace(&mut searched[component[start]], true) {
+            continue;
+        }
+        let Some(cycle) = dependencies.shortest_cycle(start, |node| component[node] == component[start]) else {
+            continue;
+        };
+        let link = |(node, source): (&NodeId, &NodeId)| {
+            reads[*node].iter().find(|read| read.scans_back == 0 && symbols[read.symbol].producer == Some(*source))
+        };
+        let links: Vec<&Read> = cycle.iter().zip(cycle.iter().cycle().skip(1)).filter_map(link).collect();
+        let mut chain: Vec<&str> =
+            links.iter().rev().flat_map(|read| [read.symbol, read.reader]).map(|id| symbols.name(id)).collect();
+        chain.push(chain[0]);
+        chain.dedup();
+        if chain.len() == 1 {
+            chain.push(chain[0]);
+        }
+        let mut wired = links.iter().filter(|read| read.span != symbols[read.symbol].span);
+        let Some(first) = wired.next() else { continue };
+        let help = format!(
+            "write `PREV({})` here, or do the like anywhere in the chain, to use the value from the scan before",
+            report.text(first.span)
+        );
+        let error = report.error(first.span, format!("a loop without PREV: {}", chain.join(" → "))).help(help);
+        wired.take(10).for_each(|read| _ = error.also(read.span, "part of the loop"));
+    }
+}
+
+fn max_turns(component: &[usize], reads: &[Vec<Read>], symbols: &Symbols) -> Vec<u32> {
+    let mut nodes: Vec<NodeId> = (0..reads.len()).collect();
+    nodes.sort_by_key(|node| component[*node]);
+    let mut turns = vec![0; reads.len()];
+    for members in nodes.chunk_by(|a, b| component[*a] == component[*b]) {
+        let own = component[members[0]];
+        let (mut upstream, mut looped) = (0, HashSet::new());
+        for read in members.iter().flat_map(|node| &reads[*node]) {
+            match symbols[read.symbol].producer.map(|producer| component[producer]) {
+                Some(source) if source == own => looped.extend((0..read.scans_back).map(|back| (read.symbol, back))),
+                Some(source) => upstream = upstream.max(turns[source]),
+                None => {}
+            }
+        }
+        turns[own] = upstream + looped.len() as u32;
+    }
+    turns
+}

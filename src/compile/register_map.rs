@@ -1,0 +1,152 @@
+//! Checks the addresses in `modbus.map`, and gives every other variable one.
+
+use std::collections::HashSet;
+
+use super::types::Types;
+use crate::config::{Config, MapEntry, ModbusConfig};
+use crate::diagnostic::{Diagnostic, Report};
+use crate::plant::{Mapping, RegisterMap, VariableId, Variables};
+use crate::register::{Address, Codec, Table};
+use crate::value::Type;
+
+const TABLE_SIZE: u32 = 0x1_0000;
+
+pub fn build(config: &Config, variables: &Variables, types: &Types, report: &mut Report) -> RegisterMap {
+    let Some(modbus) = &config.servers.modbus else { return RegisterMap::default() };
+    let fixed = |entry| Some((fixed_mapping(entry, modbus, variables, types, report)?, entry));
+    let mut fixed: Vec<(Mapping, &MapEntry)> = modbus.map.iter().filter_map(fixed).collect();
+    fixed.sort_by_key(|(mapping, _)| mapping.address);
+    report_overlaps(&fixed, report);
+    let mut mappings: Vec<Mapping> = fixed.into_iter().map(|(mapping, _)| mapping).collect();
+    add_automatic(&mut mappings, modbus, variables, report);
+    RegisterMap::new(mappings)
+}
+
+fn fixed_mapping(
+    entry: &MapEntry,
+    modbus: &ModbusConfig,
+    variables: &Variables,
+    types: &Types,
+    report: &mut Report,
+) -> Option<Mapping> {
+    let Some(part) = variables.part(&entry.name.value) else {
+        report.unknown(entry.name.span, "name", &entry.name.value, variables.names());
+        return None;
+    };
+    if part.ty == Type::Pointer && report.has_errors() {
+        return None;
+    }
+    let placement = &entry.placement;
+    let raw = match &placement.raw {
+        Some(syntax) => Some(types.resolve(syntax, report)?),
+        None => None,
+    };
+    let order = placement.order.unwrap_or(modbus.order.inherited_by(&part.ty));
+    let codec = Codec::new(&part.ty, raw.as_ref(), placement.at.value, order, placement.scaling);
+    let codec = codec.map_err(|why| report.error(placement.at.span, format!("`{}`: {why}", entry.name.value))).ok()?;
+    Some(Mapping {
+        part,
+        address: placement.at.value,
+        codec,
+        on_bad: entry.on_bad.unwrap_or(modbus.on_bad),
+        fixed: true,
+    })
+}
+
+/// `fixed` is in the order of addresses.
+fn report_overlaps(fixed: &[(Mapping, &MapEntry)], report: &mut Report) {
+    // In sixteenths of a register, so that two bits of one do not collide.
+    let extent = |mapping: &Mapping| match (mapping.range(), mapping.address.bit.map(u32::from)) {
+        (range, Some(bit)) => (mapping.address.table, range.start * 16 + bit, range.start * 16 + bit + 1),
+        (range, None) => (mapping.address.table, range.start * 16, range.end * 16),
+    };
+    let mut furthest: Option<&(Mapping, &MapEntry)> = None;
+    for current @ (mapping, entry) in fixed {
+        let (table, start, end) = extent(mapping);
+        let reach =
+            furthest.map(|(other, _)| extent(other)).filter(|other| other.0 == table).map_or(0, |other| other.2);
+        if let Some((other, other_entry)) = furthest.filter(|_| start < reach) {
+            let (name, other_name) = (&entry.name.value, &other_entry.name.value);
+            let last = Address { index: (other.range().end - 1) as u16, ..other.address };
+            let takes = if last == other.address { last.to_string() } else { format!("{} to {last}", other.address) };
+            report
+                .error(
+                    entry.placement.at.span,
+                    format!("Modbus addresses overlap: `{name}` at {} and `{other_name}`", mapping.address),
+                )
+                .also(other_entry.placement.at.span, format!("`{other_name}` takes {takes}"));
+        }
+        if end > reach {
+            furthest = Some(current);
+        }
+    }
+}
+
+/// Hands out the free addresses of one table, from the lowest up.
+struct FreeList {
+    table: Table,
+    taken: Vec<bool>,
+    next: u32,
+    /// Nothing this long fits any more.
+    too_long: u32,
+}
+
+impl FreeList {
+    fn new(table: Table, mappings: &[Mapping]) -> Self {
+        let mut taken = vec![false; TABLE_SIZE as usize];
+        mappings
+            .iter()
+            .filter(|m| m.address.table == table)
+            .flat_map(Mapping::range)
+            .for_each(|index| taken[index as usize] = true);
+        Self { table, taken, next: 0, too_long: TABLE_SIZE + 1 }
+    }
+
+    fn take(&mut self, len: u32) -> Option<Address> {
+        let mut start = self.next;
+        while len < self.too_long && start + len <= TABLE_SIZE {
+            match self.taken[start as usize..(start + len) as usize].iter().rposition(|taken| *taken) {
+                Some(blocked) => start += blocked as u32 + 1,
+                None => {
+                    self.next = start + len;
+                    return Some(Address { table: self.table, index: start as u16, bit: None });
+                }
+            }
+        }
+        self.too_long = self.too_long.min(len);
+        None
+    }
+}
+
+fn add_automatic(mappings: &mut Vec<Mapping>, modbus: &ModbusConfig, variables: &Variables, report: &mut Report) {
+    let placed: HashSet<VariableId> =
+        mappings.iter().filter(|m| m.part.ty == variables[m.part.id].ty).map(|m| m.part.id).collect();
+    let mut waiting: Vec<_> = variables.leaves().filter(|(id, ..)| !placed.contains(id)).collect();
+    waiting.sort_by_key(|(_, _, variable)| variable.kind);
+    let mut free = [Table::DiscreteInputs, Table::InputRegisters].map(|table| FreeList::new(table, mappings));
+    let mut left_out = Vec::new();
+    for (id, name, variable) in waiting {
+        let free = &mut free[usize::from(*variable.ty.innermost() != Type::BOOL)];
+        let first = Address { table: free.table, index: 0, bit: None };
+        let codec = Codec::new(&variable.ty, None, first, modbus.order.inherited_by(&variable.ty), None).ok();
+        match codec.and_then(|codec| Some((free.take(codec.registers())?, codec))) {
+            Some((address, codec)) => mappings.push(Mapping {
+                part: variables.whole(id),
+                address,
+                codec,
+                on_bad: modbus.on_bad,
+                fixed: false,
+            }),
+            None => left_out.push(name),
+        }
+    }
+    if !left_out.is_empty() && !report.has_errors() {
+        let (named, others) = left_out.split_at(left_out.len().min(10));
+        let others = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        let warning = Diagnostic::unplaced(format!(
+            "the Modbus tables are full, so these have no address: {}{others}",
+            named.join(", ")
+        ));
+        report.push(warning.into_warning()).help("give those that you need an address in `modbus.map`");
+    }
+}

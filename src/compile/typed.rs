@@ -1,0 +1,96 @@
+//! An expression with its names looked up and its functions chosen.
+
+use std::sync::Arc;
+
+use super::inferred::{Inferred, Signature};
+use super::symbols::SymbolId;
+use crate::diagnostic::Span;
+use crate::library::{Form, Function, Lowering, Operand};
+use crate::value::{ArrayType, Scalar, Slot, Type};
+
+pub struct Typed {
+    pub kind: TypedKind,
+    pub ty: Inferred,
+    pub span: Span,
+    /// It is an integer that a division may have dropped a fraction from.
+    pub truncated: bool,
+}
+
+pub enum TypedKind {
+    Whole(i128),
+    Float(f64),
+    /// Of a known type.
+    Constant(Vec<u64>),
+    /// Of whichever enum its place needs.
+    Member(String),
+    Load(Place),
+    Call(Box<TypedCall>),
+    /// The zero of whatever type its place needs: an unwired input of a function.
+    Default,
+    Invalid,
+}
+
+pub struct TypedCall {
+    pub function: Arc<Function>,
+    pub signature: Signature,
+    pub arguments: Vec<Typed>,
+}
+
+/// A variable or a part of one.
+pub struct Place {
+    pub symbol: SymbolId,
+    pub declared: Span,
+    /// Where the whole variable starts.
+    pub root: Slot,
+    /// Of this part, with each of `indexes` at its lower bound.
+    pub offset: u32,
+    pub indexes: Vec<(Typed, Arc<ArrayType>)>,
+    pub bit: Option<u32>,
+    pub scans_back: u8,
+}
+
+impl Typed {
+    pub fn new(kind: TypedKind, ty: Inferred, span: Span) -> Self {
+        Self { kind, ty, span, truncated: false }
+    }
+
+    pub fn invalid(span: Span) -> Self {
+        Self::new(TypedKind::Invalid, Inferred::Unknown, span)
+    }
+
+    pub fn whole(value: i128, span: Span) -> Self {
+        Self::new(TypedKind::Whole(value), Inferred::Whole { min: value, max: value }, span)
+    }
+
+    pub fn constant(words: Vec<u64>, ty: Type, span: Span) -> Self {
+        Self::new(TypedKind::Constant(words), Inferred::Known(ty), span)
+    }
+}
+
+impl TypedCall {
+    pub fn form(&self) -> &Form {
+        &self.function.forms[self.signature.form]
+    }
+
+    /// The generic type, when the call is computed as a `result`.
+    pub fn generic(&self, result: &Type) -> Type {
+        if self.form().result == Operand::Generic { result.clone() } else { self.signature.generic.widest() }
+    }
+
+    /// What argument `index` is handed to the kernel as.
+    pub fn operand_type(&self, index: usize, generic: &Type) -> Type {
+        match (self.form().operand(index), &self.arguments[index].ty) {
+            (Operand::Is(Type::String(_)) | Operand::Generic, Inferred::Known(own @ Type::String(_))) => own.clone(),
+            (Operand::Is(ty), _) => ty.clone(),
+            (Operand::Generic, _) => generic.clone(),
+            // Every integer's word is also its LINT's, or for a huge ULINT out of any range.
+            (Operand::Count, Inferred::Known(own)) => own.clone(),
+            (Operand::Count, _) => Scalar::Lint.into(),
+        }
+    }
+
+    /// Whether the result is always one of the inputs.
+    pub fn only_selects(&self) -> bool {
+        matches!(self.form().lowering, Lowering::Choice | Lowering::Convert)
+    }
+}

@@ -1,0 +1,136 @@
+//! `variables:` and `blocks:`.
+
+use super::node::{Entry, Kind, Node, Plain};
+use super::section::{Key, Section, Shape};
+use crate::diagnostic::{Located, Report, Span};
+use crate::st;
+use crate::st::ast::{Expression, ExpressionKind, Literal, TypeSyntax};
+
+#[derive(Default)]
+pub struct Graph {
+    pub variables: Vec<VariableConfig>,
+    pub blocks: Vec<BlockConfig>,
+}
+
+pub struct VariableConfig {
+    pub name: Located<String>,
+    pub ty: Option<TypeSyntax>,
+    pub init: Option<Plain>,
+    pub from: Option<Wire>,
+    pub writable: Option<Span>,
+    pub min: Option<Plain>,
+    pub max: Option<Plain>,
+    pub unit: Option<String>,
+    pub description: Option<String>,
+}
+
+pub struct BlockConfig {
+    pub name: Located<String>,
+    pub ty: Option<Located<String>>,
+    pub inputs: Vec<(Located<String>, Wire)>,
+    pub description: Option<String>,
+}
+
+pub enum Wire {
+    Expression(Expression),
+    /// A list or map, as a constant array or struct.
+    Aggregate(Box<Plain>),
+    /// Already reported.
+    Invalid(Span),
+}
+
+pub const VARIABLES: Key = Key("variables", Shape::Named(&Shape::Section(VARIABLE_KEYS)), "Named values.");
+pub const BLOCKS: Key = Key("blocks", Shape::Named(&Shape::Section(BLOCK_KEYS)), "Instances of blocks and functions.");
+
+pub const TYPE: Key = Key("type", Shape::Text, "Such as BOOL, REAL, STRING[20] or ARRAY[1..4] OF INT.");
+pub const WRITABLE: Key = Key("writable", Shape::Bool, "Clients may write it.");
+pub const MIN: Key = Key("min", Shape::Any, "The least that a client may write; the low end of its OPC UA EURange.");
+pub const MAX: Key = Key("max", Shape::Any, "The most that a client may write; the high end of its OPC UA EURange.");
+pub const UNIT: Key = Key("unit", Shape::Text, "The engineering unit, such as °C.");
+pub const DESCRIPTION: Key = Key("description", Shape::Text, "Shown to clients.");
+
+const VARIABLE_KEYS: &[Key] = &[
+    TYPE,
+    Key("init", Shape::Any, "The value at the start: a plain value, or a list or map."),
+    Key("from", Shape::Any, "The wire that sets it in every scan."),
+    WRITABLE,
+    MIN,
+    MAX,
+    UNIT,
+    DESCRIPTION,
+];
+
+const BLOCK_KEYS: &[Key] = &[
+    Key("type", Shape::BlockType, "A block or function from the library."),
+    Key("inputs", Shape::Named(&Shape::Any), "A wire for each pin that is not to have its default."),
+    DESCRIPTION,
+];
+
+impl Graph {
+    pub fn read(section: &Section, report: &mut Report) -> Graph {
+        Graph {
+            variables: section
+                .entries("variables", report)
+                .iter()
+                .filter_map(|e| VariableConfig::read(e, report))
+                .collect(),
+            blocks: section.entries("blocks", report).iter().filter_map(|e| BlockConfig::read(e, report)).collect(),
+        }
+    }
+}
+
+impl VariableConfig {
+    fn read(entry: &Entry, report: &mut Report) -> Option<Self> {
+        let section = Section::read(&entry.value, VARIABLE_KEYS, report);
+        Some(Self {
+            ty: section.require("type", entry.key.span, report).and_then(|ty| ty.type_syntax(report)),
+            init: section.plain("init"),
+            from: section.get("from").map(|wire| Wire::read(wire, report)),
+            writable: section.flag("writable", report),
+            min: section.plain("min"),
+            max: section.plain("max"),
+            unit: section.text("unit", report),
+            description: section.text("description", report),
+            name: entry.name(report)?,
+        })
+    }
+}
+
+impl BlockConfig {
+    fn read(entry: &Entry, report: &mut Report) -> Option<Self> {
+        let section = Section::read(&entry.value, BLOCK_KEYS, report);
+        let ty = section.require("type", entry.key.span, report);
+        let inputs = section.entries("inputs", report);
+        Some(Self {
+            ty: ty.and_then(|ty| Some(Located::new(ty.text(report)?.to_owned(), ty.span))),
+            inputs: inputs.iter().map(|input| (input.located_key(), Wire::read(&input.value, report))).collect(),
+            description: section.text("description", report),
+            name: entry.name(report)?,
+        })
+    }
+}
+
+impl Wire {
+    pub fn read(node: &Node, report: &mut Report) -> Wire {
+        let wire = match &node.kind {
+            Kind::Map(entries) if entries.len() == 1 && &*entries[0].key.value == "text" => {
+                let literal = |text: &str| ExpressionKind::Literal(Literal::Text(text.into()));
+                entries[0]
+                    .value
+                    .text(report)
+                    .map(|text| Wire::Expression(Expression { kind: literal(text), span: node.span }))
+            }
+            Kind::Map(_) | Kind::List(_) => node.plain().map(|plain| Wire::Aggregate(plain.into())),
+            _ => node.structured_text("a wire", report, st::expression).map(Wire::Expression),
+        };
+        wire.unwrap_or(Wire::Invalid(node.span))
+    }
+
+    pub fn span(&self) -> Span {
+        match self {
+            Wire::Expression(expression) => expression.span,
+            Wire::Aggregate(plain) => plain.span,
+            Wire::Invalid(span) => *span,
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! From a YAML file to a description of the plant that knows where each part was written.
+
+mod environment;
+mod graph;
+mod node;
+mod registers;
+pub mod section;
+mod servers;
+pub mod yaml;
+
+use std::path::Path;
+
+pub use graph::{BlockConfig, Graph, VariableConfig, Wire};
+pub use node::{Node, Plain};
+pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, Servers};
+
+use crate::diagnostic::Report;
+use crate::value::{MILLISECOND, Time};
+use section::{Key, Section, Shape};
+
+pub struct Config {
+    pub name: String,
+    pub cycle: Time,
+    pub graph: Graph,
+    pub options: Options,
+    pub servers: Servers,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub round_real_to_int: bool,
+}
+
+pub const KEYS: &[Key] = &[
+    Key("version", Shape::Whole, "The version of the config format: 1."),
+    Key("name", Shape::Text, "The plant's name, which is part of its OPC UA namespace. Default: plant."),
+    Key("cycle", Shape::Duration, "The period of the task `main`, at least 1ms. Default: 10ms."),
+    graph::VARIABLES,
+    graph::BLOCKS,
+    servers::MODBUS,
+    servers::OPCUA,
+    servers::HTTP,
+    Key("options", Shape::Section(OPTION_KEYS), "Settings for the whole plant."),
+];
+
+const OPTION_KEYS: &[Key] = &[Key(
+    "real_to_int",
+    Shape::Choice(&["truncate", "round"]),
+    "What a conversion from REAL to an integer does with a fraction.",
+)];
+
+/// Reads as much as can be read; what cannot is in `report`. `None` if the file is not YAML at all.
+pub fn load(path: &Path, report: &mut Report) -> Option<Config> {
+    yaml::load(path, report).map(|root| Config::read(&root, report))
+}
+
+impl Config {
+    pub fn read(root: &Node, report: &mut Report) -> Config {
+        let section = Section::read(root, KEYS, report);
+        if let Some(version) = section.get("version")
+            && version.text(report).is_some_and(|text| text != "1")
+        {
+            report.error(version.span, "this gateway reads version 1 of the config format");
+        }
+        let options = section.section("options", OPTION_KEYS, report);
+        Config {
+            name: section.get("name").and_then(|name| plant_name(name, report)).unwrap_or("plant").to_owned(),
+            cycle: section.get("cycle").and_then(|cycle| cycle.duration(report)).unwrap_or(Time(10 * MILLISECOND)),
+            graph: Graph::read(&section, report),
+            options: Options { round_real_to_int: options.choice("real_to_int", report) == Some("round") },
+            servers: Servers::read(&section, report),
+        }
+    }
+}
+
+fn plant_name<'a>(node: &'a Node, report: &mut Report) -> Option<&'a str> {
+    let name = node.text(report)?;
+    if name.is_empty() || name.len() > crate::limits::NAME_BYTES || name.contains(char::is_control) {
+        report.error(node.span, format!("a plant's name is one line of 1 to {} bytes", crate::limits::NAME_BYTES));
+        return None;
+    }
+    Some(name)
+}

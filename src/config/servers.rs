@@ -1,0 +1,162 @@
+//! `modbus:`, `opcua:` and `http:`.
+
+use super::node::{Entry, Node};
+use super::registers::{self, Placement};
+use super::section::{Key, Section, Shape};
+use crate::diagnostic::{Located, Report};
+use crate::register::Order;
+
+/// `None` for a server that is turned off.
+#[derive(Clone, Debug)]
+pub struct Servers {
+    pub modbus: Option<ModbusConfig>,
+    pub opcua: Option<OpcuaConfig>,
+    pub http: Option<HttpConfig>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Listen {
+    /// Without brackets. `--bind` decides if there is none.
+    pub host: Option<String>,
+    pub port: u16,
+}
+
+#[derive(Clone, Debug)]
+pub struct ModbusConfig {
+    pub listen: Listen,
+    pub order: Order,
+    pub on_bad: OnBad,
+    pub map: Vec<MapEntry>,
+}
+
+#[derive(Clone, Debug)]
+pub struct MapEntry {
+    pub name: Located<String>,
+    pub placement: Placement,
+    pub on_bad: Option<OnBad>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum OnBad {
+    Exception,
+    Last,
+}
+
+#[derive(Clone, Debug)]
+pub struct OpcuaConfig {
+    pub listen: Listen,
+}
+
+#[derive(Clone, Debug)]
+pub struct HttpConfig {
+    pub listen: Listen,
+    /// Names, where `*` matches anything. `None` for the declared variables and the tags.
+    pub metric_variables: Option<Vec<Located<String>>>,
+}
+
+pub const MODBUS: Key =
+    Key("modbus", Shape::Either(&[Shape::Bool, Shape::Section(MODBUS_KEYS)]), "The Modbus server; false turns it off.");
+pub const OPCUA: Key =
+    Key("opcua", Shape::Either(&[Shape::Bool, Shape::Section(OPCUA_KEYS)]), "The OPC UA server; false turns it off.");
+pub const HTTP: Key =
+    Key("http", Shape::Either(&[Shape::Bool, Shape::Section(HTTP_KEYS)]), "REST and metrics; false turns them off.");
+
+const LISTEN: Key = Key("listen", Shape::Any, "HOST:PORT, or a port alone to take the host from --bind.");
+const ON_BAD: Key = Key(
+    "on_bad",
+    Shape::Choice(&["exception", "last"]),
+    "What a read of a bad value gets: exception 0B, or the last value.",
+);
+
+const MODBUS_KEYS: &[Key] = &[
+    LISTEN,
+    registers::ORDER,
+    ON_BAD,
+    Key(
+        "map",
+        Shape::Named(&Shape::Either(&[Shape::Text, Shape::Number, Shape::Section(MAP_KEYS)])),
+        "Fixed addresses, by variable.",
+    ),
+];
+const MAP_KEYS: &[Key] =
+    &[registers::AT, registers::RAW_TYPE, registers::ORDER, registers::SCALE, registers::OFFSET, ON_BAD];
+const OPCUA_KEYS: &[Key] = &[LISTEN];
+const HTTP_KEYS: &[Key] = &[
+    LISTEN,
+    Key(
+        "metric_variables",
+        Shape::List(&Shape::Text),
+        "The variables in /metrics; `*` matches anything. Default: declared variables and tags.",
+    ),
+];
+
+impl Servers {
+    pub fn read(root: &Section, report: &mut Report) -> Servers {
+        Servers {
+            modbus: enabled(root, "modbus", MODBUS_KEYS, report).map(|section| ModbusConfig {
+                listen: Listen::read(&section, 5020, report),
+                order: registers::order(&section, report).unwrap_or_default(),
+                on_bad: on_bad(&section, report).unwrap_or(OnBad::Exception),
+                map: section.entries("map", report).iter().filter_map(|entry| MapEntry::read(entry, report)).collect(),
+            }),
+            opcua: enabled(root, "opcua", OPCUA_KEYS, report)
+                .map(|section| OpcuaConfig { listen: Listen::read(&section, 4840, report) }),
+            http: enabled(root, "http", HTTP_KEYS, report).map(|section| HttpConfig {
+                listen: Listen::read(&section, 8080, report),
+                metric_variables: section.get("metric_variables").map(|patterns| texts(patterns, report)),
+            }),
+        }
+    }
+}
+
+fn texts(list: &Node, report: &mut Report) -> Vec<Located<String>> {
+    list.items().iter().filter_map(|item| Some(Located::new(item.text(report)?.to_owned(), item.span))).collect()
+}
+
+fn enabled<'a>(root: &Section<'a>, key: &str, keys: &'static [Key], report: &mut Report) -> Option<Section<'a>> {
+    match root.get(key) {
+        Some(switch) if switch.as_text().is_some() => {
+            switch.boolean(report)?.then(|| Section::empty(switch.span, keys))
+        }
+        _ => Some(root.section(key, keys, report)),
+    }
+}
+
+fn on_bad(section: &Section, report: &mut Report) -> Option<OnBad> {
+    section.choice("on_bad", report).map(|choice| if choice == "last" { OnBad::Last } else { OnBad::Exception })
+}
+
+impl MapEntry {
+    fn read(entry: &Entry, report: &mut Report) -> Option<Self> {
+        let name = entry.located_key();
+        if !entry.value.is_map() {
+            return Some(Self { name, placement: Placement::at(&entry.value, report)?, on_bad: None });
+        }
+        let section = Section::read(&entry.value, MAP_KEYS, report);
+        Some(Self {
+            name,
+            on_bad: on_bad(&section, report),
+            placement: Placement::read(&section, entry.key.span, report)?,
+        })
+    }
+}
+
+impl Listen {
+    fn read(section: &Section, default_port: u16, report: &mut Report) -> Listen {
+        let given = section
+            .get("listen")
+            .and_then(|node| node.parse("HOST:PORT or a port from 0 to 65535", report, Self::parse));
+        given.unwrap_or(Listen { host: None, port: default_port })
+    }
+
+    fn parse(text: &str) -> Option<Listen> {
+        let (host, port) = text.rsplit_once(':').unwrap_or(("", text));
+        let bracketed = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
+        let is_valid = match bracketed {
+            Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
+            None => host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b)),
+        };
+        let host = Some(bracketed.unwrap_or(host).to_owned()).filter(|host| !host.is_empty());
+        is_valid.then_some(Listen { host, port: port.parse().ok()? })
+    }
+}

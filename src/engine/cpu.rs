@@ -1,0 +1,158 @@
+//! What a kernel works with, and the loops that turn a plain function into a kernel.
+
+use super::Memory;
+use crate::limits;
+use crate::value::{Quality, Reason, Slot, Time, Word};
+
+/// Runs one operation over a batch of independent rows. A row is the operation's operands (slots and
+/// constants, inputs before the output), and the rows lie end to end.
+pub type Kernel = fn(&mut Cpu, &[u32]);
+
+/// The one instant that a whole scan sees.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Clock {
+    /// Monotonic, from the first scan.
+    pub now: Time,
+    /// Nanoseconds since 1970.
+    pub wall: i64,
+    /// Of the running task.
+    pub period: Time,
+}
+
+pub struct Cpu {
+    pub memory: Memory,
+    pub clock: Clock,
+    /// Where strings are built; big enough that it never grows.
+    scratch: Vec<u8>,
+}
+
+/// Why a function has no result.
+#[derive(Clone, Copy, Debug)]
+pub struct Failure {
+    reason: Reason,
+}
+
+impl From<Reason> for Failure {
+    fn from(reason: Reason) -> Self {
+        Failure { reason }
+    }
+}
+
+pub type Outcome<T> = Result<T, Failure>;
+
+/// `value`, unless it is NaN or infinite.
+#[inline]
+pub fn finite<T: Word>(value: T, reason: Reason) -> Outcome<T> {
+    if value.is_sound() { Ok(value) } else { Err(reason.into()) }
+}
+
+/// Which inputs decide a result, and so its quality.
+#[derive(Clone, Copy)]
+pub enum Rule {
+    AllInputs,
+    /// One usable input with this value decides alone: FALSE for AND, TRUE for OR.
+    Dominant(bool),
+    /// The first input chooses between the other two.
+    Chosen,
+}
+
+impl Rule {
+    fn quality(self, memory: &Memory, inputs: &[Slot]) -> Quality {
+        let worst = inputs.iter().map(|slot| memory.quality(*slot)).max().unwrap_or_default();
+        match self {
+            Rule::AllInputs => worst,
+            Rule::Dominant(value) => {
+                let dominant = inputs.iter().filter(|slot| memory.get::<bool>(**slot) == value);
+                dominant.map(|slot| memory.quality(*slot)).min().unwrap_or(worst)
+            }
+            Rule::Chosen => {
+                let chosen = inputs[1 + usize::from(memory.get::<bool>(inputs[0]))];
+                memory.quality(inputs[0]).max(memory.quality(chosen))
+            }
+        }
+    }
+}
+
+impl Cpu {
+    pub fn new(memory: Memory) -> Self {
+        Self { memory, clock: Clock::default(), scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize) }
+    }
+
+    /// For rows of `N` inputs and a one-word output.
+    #[inline(always)]
+    pub fn compute<const N: usize, R: Word>(
+        &mut self,
+        rows: &[u32],
+        rule: Rule,
+        function: impl Fn(&Memory, [Slot; N]) -> Outcome<R>,
+    ) {
+        let clean = self.memory.is_clean();
+        for row in rows.chunks_exact(N + 1) {
+            match function(&self.memory, std::array::from_fn(|i| row[i])) {
+                Ok(value) if clean || self.memory.all_good(row) => self.memory.set(row[N], value),
+                outcome => self.conclude(row, rule, outcome.map(Word::to_word)),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn map1<A: Word, R: Word>(&mut self, rows: &[u32], function: impl Fn(A) -> Outcome<R>) {
+        self.compute(rows, Rule::AllInputs, |memory, [a]| function(memory.get(a)));
+    }
+
+    #[inline(always)]
+    pub fn map2<A: Word, B: Word, R: Word>(&mut self, rows: &[u32], function: impl Fn(A, B) -> Outcome<R>) {
+        self.compute(rows, Rule::AllInputs, |memory, [a, b]| function(memory.get(a), memory.get(b)));
+    }
+
+    /// For rows of `N` inputs and a STRING output, which `function` appends to an empty buffer.
+    pub fn compute_text<const N: usize>(&mut self, rows: &[u32], function: impl Fn(&Memory, [Slot; N], &mut Vec<u8>)) {
+        for row in rows.chunks_exact(N + 1) {
+            let quality = Rule::AllInputs.quality(&self.memory, &row[..N]);
+            self.put_text(row[N], quality, |memory, out| function(memory, std::array::from_fn(|i| row[i]), out));
+        }
+    }
+
+    /// Stores what `build` appends, unless `quality` is bad: then the string holds.
+    pub fn put_text(&mut self, output: Slot, mut quality: Quality, build: impl FnOnce(&Memory, &mut Vec<u8>)) {
+        if !self.holds(quality) {
+            self.scratch.clear();
+            build(&self.memory, &mut self.scratch);
+            if !self.memory.set_text(output, &self.scratch) {
+                quality = quality.max(Quality::new(Reason::Truncated, output));
+            }
+        }
+        self.memory.set_quality(output, self.memory.text_slots(output), quality);
+    }
+
+    /// Whether a result of this quality keeps its last value.
+    #[inline]
+    pub fn holds(&self, quality: Quality) -> bool {
+        quality.is_bad()
+    }
+
+    /// Finishes a row whose inputs or output are not all good, or that failed.
+    #[cold]
+    #[inline(never)]
+    fn conclude(&mut self, row: &[u32], rule: Rule, outcome: Outcome<u64>) {
+        let (inputs, output) = (&row[..row.len() - 1], row[row.len() - 1]);
+        let quality = rule.quality(&self.memory, inputs);
+        match outcome {
+            Ok(word) => {
+                if !self.holds(quality) {
+                    self.memory.set(output, word);
+                }
+                self.memory.set_quality(output, 1, quality);
+            }
+            Err(failure) => self.fail(output, 1, quality, failure),
+        }
+    }
+
+    /// Leaves an output as it is and marks it bad. `inputs` is the quality of what it was computed from.
+    pub fn fail(&mut self, output: Slot, len: u32, inputs: Quality, failure: Failure) {
+        // A bad input is the better explanation, unless it has only come round a loop from here.
+        let blames_input = inputs.is_bad() && inputs.cause() != output;
+        let quality = if blames_input { inputs } else { Quality::new(failure.reason, output) };
+        self.memory.set_quality(output, len, quality);
+    }
+}

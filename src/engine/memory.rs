@@ -1,0 +1,120 @@
+//! The words that a program works on, each with its quality.
+
+use std::ops::Range;
+
+use crate::value::{Quality, Slot, Word, text};
+
+#[derive(Clone, Debug, Default)]
+pub struct Memory {
+    words: Vec<u64>,
+    quality: Vec<Quality>,
+    /// How many slots are not good. While none is, kernels leave quality alone.
+    tainted: usize,
+}
+
+fn range(start: Slot, len: u32) -> Range<usize> {
+    start as usize..start as usize + len as usize
+}
+
+impl Memory {
+    pub fn new(words: Vec<u64>) -> Self {
+        // Zeroed pages cost nothing until a quality is written to them.
+        Self { quality: bytemuck::zeroed_vec(words.len()), words, tainted: 0 }
+    }
+
+    /// Appends `words` and returns the slot of the first.
+    pub fn grow(&mut self, words: &[u64]) -> Slot {
+        let start = self.words.len() as Slot;
+        self.words.extend_from_slice(words);
+        self.quality.resize(self.words.len(), Quality::GOOD);
+        start
+    }
+
+    /// Becomes a copy of `other`, without allocating if it has the same size.
+    pub fn copy_from(&mut self, other: &Memory) {
+        if self.words.len() != other.words.len() {
+            *self = Memory::new(vec![0; other.words.len()]);
+        }
+        self.words.copy_from_slice(&other.words);
+        if self.tainted + other.tainted > 0 {
+            self.quality.copy_from_slice(&other.quality);
+        }
+        self.tainted = other.tainted;
+    }
+
+    #[inline]
+    pub fn is_clean(&self) -> bool {
+        self.tainted == 0
+    }
+
+    #[inline]
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    /// For kernels that have checked the qualities of what they write.
+    #[inline]
+    pub fn words_mut(&mut self) -> &mut [u64] {
+        &mut self.words
+    }
+
+    #[inline]
+    pub fn slice(&self, start: Slot, len: u32) -> &[u64] {
+        &self.words[range(start, len)]
+    }
+
+    #[inline]
+    pub fn get<T: Word>(&self, slot: Slot) -> T {
+        T::from_word(self.words[slot as usize])
+    }
+
+    #[inline]
+    pub fn set<T: Word>(&mut self, slot: Slot, value: T) {
+        self.words[slot as usize] = value.to_word();
+    }
+
+    pub fn set_words(&mut self, start: Slot, words: &[u64]) {
+        self.words[range(start, words.len() as u32)].copy_from_slice(words);
+    }
+
+    pub fn text(&self, slot: Slot) -> &[u8] {
+        text::get(&self.words[slot as usize..])
+    }
+
+    pub fn text_slots(&self, slot: Slot) -> u32 {
+        text::slots(text::capacity(&self.words[slot as usize..]))
+    }
+
+    /// Stores as much as fits, and says whether that was all.
+    pub fn set_text(&mut self, slot: Slot, bytes: &[u8]) -> bool {
+        text::set(&mut self.words[slot as usize..], bytes)
+    }
+
+    #[inline]
+    pub fn quality(&self, slot: Slot) -> Quality {
+        self.quality[slot as usize]
+    }
+
+    #[inline]
+    pub fn worst(&self, start: Slot, len: u32) -> Quality {
+        if self.is_clean() {
+            return Quality::GOOD;
+        }
+        self.quality[range(start, len)].iter().copied().max().unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn all_good(&self, slots: &[Slot]) -> bool {
+        slots.iter().all(|slot| self.quality(*slot).is_good())
+    }
+
+    pub fn set_quality(&mut self, start: Slot, len: u32, quality: Quality) {
+        if self.is_clean() && quality.is_good() {
+            return;
+        }
+        for old in &mut self.quality[range(start, len)] {
+            self.tainted = self.tainted + usize::from(!quality.is_good()) - usize::from(!old.is_good());
+            *old = quality;
+        }
+    }
+}

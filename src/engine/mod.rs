@@ -1,0 +1,13 @@
+//! Runs a compiled program over flat memory. The engine is pure: it is handed the time and its inputs.
+
+mod cpu;
+mod memory;
+pub mod moves;
+mod program;
+mod pulses;
+mod scan;
+
+pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};
+pub use memory::Memory;
+pub use program::{Instruction, Program, Task};
+pub use scan::Engine;

@@ -1,0 +1,49 @@
+//! `/metrics`.
+
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use prometheus::{GaugeVec, Opts, Registry, TextEncoder};
+
+use super::problem::{Problem, off_thread};
+use crate::plant::RunState;
+use crate::runtime::{Handle, Image};
+use crate::value::json;
+
+/// Metrics in Prometheus's text format.
+#[utoipa::path(get, path = "/metrics", responses((status = 200, body = String, content_type = "text/plain", description = "The metrics")))]
+pub async fn metrics(State(handle): State<Handle>) -> Result<impl IntoResponse, Problem> {
+    let encode = move || {
+        let mut families = handle.metrics().registry.gather();
+        families.extend(from_image(&handle.image())?.gather());
+        TextEncoder::new().encode_to_string(&families)
+    };
+    let text = off_thread(encode)
+        .await?
+        .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
+    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
+}
+
+/// Made afresh for each scrape, so that no series outlives its value.
+fn from_image(image: &Image) -> prometheus::Result<Registry> {
+    let registry = Registry::new();
+    let gauge = |name, help, label| {
+        let gauge = GaugeVec::new(Opts::new(name, help), &[label])?;
+        registry.register(Box::new(gauge.clone())).map(|()| gauge)
+    };
+    let states = gauge("gateway_state", "1 for the state that the logic is in.", "state")?;
+    for state in RunState::ALL {
+        states.with_label_values(&[state.name()]).set(f64::from(state == image.state));
+    }
+    let values =
+        gauge("gateway_variable", "The value of a variable that is a number; absent while it is bad.", "name")?;
+    let qualities = gauge("gateway_variable_quality", "0 good, 1 uncertain, 2 bad.", "name")?;
+    for &id in &image.plant.metered {
+        let (name, reading) = (image.plant.variables.name(id), image.snapshot().read_variable(id));
+        qualities.with_label_values(&[name]).set(f64::from(reading.quality.level() as u8));
+        if let Some(value) = json::magnitude(reading.ty, reading.words[0]).filter(|_| !reading.quality.is_bad()) {
+            values.with_label_values(&[name]).set(value);
+        }
+    }
+    Ok(registry)
+}

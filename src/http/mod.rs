@@ -1,0 +1,85 @@
+//! REST, health checks and metrics.
+
+mod metrics;
+mod problem;
+mod status;
+mod variables;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use axum::extract::DefaultBodyLimit;
+use axum::http::StatusCode;
+use axum::routing::get;
+use axum::{Json, Router};
+use hyper::service::Service;
+use hyper_util::rt::TokioIo;
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use utoipa::OpenApi;
+
+use crate::runtime::{Caller, Handle, Protocol};
+use crate::{limits, listener};
+use problem::Problem;
+
+const IDLE: Duration = Duration::from_secs(120);
+const HEADER_BYTES: usize = 32 << 10;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "gateway", description = "The variables and the state of a running plant."),
+    paths(
+        variables::list,
+        variables::read,
+        variables::write,
+        variables::write_many,
+        status::status,
+        status::health,
+        status::readiness,
+        metrics::metrics
+    )
+)]
+struct Api;
+
+fn router(handle: Handle) -> Router {
+    Router::new()
+        .route("/healthz", get(status::health))
+        .route("/readyz", get(status::readiness))
+        .route("/metrics", get(metrics::metrics))
+        .route("/api/v1/variables", get(variables::list).patch(variables::write_many))
+        .route("/api/v1/variables/{name}", get(variables::read).put(variables::write))
+        .route("/api/v1/status", get(status::status))
+        .route("/api/v1/openapi.json", get(async || Json(Api::openapi())))
+        .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them"))
+        .method_not_allowed_fallback(async || {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+        })
+        .layer(DefaultBodyLimit::max(limits::HTTP_BODY_BYTES))
+        .with_state(handle)
+}
+
+pub async fn serve(listener: TcpListener, address: SocketAddr, handle: Handle) {
+    let metrics = handle.metrics().server(Protocol::Http);
+    let routes = TowerToHyperService::new(router(handle));
+    let connect = |stream, peer, activity: listener::Activity| {
+        let (routes, metrics) = (routes.clone(), metrics.clone());
+        let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
+            activity.note();
+            request.extensions_mut().insert(Caller::anonymous(Protocol::Http, address, Some(peer)));
+            let (response, metrics) = (routes.call(request), metrics.clone());
+            async move {
+                response.await.inspect(|response| {
+                    metrics.requests.inc();
+                    metrics.errors.inc_by((response.status().as_u16() >= 400).into());
+                })
+            }
+        });
+        async move {
+            let mut http = hyper::server::conn::http1::Builder::new();
+            if let Err(error) = http.max_buf_size(HEADER_BYTES).serve_connection(TokioIo::new(stream), service).await {
+                tracing::debug!(%peer, %error, "HTTP connection closed");
+            }
+        }
+    };
+    listener::serve(listener, IDLE, &metrics, connect).await;
+}

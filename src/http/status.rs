@@ -1,0 +1,83 @@
+//! `/api/v1/status`, `/healthz` and `/readyz`.
+
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::problem::Problem;
+use crate::plant::RunState;
+use crate::runtime::Handle;
+
+/// A scan this long overdue means that the logic is not scanning.
+const OVERDUE: Duration = Duration::from_secs(5);
+
+#[derive(Serialize, ToSchema)]
+pub struct Status {
+    name: String,
+    version: &'static str,
+    /// running or stopped.
+    state: &'static str,
+    uptime_seconds: f64,
+    /// Scans finished, in all tasks.
+    scan: u64,
+    /// Cycles skipped, in all tasks.
+    overruns: u64,
+    variables: usize,
+    tasks: Vec<TaskStatus>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct TaskStatus {
+    name: String,
+    cycle_ms: f64,
+    scans: u64,
+    overruns: u64,
+    mean_scan_ms: f64,
+}
+
+/// The state of the logic and its timing.
+#[utoipa::path(get, path = "/api/v1/status", responses((status = 200, body = Status, description = "The status")))]
+pub async fn status(State(handle): State<Handle>) -> Json<Status> {
+    let image = handle.image();
+    let tasks = image.plant.program.tasks.iter().map(|task| {
+        let metrics = handle.metrics().task(&task.name);
+        TaskStatus {
+            name: task.name.clone(),
+            cycle_ms: task.period.0 as f64 / 1e6,
+            scans: metrics.scans.get(),
+            overruns: metrics.overruns.get(),
+            mean_scan_ms: 1e3 * metrics.duration.get_sample_sum() / metrics.duration.get_sample_count().max(1) as f64,
+        }
+    });
+    Json(Status {
+        name: image.plant.name.clone(),
+        version: env!("CARGO_PKG_VERSION"),
+        state: image.state.name(),
+        uptime_seconds: handle.started().elapsed().as_secs_f64(),
+        scan: image.scans(),
+        overruns: image.plant.system.overruns(&image.memory),
+        variables: image.plant.variables.count(),
+        tasks: tasks.collect(),
+    })
+}
+
+/// The process is alive.
+#[utoipa::path(get, path = "/healthz", responses((status = 200, description = "Alive")))]
+pub async fn health() -> &'static str {
+    "ok\n"
+}
+
+/// The logic is scanning.
+#[utoipa::path(get, path = "/readyz", responses((status = 200, description = "Scanning"), (status = 503, body = Problem, description = "Not scanning")))]
+pub async fn readiness(State(handle): State<Handle>) -> Result<&'static str, Problem> {
+    let image = handle.image();
+    match image.state {
+        RunState::Running if image.due.elapsed() < OVERDUE => Ok("ready\n"),
+        RunState::Running => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "a scan is overdue")),
+        state => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, format!("the logic is {}", state.name()))),
+    }
+}

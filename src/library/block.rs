@@ -1,0 +1,186 @@
+//! Declares a block once: pins, defaults, docs and state. Everything else derives from that.
+
+use std::sync::Arc;
+
+use super::pin::Pins;
+use crate::engine::{Clock, Cpu, Kernel, Memory};
+use crate::value::{Field, Role, Slot, StructType};
+
+/// A block as the compiler sees it. A row of its kernel is the slot of each input, then the start of
+/// its own memory: the outputs, then the state.
+pub struct BlockType {
+    pub doc: &'static str,
+    /// Inputs, outputs, state, in that order.
+    pub layout: Arc<StructType>,
+    /// For each input and output.
+    pub pins: Vec<PinNotes>,
+    pub kernel: Kernel,
+}
+
+pub struct PinNotes {
+    pub doc: &'static str,
+    pub aliases: &'static [&'static str],
+}
+
+impl BlockType {
+    pub fn inputs(&self) -> impl Iterator<Item = &Field> {
+        self.layout.fields.iter().take_while(|field| field.role == Role::Input)
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = &Field> {
+        self.layout.fields.iter().filter(|field| field.role == Role::Output)
+    }
+
+    /// Where the outputs begin in `layout`.
+    pub fn own_offset(&self) -> u32 {
+        self.inputs().map(|field| field.ty.slots()).sum()
+    }
+
+    /// The index of the pin with this name or alias.
+    pub fn pin(&self, name: &str) -> Option<usize> {
+        self.layout.fields.iter().zip(&self.pins).position(|(field, notes)| {
+            field.name.eq_ignore_ascii_case(name) || notes.aliases.iter().any(|alias| alias.eq_ignore_ascii_case(name))
+        })
+    }
+}
+
+/// A block's pins and state as a Rust struct. Written by [`block!`].
+pub trait Frame: Sized {
+    const INPUT_NAMES: &[&str];
+    const INPUT_SLOTS: &[u32];
+    const OUTPUT_SLOTS: u32;
+    /// Where, in a block with state, the word lies that lists the inputs that have been bad since it
+    /// last ran. That word's quality says whether the block was held at all.
+    const HELD: Option<u32>;
+    /// Outputs and state.
+    const OWN_SLOTS: u32;
+
+    fn load(memory: &Memory, inputs: &[Slot], own: Slot) -> Self;
+    fn store(&self, memory: &mut Memory, own: Slot);
+    /// Whether the outputs and the state are free of NaN and infinity.
+    fn is_finite(&self) -> bool;
+    fn blank(&mut self, inputs: Pins);
+}
+
+pub trait Behaviour: Frame {
+    fn step(&mut self, cpu: &mut Cpu);
+
+    /// The inputs that decide the outputs just now. The block holds still while one of them is bad.
+    fn deciding(&self) -> Pins {
+        Pins::ALL
+    }
+
+    /// The inputs that demand a reset just now. If they are good the block runs, whatever else is bad.
+    fn resetting(&self) -> Pins {
+        Pins::NONE
+    }
+
+    /// Comes before the first step after a hold, so that the gap counts as neither time nor an edge.
+    fn resume(&mut self, _were_bad: Pins, _clock: &Clock) {}
+}
+
+/// The inputs of `Self` with these names.
+macro_rules! pins {
+    ($($name:ident),*) => {
+        const { $crate::library::pin::Pins::named(
+            <Self as $crate::library::block::Frame>::INPUT_NAMES,
+            &[$(stringify!($name)),*],
+        ) }
+    };
+}
+
+/// Declares a block's struct, its [`Frame`], and `declare(name)`, which gives its library entry.
+/// Doc comments here are the user's reference. A pin is `NAME | ALIAS: type = default`.
+macro_rules! block {
+    (
+        $(#[doc = $doc:literal])*
+        $block:ident $(<$generic:ident: $bound:ident>)? {
+            inputs { $($(#[doc = $in_doc:literal])* $input:ident $(| $in_alias:ident)*: $in_ty:ty $(= $in_default:expr)?,)* }
+            outputs { $($(#[doc = $out_doc:literal])* $output:ident $(| $out_alias:ident)*: $out_ty:ty $(= $out_default:expr)?,)* }
+            $(state { $($(#[doc = $state_doc:literal])* $state:ident: $state_ty:ty,)* })?
+        }
+    ) => {
+        #[allow(non_snake_case)]
+        struct $block $(<$generic>)? {
+            $($input: $in_ty,)*
+            $($output: $out_ty,)*
+            $($($(#[doc = $state_doc])* $state: $state_ty,)*)?
+        }
+
+        const _: () = {
+            use $crate::engine::Memory;
+            use $crate::library::block::{BlockType, Frame, PinNotes};
+            use $crate::library::pin::{Pin, Pins};
+            use $crate::value::{Role, Slot, StructType};
+
+            /// Hands out the next `len` slots.
+            #[inline(always)]
+            fn take(next: &mut Slot, len: u32) -> Slot {
+                *next += len;
+                *next - len
+            }
+
+            impl $(<$generic: $bound>)? Frame for $block $(<$generic>)? {
+                const INPUT_NAMES: &[&str] = &[$(stringify!($input)),*];
+                const INPUT_SLOTS: &[u32] = &[$(<$in_ty>::SLOTS),*];
+                const OUTPUT_SLOTS: u32 = 0 $(+ <$out_ty>::SLOTS)*;
+                const HELD: Option<u32> = match 0 $($(+ <$state_ty>::SLOTS)*)? {
+                    0 => None,
+                    state => Some(Self::OUTPUT_SLOTS + state),
+                };
+                const OWN_SLOTS: u32 = match Self::HELD {
+                    Some(held) => held + 1,
+                    None => Self::OUTPUT_SLOTS,
+                };
+
+                #[inline(always)]
+                fn load(memory: &Memory, inputs: &[Slot], mut own: Slot) -> Self {
+                    let mut index = 0;
+                    Self {
+                        $($input: Pin::load(memory, inputs[take(&mut index, 1) as usize]),)*
+                        $($output: Pin::load(memory, take(&mut own, <$out_ty>::SLOTS)),)*
+                        $($($state: Pin::load(memory, take(&mut own, <$state_ty>::SLOTS)),)*)?
+                    }
+                }
+
+                #[inline(always)]
+                fn store(&self, memory: &mut Memory, mut own: Slot) {
+                    $(self.$output.store(memory, take(&mut own, <$out_ty>::SLOTS));)*
+                    $($(self.$state.store(memory, take(&mut own, <$state_ty>::SLOTS));)*)?
+                }
+
+                #[inline(always)]
+                fn is_finite(&self) -> bool {
+                    true $(& Pin::is_finite(self.$output))* $($(& Pin::is_finite(self.$state))*)?
+                }
+
+                fn blank(&mut self, inputs: Pins) {
+                    let mut index = 0;
+                    $(if inputs.has(take(&mut index, 1) as usize) {
+                        self.$input = self.$input.blank();
+                    })*
+                }
+            }
+
+            impl $(<$generic: $bound>)? $block $(<$generic>)? {
+                fn declare(name: &str) -> $crate::library::Builtin {
+                    let mut layout = StructType::named(name);
+                    $(layout.push(stringify!($input), Role::Input, <$in_ty>::ty(), block!(@initial $in_ty $(, $in_default)?));)*
+                    $(layout.push(stringify!($output), Role::Output, <$out_ty>::ty(), block!(@initial $out_ty $(, $out_default)?));)*
+                    $($(layout.push(stringify!($state), Role::State, <$state_ty>::ty(), None);)*)?
+                    if Self::HELD.is_some() {
+                        layout.push("held", Role::State, u32::ty(), None);
+                    }
+                    let pins = vec![
+                        $(PinNotes { doc: concat!($($in_doc),*), aliases: &[$(stringify!($in_alias)),*] },)*
+                        $(PinNotes { doc: concat!($($out_doc),*), aliases: &[$(stringify!($out_alias)),*] },)*
+                    ];
+                    let kernel = $crate::library::run_block::kernel::<Self>;
+                    BlockType { doc: concat!($($doc, "\n"),*), layout: layout.into(), pins, kernel }.into()
+                }
+            }
+        };
+    };
+    (@initial $ty:ty) => { None };
+    (@initial $ty:ty, $default:expr) => { Some(vec![<$ty as $crate::value::Word>::to_word($default)]) };
+}

@@ -1,0 +1,95 @@
+//! The built-in blocks and functions, a file a family.
+
+#[macro_use]
+mod block;
+#[macro_use]
+mod function;
+
+mod arithmetic;
+mod comparison;
+mod control;
+pub mod conversion;
+mod counters;
+mod cycle;
+mod edges;
+mod logic;
+mod pin;
+mod run_block;
+mod selection;
+mod timers;
+
+use std::sync::{Arc, LazyLock};
+
+pub use block::BlockType;
+pub use function::{Class, Form, Function, Lowering, Operand};
+pub use logic::and_bool;
+
+use crate::value::{NameMap, NameRef};
+
+#[derive(Clone)]
+pub enum Builtin {
+    Block(Arc<BlockType>),
+    Function(Arc<Function>),
+}
+
+pub struct Family {
+    pub name: &'static str,
+    pub members: Vec<Builtin>,
+}
+
+impl From<BlockType> for Builtin {
+    fn from(block: BlockType) -> Self {
+        Builtin::Block(Arc::new(block))
+    }
+}
+
+impl From<Function> for Builtin {
+    fn from(function: Function) -> Self {
+        Builtin::Function(Arc::new(function))
+    }
+}
+
+impl Builtin {
+    pub fn name(&self) -> &str {
+        match self {
+            Builtin::Block(block) => &block.layout.name,
+            Builtin::Function(function) => &function.name,
+        }
+    }
+}
+
+pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
+    let family = |name, members| Family { name, members };
+    vec![
+        family("Timers", timers::members()),
+        family("Counters", counters::members()),
+        family("Edges and latches", edges::members()),
+        family("Control", control::members()),
+        family("Arithmetic", arithmetic::members()),
+        family("Logic", logic::members()),
+        family("Comparison", comparison::members()),
+        family("Selection", selection::members()),
+    ]
+});
+
+static BY_NAME: LazyLock<NameMap<Builtin>> = LazyLock::new(|| {
+    let members = FAMILIES.iter().flat_map(|family| &family.members);
+    members.map(|member| (member.name().into(), member.clone())).collect()
+});
+
+pub fn find(name: &str) -> Option<Builtin> {
+    BY_NAME.get(&NameRef(name)).cloned().or_else(|| conversion::named(name).map(Builtin::from))
+}
+
+/// The function behind an operator.
+pub fn operator(name: &str) -> Arc<Function> {
+    match BY_NAME.get(&NameRef(name)) {
+        Some(Builtin::Function(function)) => function.clone(),
+        _ => unreachable!("the parser knows only operators that the library has"),
+    }
+}
+
+/// Every name but the conversions', which are too many to list.
+pub fn names<'a>() -> impl Iterator<Item = &'a str> {
+    BY_NAME.keys().map(|name| &**name)
+}

@@ -1,0 +1,108 @@
+//! The Rust types that a block's pins and state may have.
+
+use crate::engine::Memory;
+use crate::value::{Slot, Type, Word};
+
+pub trait Pin: Copy {
+    const SLOTS: u32;
+
+    fn ty() -> Type;
+    fn load(memory: &Memory, slot: Slot) -> Self;
+
+    /// Does nothing for a handle, which is written through as the block runs.
+    #[inline]
+    fn store(self, _memory: &mut Memory, _slot: Slot) {}
+
+    #[inline]
+    fn is_finite(self) -> bool {
+        true
+    }
+
+    /// What a block sees in place of a bad input.
+    fn blank(self) -> Self {
+        self
+    }
+}
+
+impl<T: Word> Pin for T {
+    const SLOTS: u32 = 1;
+
+    fn ty() -> Type {
+        T::SCALAR.into()
+    }
+
+    #[inline]
+    fn load(memory: &Memory, slot: Slot) -> Self {
+        memory.get(slot)
+    }
+
+    #[inline]
+    fn store(self, memory: &mut Memory, slot: Slot) {
+        memory.set(slot, self);
+    }
+
+    #[inline]
+    fn is_finite(self) -> bool {
+        self.is_sound()
+    }
+
+    fn blank(self) -> Self {
+        Self::default()
+    }
+}
+
+impl<T: Pin, const N: usize> Pin for [T; N] {
+    const SLOTS: u32 = T::SLOTS * N as u32;
+
+    fn ty() -> Type {
+        Type::array(0, N as u32, T::ty())
+    }
+
+    #[inline]
+    fn load(memory: &Memory, slot: Slot) -> Self {
+        std::array::from_fn(|i| T::load(memory, slot + i as u32 * T::SLOTS))
+    }
+
+    #[inline]
+    fn store(self, memory: &mut Memory, slot: Slot) {
+        for (i, element) in (0..).zip(self) {
+            element.store(memory, slot + i * T::SLOTS);
+        }
+    }
+
+    #[inline]
+    fn is_finite(self) -> bool {
+        self.into_iter().all(T::is_finite)
+    }
+}
+
+/// A set of a block's inputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pins(pub u32);
+
+impl Pins {
+    pub const NONE: Pins = Pins(0);
+    pub const ALL: Pins = Pins(u32::MAX);
+
+    /// Evaluated while compiling, where a misspelt name stops the build.
+    pub const fn named(inputs: &[&str], wanted: &[&str]) -> Pins {
+        let (mut bits, mut w) = (0, 0);
+        while w < wanted.len() {
+            let mut i = 0;
+            while !inputs[i].eq_ignore_ascii_case(wanted[w]) {
+                i += 1;
+            }
+            bits |= 1 << i;
+            w += 1;
+        }
+        Pins(bits)
+    }
+
+    pub fn has(self, index: usize) -> bool {
+        self.0 >> index & 1 == 1
+    }
+
+    pub fn meets(self, other: Pins) -> bool {
+        self.0 & other.0 != 0
+    }
+}

@@ -1,0 +1,20 @@
+//! How much a user's files may ask for. `docs/config.md` lists these for users.
+
+pub const FILE_BYTES: u64 = 64 << 20;
+pub const YAML_DEPTH: usize = 64;
+/// Counted after aliases are expanded.
+pub const YAML_NODES: usize = 10_000_000;
+pub const EXPRESSION_DEPTH: usize = 200;
+pub const NAME_BYTES: usize = 128;
+/// The most that LEN, an INT, can report.
+pub const STRING_BYTES: u32 = 32_767;
+/// Eight bytes each.
+pub const VALUE_SLOTS: u32 = 1 << 20;
+pub const MEMORY_SLOTS: usize = 1 << 24;
+pub const VARIABLES: usize = 4_000_000;
+
+/// Client writes that may wait for the scan thread.
+pub const QUEUED_WRITES: usize = 1024;
+/// For each of the Modbus and HTTP servers.
+pub const CONNECTIONS: usize = 256;
+pub const HTTP_BODY_BYTES: usize = 1 << 20;

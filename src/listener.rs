@@ -1,0 +1,105 @@
+//! Accepts TCP connections for a server, and keeps stalled ones from crowding out the rest.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::Instant;
+
+use crate::limits;
+use crate::runtime::ServerMetrics;
+
+const SWEEP: Duration = Duration::from_secs(1);
+const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+
+/// A connection's sign of life: bytes alone do not count, only whole requests.
+#[derive(Clone, Default)]
+pub struct Activity(Arc<AtomicBool>);
+
+impl Activity {
+    pub fn note(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+struct Connection {
+    task: AbortHandle,
+    activity: Activity,
+    has_been_served: bool,
+    last_active: Instant,
+}
+
+impl Connection {
+    fn refresh(&mut self, now: Instant) {
+        if self.activity.0.swap(false, Ordering::Relaxed) {
+            (self.has_been_served, self.last_active) = (true, now);
+        }
+    }
+}
+
+/// Binds with the options that accepted sockets inherit. The error names the port.
+pub async fn bind(server: &str, host: &str, port: u16) -> Result<TcpListener, String> {
+    let cannot = |error: std::io::Error| format!("the {server} server cannot listen on {host} port {port}: {error}");
+    let listener = TcpListener::bind((host, port)).await.map_err(cannot)?;
+    let socket = socket2::SockRef::from(&listener);
+    socket.set_tcp_nodelay(true).map_err(cannot)?;
+    socket.set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(Duration::from_secs(60))).map_err(cannot)?;
+    Ok(listener)
+}
+
+/// Runs `handle` for each connection, for ever. One that makes no request for `idle` is closed. At the
+/// limit, a newcomer replaces one that has never made a request, or else the one that has been quiet longest.
+pub async fn serve<F>(
+    listener: TcpListener,
+    idle: Duration,
+    metrics: &ServerMetrics,
+    handle: impl Fn(TcpStream, SocketAddr, Activity) -> F,
+) where
+    F: Future<Output = ()> + Send + 'static,
+{
+    let (mut tasks, mut connections) = (JoinSet::new(), Vec::<Connection>::new());
+    let mut sweep = tokio::time::interval(SWEEP);
+    let mut failing = false;
+    loop {
+        tokio::select! {
+            biased;
+            Some(_) = tasks.join_next() => connections.retain(|connection| !connection.task.is_finished()),
+            now = sweep.tick() => {
+                connections.iter_mut().for_each(|connection| connection.refresh(now));
+                connections.iter().filter(|c| now.duration_since(c.last_active) > idle).for_each(|c| c.task.abort());
+            }
+            accepted = listener.accept() => match accepted {
+                Ok((stream, peer)) => {
+                    failing = false;
+                    if connections.len() >= limits::CONNECTIONS {
+                        evict(&mut connections);
+                    }
+                    let activity = Activity::default();
+                    let task = tasks.spawn(handle(stream, peer, activity.clone()));
+                    connections.push(Connection { task, activity, has_been_served: false, last_active: Instant::now() });
+                }
+                // Most likely out of descriptors, which closing a connection mends.
+                Err(error) => {
+                    if !std::mem::replace(&mut failing, true) {
+                        tracing::warn!(%error, "cannot accept a connection");
+                    }
+                    evict(&mut connections);
+                    tokio::time::sleep(ACCEPT_RETRY).await;
+                }
+            },
+        }
+        metrics.connections.set(connections.len() as i64);
+    }
+}
+
+fn evict(connections: &mut Vec<Connection>) {
+    let now = Instant::now();
+    connections.iter_mut().for_each(|connection| connection.refresh(now));
+    let victim = (0..connections.len()).min_by_key(|i| (connections[*i].has_been_served, connections[*i].last_active));
+    if let Some(index) = victim {
+        connections.swap_remove(index).task.abort();
+    }
+}

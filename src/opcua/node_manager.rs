@@ -1,0 +1,210 @@
+//! Serves the plant's namespace to the OPC UA library.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use ::opcua::nodes::DefaultTypeTree;
+use ::opcua::server::CreateMonitoredItem;
+use ::opcua::server::diagnostics::NamespaceMetadata;
+use ::opcua::server::node_manager::{
+    BrowseNode, BrowsePathItem, ExternalReferenceRequest, MonitoredItemRef, MonitoredItemUpdateRef, NodeManager,
+    ParsedWriteValue, ReadNode, RequestContext, ServerContext, WriteNode,
+};
+use ::opcua::types::{
+    AttributeId, DataValue, DateTime, MonitoringMode, NodeId, NumericRange, StatusCode, TimestampsToReturn,
+};
+use async_trait::async_trait;
+use futures_util::StreamExt;
+use parking_lot::Mutex;
+
+use super::attributes;
+use super::browse::{self, Tree};
+use super::nodes::{NAMESPACE, Node};
+use super::watches::Watches;
+use crate::plant::Plant;
+use crate::runtime::{Caller, Handle, Protocol, ServerMetrics, WriteError};
+
+/// Of one request's writes, how many are with the scan thread at a time.
+const WRITES_AT_ONCE: usize = 64;
+
+pub struct PlantNodes {
+    pub handle: Handle,
+    pub address: SocketAddr,
+    pub namespace: String,
+    pub watches: Arc<Watches>,
+    pub metrics: ServerMetrics,
+    pub tree: Mutex<Option<Arc<Tree>>>,
+}
+
+fn refusal(error: WriteError) -> StatusCode {
+    match error {
+        WriteError::Denied(_) => StatusCode::BadUserAccessDenied,
+        WriteError::ReadOnly(_) => StatusCode::BadNotWritable,
+        WriteError::WrongType(..) => StatusCode::BadTypeMismatch,
+        WriteError::OutOfRange(..) => StatusCode::BadOutOfRange,
+        WriteError::Busy | WriteError::Changed => StatusCode::BadResourceUnavailable,
+        WriteError::ShuttingDown => StatusCode::BadShutdown,
+    }
+}
+
+fn tailor(mut value: DataValue, range: &NumericRange, timestamps: TimestampsToReturn) -> Result<DataValue, StatusCode> {
+    if *range != NumericRange::None {
+        value.value = value.value.map(|whole| whole.range_of(range)).transpose()?;
+    }
+    if !matches!(timestamps, TimestampsToReturn::Both | TimestampsToReturn::Source) {
+        value.source_timestamp = None;
+    }
+    if !matches!(timestamps, TimestampsToReturn::Both | TimestampsToReturn::Server) {
+        value.server_timestamp = None;
+    }
+    Ok(value)
+}
+
+impl PlantNodes {
+    fn caller(&self, _context: &RequestContext) -> Caller {
+        Caller::anonymous(Protocol::Opcua, self.address, None)
+    }
+
+    fn tree(&self) -> Arc<Tree> {
+        let (plant, mut tree) = (self.handle.plant(), self.tree.lock());
+        tree.take_if(|tree| !Arc::ptr_eq(&tree.plant, &plant));
+        tree.get_or_insert_with(|| Tree::new(plant).into()).clone()
+    }
+
+    async fn write_one(
+        &self,
+        caller: &Caller,
+        plant: &Arc<Plant>,
+        request: &ParsedWriteValue,
+    ) -> Result<(), StatusCode> {
+        let id = attributes::write_target(plant, request)?;
+        self.handle.check_writable(caller, plant, id).map_err(refusal)?;
+        let write = attributes::write(plant.variables.whole(id), request)?;
+        self.handle.write(caller, plant, vec![write]).await.map_err(refusal)
+    }
+}
+
+#[async_trait]
+impl NodeManager for PlantNodes {
+    fn owns_node(&self, id: &NodeId) -> bool {
+        id.namespace == NAMESPACE
+    }
+
+    fn name(&self) -> &str {
+        "plant"
+    }
+
+    fn namespaces_for_user(&self, _: &RequestContext) -> Vec<NamespaceMetadata> {
+        vec![NamespaceMetadata {
+            namespace_uri: self.namespace.clone(),
+            namespace_index: NAMESPACE,
+            ..Default::default()
+        }]
+    }
+
+    async fn init(&self, types: &mut DefaultTypeTree, _: ServerContext) {
+        types.namespaces_mut().add_namespace(&self.namespace);
+    }
+
+    async fn resolve_external_references(&self, _: &RequestContext, items: &mut [&mut ExternalReferenceRequest]) {
+        let plant = self.handle.plant();
+        for item in items {
+            Node::find(&plant, item.node_id()).into_iter().for_each(|node| item.set(node.metadata(&plant)));
+        }
+    }
+
+    async fn read(
+        &self,
+        context: &RequestContext,
+        _max_age: f64,
+        timestamps: TimestampsToReturn,
+        nodes: &mut [&mut ReadNode],
+    ) -> Result<(), StatusCode> {
+        self.metrics.requests.inc();
+        let (image, may_write, now) = (self.handle.image(), self.caller(context).may_write(), DateTime::now());
+        for node in nodes {
+            match attributes::read(&image, node.node(), may_write, now)
+                .and_then(|value| tailor(value, &node.node().index_range, timestamps))
+            {
+                Ok(value) => node.set_result(value),
+                Err(status) => node.set_error(status),
+            }
+        }
+        Ok(())
+    }
+
+    async fn write(&self, context: &RequestContext, nodes: &mut [&mut WriteNode]) -> Result<(), StatusCode> {
+        self.metrics.requests.inc();
+        let (caller, plant) = (self.caller(context), self.handle.plant());
+        let writes: Vec<_> = nodes.iter().map(|node| self.write_one(&caller, &plant, node.value())).collect();
+        let results: Vec<_> = futures_util::stream::iter(writes).buffered(WRITES_AT_ONCE).collect().await;
+        self.metrics.errors.inc_by(results.iter().any(Result::is_err).into());
+        for (node, result) in nodes.iter_mut().zip(results) {
+            node.set_status(result.err().unwrap_or(StatusCode::Good));
+        }
+        Ok(())
+    }
+
+    async fn browse(&self, context: &RequestContext, nodes: &mut [BrowseNode]) -> Result<(), StatusCode> {
+        self.metrics.requests.inc();
+        for node in nodes.iter_mut().filter(|node| browse::concerns_us(node.node_id())) {
+            self.tree().browse(node, &*context.type_tree.read());
+        }
+        Ok(())
+    }
+
+    async fn translate_browse_paths_to_node_ids(
+        &self,
+        context: &RequestContext,
+        items: &mut [&mut BrowsePathItem],
+    ) -> Result<(), StatusCode> {
+        let (plant, types) = (self.handle.plant(), context.type_tree.read());
+        items.iter_mut().for_each(|item| browse::translate(&plant, item, &*types));
+        Ok(())
+    }
+
+    async fn create_monitored_items(
+        &self,
+        context: &RequestContext,
+        items: &mut [&mut CreateMonitoredItem],
+    ) -> Result<(), StatusCode> {
+        let (image, may_write, now) = (self.handle.image(), self.caller(context).may_write(), DateTime::now());
+        for item in items {
+            match attributes::read(&image, item.item_to_monitor(), may_write, now) {
+                Ok(value) => {
+                    if item.item_to_monitor().attribute_id == AttributeId::Value {
+                        self.watches.add(
+                            &image,
+                            &item.item_to_monitor().node_id,
+                            item.handle(),
+                            item.sampling_interval(),
+                        );
+                    }
+                    item.set_initial_value(value);
+                    item.set_status(StatusCode::Good);
+                }
+                Err(status) => item.set_status(status),
+            }
+        }
+        Ok(())
+    }
+
+    async fn modify_monitored_items(&self, _: &RequestContext, items: &[&MonitoredItemUpdateRef]) {
+        let image = self.handle.image();
+        for item in items.iter().filter(|item| item.attribute() == AttributeId::Value) {
+            self.watches.add(&image, item.node_id(), item.handle(), item.update().revised_sampling_interval);
+        }
+    }
+
+    async fn set_monitoring_mode(&self, _: &RequestContext, mode: MonitoringMode, items: &[&MonitoredItemRef]) {
+        for item in
+            items.iter().filter(|item| mode != MonitoringMode::Disabled && item.attribute() == AttributeId::Value)
+        {
+            self.watches.catch_up(item.node_id(), item.handle());
+        }
+    }
+
+    async fn delete_monitored_items(&self, _: &RequestContext, items: &[&MonitoredItemRef]) {
+        items.iter().for_each(|item| self.watches.remove(item.node_id(), item.handle()));
+    }
+}

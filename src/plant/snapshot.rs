@@ -1,0 +1,52 @@
+//! A plant's values at one instant, as clients and tests see them.
+
+use super::{Part, Plant, RunState, VariableId};
+use crate::engine::Memory;
+use crate::value::{Quality, Reason, Slot, Type, json};
+
+#[derive(Clone, Copy)]
+pub struct Snapshot<'a> {
+    pub plant: &'a Plant,
+    pub memory: &'a Memory,
+    pub state: RunState,
+}
+
+#[derive(Clone, Copy)]
+pub struct Reading<'a> {
+    pub ty: &'a Type,
+    pub words: &'a [u64],
+    pub quality: Quality,
+}
+
+impl<'a> Snapshot<'a> {
+    #[inline]
+    pub fn read(&self, part: &'a Part) -> Reading<'a> {
+        self.read_at(part.id, part.slot, &part.ty)
+    }
+
+    #[inline]
+    pub fn read_variable(&self, id: VariableId) -> Reading<'a> {
+        let variable = &self.plant.variables[id];
+        self.read_at(id, variable.slot, &variable.ty)
+    }
+
+    #[inline]
+    fn read_at(&self, id: VariableId, slot: Slot, ty: &'a Type) -> Reading<'a> {
+        let len = ty.slots();
+        let words = self.memory.slice(slot, len);
+        let quality = match self.memory.worst(slot, len) {
+            _ if self.state != RunState::Running && self.plant.variables[id].computed => {
+                Quality::new(Reason::Stopped, slot)
+            }
+            quality if !quality.is_bad() && !ty.is_finite(words) => Quality::new(Reason::NotFinite, slot),
+            quality => quality,
+        };
+        Reading { ty, words, quality }
+    }
+}
+
+impl Reading<'_> {
+    pub fn json(&self) -> serde_json::Value {
+        json::encode(self.ty, self.words)
+    }
+}

@@ -1,0 +1,62 @@
+//! The variables under `system.`.
+
+use crate::engine::Memory;
+use crate::value::{Scalar, Slot, Time, Type};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RunState {
+    Running,
+    Stopped,
+}
+
+impl RunState {
+    pub const ALL: [RunState; 2] = [RunState::Running, RunState::Stopped];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            RunState::Running => "running",
+            RunState::Stopped => "stopped",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct SystemSlots {
+    state: Slot,
+    running: Slot,
+    scans: Slot,
+    scan_time: Slot,
+    overruns: Slot,
+}
+
+impl SystemSlots {
+    /// `declare` is given each variable's name, type and description.
+    pub fn declare(mut declare: impl FnMut(&str, Type, &str) -> Slot) -> Self {
+        Self {
+            state: declare("state", Type::String(8), "running or stopped"),
+            running: declare("running", Type::BOOL, "The logic is running"),
+            scans: declare("scans", Scalar::Ulint.into(), "Scans finished since the process started"),
+            scan_time: declare("scan_time", Scalar::Time.into(), "How long the last scan took"),
+            overruns: declare("overruns", Scalar::Ulint.into(), "Cycles skipped because a scan ended too late"),
+        }
+    }
+
+    pub fn set_state(&self, memory: &mut Memory, state: RunState) {
+        memory.set_text(self.state, state.name().as_bytes());
+        memory.set(self.running, state == RunState::Running);
+    }
+
+    pub fn count_scan(&self, memory: &mut Memory, took: Time, skipped: u64) {
+        memory.set(self.scans, self.scans(memory) + 1);
+        memory.set(self.scan_time, took);
+        memory.set(self.overruns, self.overruns(memory) + skipped);
+    }
+
+    pub fn scans(&self, memory: &Memory) -> u64 {
+        memory.get(self.scans)
+    }
+
+    pub fn overruns(&self, memory: &Memory) -> u64 {
+        memory.get(self.overruns)
+    }
+}

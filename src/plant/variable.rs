@@ -1,0 +1,190 @@
+//! The one namespace that wires and clients share.
+
+use std::sync::Arc;
+
+use crate::value::format::Literal;
+use crate::value::{Name, NameMap, NameRef, Number, Slot, Type};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct VariableId(pub u32);
+
+/// In the order in which they get automatic Modbus addresses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Declared,
+    System,
+    Output,
+    Input,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub ty: Type,
+    pub slot: Slot,
+    pub kind: Kind,
+    /// The logic sets it, so it is bad while the logic does not run.
+    pub computed: bool,
+    pub details: Arc<Details>,
+}
+
+/// What a config says of a variable besides its type. Limits apply to each element of an array.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Details {
+    pub writable: bool,
+    pub min: Option<u64>,
+    pub max: Option<u64>,
+    pub unit: Option<String>,
+    pub description: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Group {
+    pub kind: GroupKind,
+    pub description: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum GroupKind {
+    Folder,
+    /// With the name of its type.
+    Block(Arc<str>),
+}
+
+/// A variable, or an element of one that is an array.
+#[derive(Clone, Debug)]
+pub struct Part {
+    pub id: VariableId,
+    pub slot: Slot,
+    pub ty: Type,
+}
+
+/// A struct is followed by its members, each a variable too.
+#[derive(Default)]
+pub struct Variables(NameMap<Variable>);
+
+impl Variable {
+    /// Whether it is served as itself, and not by its members.
+    pub fn is_leaf(&self) -> bool {
+        !matches!(self.ty.innermost(), Type::Struct(_))
+    }
+}
+
+impl Details {
+    /// Whether `words`, a value of type `ty` or some elements of one, are within the limits.
+    pub fn check_range(&self, ty: &Type, words: &[u64]) -> Result<(), String> {
+        let Some(scalar) = ty.innermost().scalar() else { return Ok(()) };
+        let number = |word: u64| Number::of(scalar, word);
+        for &word in words {
+            if let Some(min) = self.min.filter(|min| number(word) < number(*min)) {
+                return Err(format!("{} is below the minimum, {}", Literal(scalar, word), Literal(scalar, min)));
+            }
+            if let Some(max) = self.max.filter(|max| number(word) > number(*max)) {
+                return Err(format!("{} is above the maximum, {}", Literal(scalar, word), Literal(scalar, max)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves each element of `words` to the nearest value within the limits.
+    pub fn clamp(&self, ty: &Type, words: &mut [u64]) {
+        let Some(scalar) = ty.innermost().scalar() else { return };
+        for word in words {
+            let number = Number::of(scalar, *word);
+            let low = self.min.filter(|min| number < Number::of(scalar, *min));
+            *word = low.or(self.max.filter(|max| number > Number::of(scalar, *max))).unwrap_or(*word);
+        }
+    }
+}
+
+impl Variables {
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self(NameMap::with_capacity(capacity))
+    }
+
+    /// Adds a variable and, if it is a struct or an array of them, all that it contains.
+    pub fn add(&mut self, name: Name, variable: Variable) {
+        let members: Vec<(String, u32, &Type)> = match &variable.ty {
+            _ if variable.is_leaf() => Vec::new(),
+            Type::Struct(layout) => layout.visible().map(|f| (format!("{name}.{}", f.name), f.offset, &f.ty)).collect(),
+            Type::Array(array) => (0..array.len)
+                .map(|i| {
+                    (
+                        format!("{name}[{}]", i64::from(array.lower) + i64::from(i)),
+                        i * array.element.slots(),
+                        &array.element,
+                    )
+                })
+                .collect(),
+            _ => Vec::new(),
+        };
+        self.0.insert(name, variable.clone());
+        for (name, offset, ty) in members {
+            self.add(name.into(), Variable { ty: ty.clone(), slot: variable.slot + offset, ..variable.clone() });
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn find(&self, name: &str) -> Option<VariableId> {
+        self.0.get_index_of(&NameRef(name)).map(|index| VariableId(index as u32))
+    }
+
+    pub fn name(&self, id: VariableId) -> &str {
+        self.0.get_index(id.0 as usize).map_or("", |(name, _)| name)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(|name| &**name)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (VariableId, &str, &Variable)> {
+        (0..).zip(&self.0).map(|(index, (name, variable))| (VariableId(index), &**name, variable))
+    }
+
+    pub fn leaves(&self) -> impl Iterator<Item = (VariableId, &str, &Variable)> {
+        self.iter().filter(|(_, _, variable)| variable.is_leaf())
+    }
+
+    pub fn whole(&self, id: VariableId) -> Part {
+        Part { id, slot: self[id].slot, ty: self[id].ty.clone() }
+    }
+
+    /// Finds `name` or `name[3]`.
+    pub fn part(&self, name: &str) -> Option<Part> {
+        if let Some(id) = self.find(name) {
+            return Some(self.whole(id));
+        }
+        let first_bracket = name.rfind('.').unwrap_or(0);
+        let (array, indexes) = name.split_at(first_bracket + name[first_bracket..].find('[')?);
+        let mut part = self.whole(self.find(array)?);
+        for index in indexes.strip_prefix('[')?.strip_suffix(']')?.replace("][", ",").split(',') {
+            let Type::Array(array) = part.ty else { return None };
+            let position = u32::try_from(i64::from(index.trim().parse::<i32>().ok()?) - i64::from(array.lower)).ok();
+            let slot = part.slot + position.filter(|position| *position < array.len)? * array.element.slots();
+            part = Part { id: part.id, slot, ty: array.element.clone() };
+        }
+        Some(part)
+    }
+
+    /// The name that [`Variables::part`] finds `part` by, as declared.
+    pub fn part_name(&self, part: &Part) -> String {
+        let (mut name, mut ty) = (self.name(part.id).to_owned(), &self[part.id].ty);
+        let mut offset = part.slot - self[part.id].slot;
+        while let (Type::Array(array), true) = (ty, *ty != part.ty) {
+            name += &format!("[{}]", i64::from(array.lower) + i64::from(offset / array.element.slots()));
+            (offset, ty) = (offset % array.element.slots(), &array.element);
+        }
+        name
+    }
+}
+
+impl std::ops::Index<VariableId> for Variables {
+    type Output = Variable;
+
+    #[inline]
+    fn index(&self, id: VariableId) -> &Variable {
+        &self.0[id.0 as usize]
+    }
+}

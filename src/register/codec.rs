@@ -1,0 +1,315 @@
+//! Turns a value into registers and back. A coil counts as a register that holds 0 or 1.
+
+use super::Address;
+use crate::value::{MILLISECOND, Number, SECOND, Scalar, Type, text};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Order {
+    swap_bytes: bool,
+    reverse_registers: bool,
+}
+
+impl Order {
+    pub const NAMES: [&str; 4] = ["ABCD", "CDAB", "BADC", "DCBA"];
+
+    pub fn from_name(name: &str) -> Option<Order> {
+        let index = Self::NAMES.iter().position(|known| known.eq_ignore_ascii_case(name))?;
+        Some(Order { swap_bytes: index & 2 != 0, reverse_registers: index & 1 != 0 })
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[usize::from(self.swap_bytes) * 2 + usize::from(self.reverse_registers)]
+    }
+
+    /// What a server's or a device's order means for one of its values. Those that put the low word of
+    /// a number first still send text from its start.
+    pub fn inherited_by(self, ty: &Type) -> Order {
+        Order { reverse_registers: self.reverse_registers && !matches!(ty.innermost(), Type::String(_)), ..self }
+    }
+
+    /// Between this order and ABCD, either way.
+    #[inline]
+    fn rearrange(self, registers: &mut [u16]) {
+        if self.reverse_registers {
+            registers.reverse();
+        }
+        if self.swap_bytes {
+            registers.iter_mut().for_each(|register| *register = register.swap_bytes());
+        }
+    }
+}
+
+/// value = raw × scale + offset.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scaling {
+    pub scale: f64,
+    pub offset: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Element {
+    Number { value: Scalar, raw: Scalar },
+    Text { capacity: u32, raw_bytes: u32 },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Codec {
+    element: Element,
+    /// 1 unless the value is an array.
+    count: u32,
+    pub order: Order,
+    pub scaling: Option<Scaling>,
+}
+
+/// Nanoseconds in the unit that a time or date has in a register.
+fn unit(value: Scalar) -> Option<i128> {
+    value.is_temporal().then_some(if matches!(value, Scalar::Time | Scalar::Tod) { MILLISECOND } else { SECOND }.into())
+}
+
+fn natural_raw(value: Scalar) -> Scalar {
+    match value {
+        Scalar::Time => Scalar::Dint,
+        Scalar::Tod | Scalar::Date | Scalar::Dt => Scalar::Udint,
+        _ => value,
+    }
+}
+
+impl Codec {
+    /// For a `value` at `address`, lying there as `raw` (an array's element type will do) or as itself.
+    pub fn new(
+        value: &Type,
+        raw: Option<&Type>,
+        address: Address,
+        order: Order,
+        scaling: Option<Scaling>,
+    ) -> Result<Codec, String> {
+        if raw.is_some_and(|raw| matches!(raw, Type::Array(_)) && raw.dimensions() != value.dimensions()) {
+            return Err(format!("the variable is {value}; give the type of one element"));
+        }
+        let element = match (value.innermost(), raw.map(Type::innermost)) {
+            (Type::String(capacity), None) => Element::Text { capacity: *capacity, raw_bytes: *capacity },
+            (Type::String(capacity), Some(Type::String(raw))) => Element::Text { capacity: *capacity, raw_bytes: *raw },
+            (Type::Scalar(value), None) => Element::Number { value: *value, raw: natural_raw(*value) },
+            (Type::Scalar(value), Some(Type::Scalar(raw))) if raw == value || raw.is_numeric() => {
+                Element::Number { value: *value, raw: natural_raw(*raw) }
+            }
+            (Type::Enum(_), Some(Type::Scalar(raw))) if raw.is_whole() => {
+                Element::Number { value: Scalar::Dint, raw: *raw }
+            }
+            (Type::Enum(members), None) => {
+                let is_small = members.members.iter().all(|(_, value)| i16::try_from(*value).is_ok());
+                Element::Number { value: Scalar::Dint, raw: if is_small { Scalar::Int } else { Scalar::Dint } }
+            }
+            (Type::Struct(_), _) => return Err(format!("{value} has no one address: give each member its own")),
+            (_, raw) => return Err(format!("{value} cannot lie in registers as {}", raw.unwrap_or(value))),
+        };
+        let is_bool = matches!(element, Element::Number { value: Scalar::Bool, .. });
+        let is_one_bit = matches!(element, Element::Number { raw: Scalar::Bool, .. });
+        if (address.table.holds_bits() && !is_one_bit)
+            || (address.bit.is_some() && (*value != Type::BOOL || !is_one_bit))
+        {
+            return Err(format!("{address} is one bit, which cannot hold {}", raw.unwrap_or(value)));
+        }
+        if scaling.is_some() && (is_bool || !matches!(value.innermost(), Type::Scalar(_))) {
+            return Err(format!("{value} cannot be scaled"));
+        }
+        let order =
+            if is_one_bit && (address.table.holds_bits() || address.bit.is_some()) { Order::default() } else { order };
+        let codec = Codec { element, count: value.dimensions().iter().product(), order, scaling };
+        if u32::from(address.index) + codec.registers() > 0x1_0000 {
+            return Err(format!("{} addresses from {address} run past the last one, 65535", codec.registers()));
+        }
+        Ok(codec)
+    }
+
+    /// The type of one element as it lies in the registers.
+    pub fn raw_type(&self) -> Type {
+        match self.element {
+            Element::Number { raw, .. } => raw.into(),
+            Element::Text { raw_bytes, .. } => Type::String(raw_bytes),
+        }
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self.element, Element::Text { .. })
+    }
+
+    #[inline]
+    pub fn element_registers(&self) -> u32 {
+        match self.element {
+            Element::Number { raw, .. } => raw.bits().div_ceil(16),
+            Element::Text { raw_bytes, .. } => raw_bytes.div_ceil(2),
+        }
+    }
+
+    #[inline]
+    pub fn element_slots(&self) -> u32 {
+        match self.element {
+            Element::Number { .. } => 1,
+            Element::Text { capacity, .. } => text::slots(capacity),
+        }
+    }
+
+    #[inline]
+    pub fn registers(&self) -> u32 {
+        self.count * self.element_registers()
+    }
+
+    /// Fills `registers` with one element, and says whether it fits. One that does not is cut or
+    /// saturated, never wrapped.
+    #[inline]
+    pub fn encode_element(&self, words: &[u64], registers: &mut [u16]) -> bool {
+        let fits = match self.element {
+            Element::Number { value, raw } => {
+                let (bits, fits) = if value == raw && self.scaling.is_none() {
+                    (words[0], true)
+                } else {
+                    self.to_raw(value, raw, words[0])
+                };
+                for (register, shift) in registers.iter_mut().rev().zip([0, 16, 32, 48]) {
+                    *register = (bits >> shift) as u16;
+                }
+                fits
+            }
+            Element::Text { raw_bytes, .. } => {
+                let bytes = text::get(words);
+                let mut padded = bytes.iter().copied().take(raw_bytes as usize);
+                registers.fill_with(|| u16::from_be_bytes([padded.next().unwrap_or(0), padded.next().unwrap_or(0)]));
+                bytes.len() <= raw_bytes as usize
+            }
+        };
+        self.order.rearrange(registers);
+        fits
+    }
+
+    fn to_raw(&self, value: Scalar, raw: Scalar, word: u64) -> (u64, bool) {
+        let number = match (Number::of(value, word), unit(value)) {
+            (Number::Whole(nanoseconds), Some(unit)) if self.scaling.is_none() && !raw.is_float() => {
+                Number::Whole(nanoseconds / unit)
+            }
+            (number, Some(unit)) => Number::Float(number.to_f64() / unit as f64),
+            (number, None) => number,
+        };
+        let number = self.scaling.map_or(number, |s| Number::Float((number.to_f64() - s.offset) / s.scale));
+        match number.fit_rounded(raw) {
+            Some(bits) => (bits, true),
+            None if raw.is_float() => {
+                (Number::Float(f64::from(f32::MAX).copysign(number.to_f64())).fit(raw).unwrap_or(0), false)
+            }
+            None => (if number.to_f64() < 0.0 { *raw.range().start() } else { *raw.range().end() } as u64, false),
+        }
+    }
+
+    /// One number's registers as its bits, most significant first.
+    pub fn raw_bits(&self, registers: &[u16]) -> u64 {
+        let mut ordered = [0; 4];
+        let ordered = &mut ordered[..registers.len()];
+        ordered.copy_from_slice(registers);
+        self.order.rearrange(ordered);
+        ordered.iter().fold(0, |bits, register| bits << 16 | u64::from(*register))
+    }
+
+    /// Appends the words of the elements in `registers`, the last of which may be short if it is text.
+    /// `None` if one is NaN or does not fit the value's type.
+    pub fn decode(&self, registers: &[u16], words: &mut Vec<u64>) -> Option<()> {
+        for element in registers.chunks(self.element_registers() as usize) {
+            match self.element {
+                Element::Number { value, raw } => words.push(self.to_value(value, raw, self.raw_bits(element))?),
+                Element::Text { capacity, raw_bytes } => {
+                    let mut ordered = element.to_vec();
+                    self.order.rearrange(&mut ordered);
+                    let bytes: Vec<u8> = ordered.iter().flat_map(|r| r.to_be_bytes()).take_while(|b| *b != 0).collect();
+                    words.extend(text::new(capacity, &bytes).filter(|_| bytes.len() <= raw_bytes as usize)?);
+                }
+            }
+        }
+        Some(())
+    }
+
+    fn to_value(&self, value: Scalar, raw: Scalar, bits: u64) -> Option<u64> {
+        // A SINT fills its register, so its sign is that register's top bit.
+        let unused = 64 - raw.bits().max(16);
+        let word = if raw.is_signed() { ((bits << unused) as i64 >> unused) as u64 } else { bits };
+        let number = Number::of(raw, Number::of(raw, word).fit(raw)?);
+        let number = self.scaling.map_or(number, |s| Number::Float(number.to_f64() * s.scale + s.offset));
+        match (number, unit(value)) {
+            (Number::Whole(seconds), Some(unit)) if value == Scalar::Date => {
+                Number::Whole(seconds.div_euclid(86_400) * 86_400 * unit)
+            }
+            (Number::Whole(whole), Some(unit)) => Number::Whole(whole * unit),
+            (Number::Float(float), Some(unit)) => Number::Float(float * unit as f64),
+            (number, None) => number,
+        }
+        .fit_rounded(value)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::Word;
+
+    fn codec(value: Type, raw: Option<Scalar>, order: &str, scale: Option<f64>) -> Codec {
+        let scaling = scale.map(|scale| Scaling { scale, offset: 0.0 });
+        Codec::new(
+            &value,
+            raw.map(Type::from).as_ref(),
+            "hr:0".parse().unwrap(),
+            Order::from_name(order).unwrap(),
+            scaling,
+        )
+        .unwrap()
+    }
+
+    fn assert_round_trip(codec: &Codec, words: &[u64], expected: &[u16]) {
+        let (mut registers, mut back) = (vec![0; expected.len()], Vec::new());
+        assert!(codec.encode_element(words, &mut registers));
+        assert_eq!(registers, expected);
+        codec.decode(&registers, &mut back).unwrap();
+        assert_eq!(back, words);
+    }
+
+    #[test]
+    fn each_order_extends_to_64_bits() {
+        let orders = [
+            ("ABCD", [0x0102, 0x0304, 0x0506, 0x0708]),
+            ("CDAB", [0x0708, 0x0506, 0x0304, 0x0102]),
+            ("BADC", [0x0201, 0x0403, 0x0605, 0x0807]),
+            ("DCBA", [0x0807, 0x0605, 0x0403, 0x0201]),
+        ];
+        for (order, registers) in orders {
+            assert_round_trip(&codec(Scalar::Ulint.into(), None, order, None), &[0x0102_0304_0506_0708], &registers);
+        }
+    }
+
+    #[test]
+    fn scaling_rounds_to_nearest_and_keeps_the_sign() {
+        assert_round_trip(
+            &codec(Scalar::Real.into(), Some(Scalar::Int), "ABCD", Some(0.1)),
+            &[(-2.3_f32).to_word()],
+            &[0xFFE9],
+        );
+    }
+
+    #[test]
+    fn a_value_too_large_saturates_and_says_so() {
+        let mut register = [0];
+        assert!(!codec(Scalar::Dint.into(), Some(Scalar::Int), "ABCD", None).encode_element(&[70_000], &mut register));
+        assert_eq!(register, [0x7FFF]);
+    }
+
+    #[test]
+    fn time_is_milliseconds_and_text_two_bytes_a_register() {
+        assert_round_trip(&codec(Scalar::Time.into(), None, "ABCD", None), &[2 * SECOND as u64], &[0, 2000]);
+        assert_round_trip(
+            &codec(Type::String(5), None, "BADC", None),
+            &text::new(5, b"abc").unwrap(),
+            &[0x6261, 0x0063, 0],
+        );
+    }
+
+    #[test]
+    fn nan_does_not_decode() {
+        assert_eq!(codec(Scalar::Real.into(), None, "ABCD", None).decode(&[0x7FC0, 0], &mut Vec::new()), None);
+    }
+}

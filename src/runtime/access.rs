@@ -1,0 +1,52 @@
+//! Who is asking, and what they may do.
+
+use std::fmt;
+use std::net::SocketAddr;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    Modbus,
+    Opcua,
+    Http,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Viewer,
+    Engineer,
+}
+
+#[derive(Clone, Debug)]
+pub struct Caller {
+    pub protocol: Protocol,
+    pub peer: Option<SocketAddr>,
+    pub role: Role,
+}
+
+impl Protocol {
+    pub fn name(self) -> &'static str {
+        match self {
+            Protocol::Modbus => "modbus",
+            Protocol::Opcua => "opcua",
+            Protocol::Http => "http",
+        }
+    }
+}
+
+impl Caller {
+    pub fn anonymous(protocol: Protocol, listener: SocketAddr, peer: Option<SocketAddr>) -> Caller {
+        let role = if listener.ip().to_canonical().is_loopback() { Role::Engineer } else { Role::Viewer };
+        Caller { protocol, peer, role }
+    }
+
+    pub fn may_write(&self) -> bool {
+        self.role > Role::Viewer
+    }
+}
+
+impl fmt::Display for Caller {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.protocol.name())?;
+        self.peer.map_or(Ok(()), |peer| write!(f, " {peer}"))
+    }
+}

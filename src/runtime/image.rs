@@ -1,0 +1,50 @@
+//! The copy of memory that servers read, and the pool that spares the scan from allocating one.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use arc_swap::ArcSwap;
+
+use crate::engine::Memory;
+use crate::plant::{Plant, RunState, Snapshot};
+
+/// The one being read, the one before it (a reader may not be done with it), and one to fill.
+const POOL_SIZE: usize = 3;
+
+/// The plant between two scans. Never changes while anyone else holds it.
+#[derive(Clone)]
+pub struct Image {
+    pub plant: Arc<Plant>,
+    pub memory: Memory,
+    pub state: RunState,
+    /// Nanoseconds since 1970.
+    pub timestamp: i64,
+    /// When the next scan is due.
+    pub due: Instant,
+}
+
+impl Image {
+    #[inline]
+    pub fn snapshot(&self) -> Snapshot<'_> {
+        Snapshot { plant: &self.plant, memory: &self.memory, state: self.state }
+    }
+
+    pub fn scans(&self) -> u64 {
+        self.plant.system.scans(&self.memory)
+    }
+}
+
+pub struct ImagePool(Vec<Arc<Image>>);
+
+impl ImagePool {
+    pub fn new(first: &Arc<Image>) -> Self {
+        Self((1..POOL_SIZE).map(|_| Arc::new(Image::clone(first))).chain([first.clone()]).collect())
+    }
+
+    pub fn publish(&mut self, to: &ArcSwap<Image>, fill: impl FnOnce(&mut Image)) {
+        // If slow readers hold every image, they keep one and `make_mut` allocates its successor.
+        let free = self.0.iter_mut().position(|image| Arc::get_mut(image).is_some()).unwrap_or(0);
+        fill(Arc::make_mut(&mut self.0[free]));
+        to.store(self.0[free].clone());
+    }
+}

@@ -1,0 +1,108 @@
+//! The counters behind `/metrics`.
+
+use prometheus::core::Collector;
+use prometheus::{
+    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+};
+
+use super::Protocol;
+
+const SECONDS: [f64; 16] =
+    [1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0];
+
+pub struct Metrics {
+    pub registry: Registry,
+    scans: IntCounterVec,
+    overruns: IntCounterVec,
+    duration: HistogramVec,
+    lateness: HistogramVec,
+    connections: IntGaugeVec,
+    requests: IntCounterVec,
+    errors: IntCounterVec,
+    pub(super) writes: IntCounterVec,
+}
+
+pub struct TaskMetrics {
+    pub scans: IntCounter,
+    pub overruns: IntCounter,
+    pub duration: Histogram,
+    pub lateness: Histogram,
+}
+
+#[derive(Clone)]
+pub struct ServerMetrics {
+    pub connections: IntGauge,
+    pub requests: IntCounter,
+    pub errors: IntCounter,
+}
+
+fn register<C: Collector + Clone + 'static>(registry: &Registry, collector: prometheus::Result<C>) -> C {
+    let collector = collector.expect("metric names are valid");
+    registry.register(Box::new(collector.clone())).expect("metric names are distinct");
+    collector
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        let registry = Registry::new();
+        #[cfg(target_os = "linux")]
+        let _ = registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()));
+        let counter =
+            |name, help, labels: &[&str]| register(&registry, IntCounterVec::new(Opts::new(name, help), labels));
+        let gauge = |name, help, labels: &[&str]| register(&registry, IntGaugeVec::new(Opts::new(name, help), labels));
+        let histogram = |name, help, labels: &[&str]| {
+            register(&registry, HistogramVec::new(HistogramOpts::new(name, help).buckets(SECONDS.into()), labels))
+        };
+        gauge("gateway_build_info", "Always 1, with the version as a label.", &["version"])
+            .with_label_values(&[env!("CARGO_PKG_VERSION")])
+            .set(1);
+        Self {
+            scans: counter("gateway_scans_total", "Scans finished.", &["task"]),
+            overruns: counter(
+                "gateway_scan_overruns_total",
+                "Cycles skipped because a scan ended too late.",
+                &["task"],
+            ),
+            duration: histogram(
+                "gateway_scan_duration_seconds",
+                "Time to run a scan and publish its values.",
+                &["task"],
+            ),
+            lateness: histogram(
+                "gateway_scan_lateness_seconds",
+                "Time from when a scan was due to its start.",
+                &["task"],
+            ),
+            connections: gauge(
+                "gateway_server_connections",
+                "Open client connections; for OPC UA, sessions.",
+                &["server"],
+            ),
+            requests: counter(
+                "gateway_server_requests_total",
+                "Requests answered; for OPC UA, reads, writes and browses.",
+                &["server"],
+            ),
+            errors: counter("gateway_server_errors_total", "Requests refused or not understood.", &["server"]),
+            writes: counter("gateway_writes_total", "Writes from clients.", &["server", "result"]),
+            registry,
+        }
+    }
+
+    pub fn task(&self, name: &str) -> TaskMetrics {
+        TaskMetrics {
+            scans: self.scans.with_label_values(&[name]),
+            overruns: self.overruns.with_label_values(&[name]),
+            duration: self.duration.with_label_values(&[name]),
+            lateness: self.lateness.with_label_values(&[name]),
+        }
+    }
+
+    pub fn server(&self, protocol: Protocol) -> ServerMetrics {
+        ServerMetrics {
+            connections: self.connections.with_label_values(&[protocol.name()]),
+            requests: self.requests.with_label_values(&[protocol.name()]),
+            errors: self.errors.with_label_values(&[protocol.name()]),
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! Runs a plant in virtual time, with no sockets and no state.
+
+mod input;
+mod stimulus;
+
+use std::sync::Arc;
+
+pub use input::Input;
+pub use stimulus::Stimulus;
+
+use crate::engine::Engine;
+use crate::plant::{Part, Plant, RunState, Snapshot};
+use crate::value::{Quality, SECOND, Time};
+
+/// 2025-01-01T00:00:00Z.
+const CALENDAR_START: i64 = 1_735_689_600 * SECOND;
+
+pub struct Simulation {
+    plant: Arc<Plant>,
+    engine: Engine,
+    /// Of the next scan.
+    now: Time,
+}
+
+impl Simulation {
+    pub fn new(plant: Arc<Plant>) -> Self {
+        let mut engine = Engine::new(plant.program.clone());
+        plant.system.set_state(engine.memory_mut(), RunState::Running);
+        Self { plant, engine, now: Time::ZERO }
+    }
+
+    /// Scan k, from 0, is at k × cycle.
+    pub fn scan(&mut self) {
+        self.engine.scan(0, self.now, CALENDAR_START.saturating_add(self.now.0));
+        self.plant.system.count_scan(self.engine.memory_mut(), Time::ZERO, 0);
+        self.now = self.now.plus(self.plant.program.tasks[0].period);
+    }
+
+    pub fn apply(&mut self, part: &Part, stimulus: &Stimulus) {
+        match stimulus {
+            Stimulus::Value(words) => self.engine.write(part.slot, words),
+            Stimulus::Quality(reason) => {
+                let quality = reason.map_or(Quality::GOOD, |reason| Quality::new(reason, part.slot));
+                self.engine.memory_mut().set_quality(part.slot, part.ty.slots(), quality);
+            }
+        }
+    }
+
+    pub fn snapshot(&self) -> Snapshot<'_> {
+        Snapshot { plant: &self.plant, memory: self.engine.memory(), state: RunState::Running }
+    }
+}

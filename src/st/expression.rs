@@ -1,0 +1,132 @@
+//! The grammar of expressions.
+
+use super::Parsed;
+use super::ast::{Accessor, Argument, Call, Expression, ExpressionKind, Literal, Path};
+use super::lexer::{Token, is_reserved};
+use super::parser::Parser;
+use crate::diagnostic::Located;
+
+/// Spelling, function and binding strength. All group from the left; unary operators bind tighter still.
+const BINARY: [(&str, &str, u8); 16] = [
+    ("OR", "OR", 1),
+    ("XOR", "XOR", 2),
+    ("AND", "AND", 3),
+    ("&", "AND", 3),
+    ("=", "EQ", 4),
+    ("<>", "NE", 4),
+    ("<", "LT", 5),
+    (">", "GT", 5),
+    ("<=", "LE", 5),
+    (">=", "GE", 5),
+    ("+", "ADD", 6),
+    ("-", "SUB", 6),
+    ("*", "MUL", 7),
+    ("/", "DIV", 7),
+    ("MOD", "MOD", 7),
+    ("**", "EXPT", 8),
+];
+
+impl Parser<'_> {
+    pub fn expression(&mut self) -> Parsed<Expression> {
+        self.nested(|parser| parser.binary(0))
+    }
+
+    fn binary(&mut self, weaker: u8) -> Parsed<Expression> {
+        let start = self.span();
+        let mut left = self.unary()?;
+        while let Some((_, function, strength)) =
+            BINARY.into_iter().find(|(spelling, _, s)| *s > weaker && self.at(spelling))
+        {
+            self.advance();
+            self.deepen()?;
+            let right = self.nested(|parser| parser.binary(strength))?;
+            left = Expression { kind: ExpressionKind::Operator(function, vec![left, right]), span: self.since(start) };
+        }
+        Ok(left)
+    }
+
+    fn unary(&mut self) -> Parsed<Expression> {
+        let start = self.span();
+        let formal_call = *self.peek_at(1) == Token::Symbol("(") && *self.peek_at(3) == Token::Symbol(":=");
+        let kind = if self.take("-") {
+            let operand = self.nested(Self::unary)?;
+            match operand.kind {
+                ExpressionKind::Literal(Literal::Whole(whole)) => ExpressionKind::Literal(Literal::Whole(-whole)),
+                ExpressionKind::Literal(Literal::Float(float)) => ExpressionKind::Literal(Literal::Float(-float)),
+                _ => ExpressionKind::Operator("NEG", vec![operand]),
+            }
+        } else if self.take("+") {
+            self.nested(Self::unary)?.kind
+        } else if !formal_call && self.take("NOT") {
+            ExpressionKind::Operator("NOT", vec![self.nested(Self::unary)?])
+        } else if self.take("&") {
+            ExpressionKind::Address(self.path()?)
+        } else {
+            self.primary()?
+        };
+        Ok(Expression { kind, span: self.since(start) })
+    }
+
+    fn primary(&mut self) -> Parsed<ExpressionKind> {
+        match (self.peek(), self.peek_at(1)) {
+            (Token::Literal(literal), _) => {
+                let literal = literal.clone();
+                self.advance();
+                Ok(ExpressionKind::Literal(literal))
+            }
+            (Token::Symbol("("), _) => {
+                self.advance();
+                let inner = self.expression()?;
+                self.expect(")")?;
+                Ok(inner.kind)
+            }
+            (Token::Word(_), Token::Symbol("#")) => {
+                let enumeration = self.identifier()?;
+                self.advance();
+                Ok(ExpressionKind::EnumMember(enumeration, self.identifier()?))
+            }
+            (Token::Word(word), next) if !is_reserved(word) || *next == Token::Symbol("(") => {
+                let path = self.path()?;
+                if !self.take("(") {
+                    return Ok(ExpressionKind::Path(path));
+                }
+                Ok(ExpressionKind::Call(Box::new(Call { callee: path, arguments: self.list(")", Self::argument)? })))
+            }
+            _ => Err(self.expected("a value").into()),
+        }
+    }
+
+    fn argument(&mut self) -> Parsed<Argument> {
+        let mut name = None;
+        if *self.peek_at(1) == Token::Symbol(":=") {
+            name = Some(self.identifier()?);
+            self.advance();
+        }
+        Ok(Argument { name, value: self.expression()? })
+    }
+
+    fn path(&mut self) -> Parsed<Path> {
+        let mut name = self.identifier()?;
+        let mut accessors = Vec::new();
+        loop {
+            if self.take("[") {
+                accessors.push(Accessor::Index(self.expression()?));
+                while self.take(",") {
+                    accessors.push(Accessor::Index(self.expression()?));
+                }
+                self.expect("]")?;
+            } else if !self.take(".") {
+                return Ok(Path { span: self.since(name.span), name, accessors });
+            } else if let Token::Literal(Literal::Whole(bit)) = *self.peek() {
+                accessors.push(Accessor::Bit(Located::new(bit.try_into().unwrap_or(u32::MAX), self.span())));
+                self.advance();
+            } else if accessors.is_empty() {
+                let member = self.identifier()?;
+                name.value.extend([".", &member.value]);
+                name.span = name.span.to(member.span);
+            } else {
+                accessors.push(Accessor::Member(self.identifier()?));
+            }
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! The cursor over tokens that every part of the grammar uses.
+
+use std::ops::Range;
+
+use super::Parsed;
+use super::ast::Identifier;
+use super::lexer::{self, Token};
+use crate::diagnostic::{Diagnostic, Located, Span};
+use crate::limits;
+
+/// Where the text being parsed stands in its file.
+#[derive(Clone, Copy, Debug)]
+pub enum Origin {
+    /// Byte for byte, from the start of this span.
+    Verbatim(Span),
+    /// Unescaped, folded or substituted, so that errors can only point at all of it.
+    Somewhere(Span),
+}
+
+impl Origin {
+    fn span(self, at: &Range<usize>) -> Span {
+        match self {
+            Origin::Verbatim(whole) => {
+                Span::new(whole.file, whole.start as usize + at.start, whole.start as usize + at.end)
+            }
+            Origin::Somewhere(whole) => whole,
+        }
+    }
+}
+
+pub struct Parser<'a> {
+    text: &'a str,
+    origin: Origin,
+    /// Ends with [`Token::End`].
+    tokens: Vec<(Token<'a>, Range<usize>)>,
+    next: usize,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    pub fn parse_all<T>(text: &'a str, origin: Origin, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        let tokens = lexer::tokenize(text).map_err(|error| Diagnostic::error(origin.span(&error.at), error.message))?;
+        let mut parser = Parser { text, origin, tokens, next: 0, depth: 0 };
+        let parsed = rule(&mut parser)?;
+        match (parser.peek(), parser.peek_at(1)) {
+            (Token::End, _) => Ok(parsed),
+            (Token::Symbol(","), Token::Literal(_)) => Err(parser
+                .expected("an operator or the end")
+                .with_help("a number takes a decimal point, not a comma")
+                .into()),
+            _ => Err(parser.expected("an operator or the end").into()),
+        }
+    }
+
+    pub fn peek(&self) -> &Token<'a> {
+        self.peek_at(0)
+    }
+
+    pub fn peek_at(&self, ahead: usize) -> &Token<'a> {
+        &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)].0
+    }
+
+    /// Of the next token.
+    pub fn span(&self) -> Span {
+        self.origin.span(&self.tokens[self.next].1)
+    }
+
+    /// From `start` to the end of the last token taken.
+    pub fn since(&self, start: Span) -> Span {
+        start.to(self.origin.span(&self.tokens[self.next.saturating_sub(1)].1))
+    }
+
+    pub fn advance(&mut self) {
+        self.next = (self.next + 1).min(self.tokens.len() - 1);
+    }
+
+    /// Whether the next token is this symbol or keyword.
+    pub fn at(&self, wanted: &str) -> bool {
+        matches!(self.peek(), Token::Word(found) | Token::Symbol(found) if found.eq_ignore_ascii_case(wanted))
+    }
+
+    pub fn take(&mut self, wanted: &str) -> bool {
+        let found = self.at(wanted);
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    pub fn expect(&mut self, wanted: &str) -> Parsed<()> {
+        if self.take(wanted) { Ok(()) } else { Err(self.expected(&format!("`{wanted}`")).into()) }
+    }
+
+    pub fn expected(&self, what: &str) -> Diagnostic {
+        let found = match &self.tokens[self.next] {
+            (Token::End, _) => "the end".to_owned(),
+            (_, at) => format!("`{}`", &self.text[at.clone()]),
+        };
+        Diagnostic::error(self.span(), format!("expected {what}, found {found}"))
+    }
+
+    pub fn identifier(&mut self) -> Parsed<Identifier> {
+        let Token::Word(word) = *self.peek() else { return Err(self.expected("a name").into()) };
+        let identifier = Located::new(word.to_owned(), self.span());
+        self.advance();
+        Ok(identifier)
+    }
+
+    /// `item`s with commas between, up to and including `close`.
+    pub fn list<T>(&mut self, close: &str, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        while !self.take(close) {
+            if !items.is_empty() && !self.take(",") {
+                return Err(self.expected(&format!("`,` or `{close}`")).into());
+            }
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// Runs `rule` one level deeper; whatever it deepens further is undone afterwards.
+    pub fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        let depth = self.depth;
+        let parsed = self.deepen().and_then(|()| rule(self));
+        self.depth = depth;
+        parsed
+    }
+
+    /// Bounds the tree's depth, and with it the stack of all that walks it.
+    pub fn deepen(&mut self) -> Parsed<()> {
+        self.depth += 1;
+        if self.depth > limits::EXPRESSION_DEPTH {
+            let message = format!("this is nested more than {} deep", limits::EXPRESSION_DEPTH);
+            return Err(Diagnostic::error(self.span(), message)
+                .with_help("split it up, with a variable for each part")
+                .into());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,53 @@
+//! Reads a user's text file, whatever editor saved it.
+
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::limits;
+
+/// The file's text with `\n` line ends. The error names the path.
+pub fn read(path: &Path) -> Result<String, String> {
+    let cannot = |why: String| format!("cannot read {}: {why}", path.display());
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| cannot(error.to_string()))?;
+    if bytes.len() as u64 > limits::FILE_BYTES {
+        return Err(cannot(format!("it is larger than {} MiB", limits::FILE_BYTES >> 20)));
+    }
+    let text = decode(&bytes).ok_or_else(|| cannot("it is not UTF-8, UTF-16 or Windows-1252 text".into()))?;
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+}
+
+fn decode(bytes: &[u8]) -> Option<String> {
+    let (encoding, body) = match (Encoding::for_bom(bytes), bytes) {
+        (Some((encoding, mark)), _) => (encoding, &bytes[mark..]),
+        (None, [1..=255, 0, ..]) => (UTF_16LE, bytes),
+        (None, [0, 1..=255, ..]) => (UTF_16BE, bytes),
+        (None, _) if std::str::from_utf8(bytes).is_ok() => (encoding_rs::UTF_8, bytes),
+        (None, _) => (WINDOWS_1252, bytes),
+    };
+    let text = encoding.decode_without_bom_handling_and_without_replacement(body)?;
+    (!text.contains('\0')).then(|| text.into_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::decode;
+
+    #[test]
+    fn every_usual_encoding_gives_the_same_text() {
+        let utf16: Vec<u8> = "a: °C".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let marked = [&[0xFF, 0xFE], utf16.as_slice()].concat();
+        for bytes in ["a: °C".as_bytes(), "\u{feff}a: °C".as_bytes(), b"a: \xB0C", &utf16, &marked] {
+            assert_eq!(decode(bytes).as_deref(), Some("a: °C"));
+        }
+    }
+
+    #[test]
+    fn binary_data_is_refused() {
+        assert_eq!(decode(b"PK\x03\x04\0\0"), None);
+    }
+}

@@ -1,0 +1,25 @@
+//! IEC 61131-3 types, and values of them as runs of 64-bit words.
+//!
+//! An elementary value is one word: integers sign- or zero-extended, floats as their bits, times and
+//! dates as nanoseconds. A string is a header and its bytes. Arrays and structs lie end to end.
+
+pub mod format;
+pub mod json;
+pub mod literal;
+mod name;
+mod number;
+mod quality;
+mod scalar;
+pub mod text;
+mod types;
+mod word;
+
+pub use name::{Name, NameMap, NameRef};
+pub use number::Number;
+pub use quality::{Level, Quality, Reason};
+pub use scalar::Scalar;
+pub use types::{ArrayType, EnumType, Field, Role, StructType, Type};
+pub use word::{DAY, Date, Dt, MILLISECOND, SECOND, Time, Tod, Word};
+
+/// The index of a word in memory.
+pub type Slot = u32;

@@ -1,0 +1,106 @@
+//! How far a value can be trusted, why, and where the trouble began.
+
+use super::Slot;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Good,
+    Uncertain,
+    Bad,
+}
+
+impl Level {
+    pub fn name(self) -> &'static str {
+        match self {
+            Level::Good => "good",
+            Level::Uncertain => "uncertain",
+            Level::Bad => "bad",
+        }
+    }
+}
+
+macro_rules! reasons {
+    ($($reason:ident: $level:ident, $text:literal;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Reason {
+            $($reason,)*
+        }
+
+        const REASONS: &[(Reason, Level, &str)] = &[$((Reason::$reason, Level::$level, $text),)*];
+    };
+}
+
+reasons! {
+    DivisionByZero: Bad, "division by zero";
+    Domain: Bad, "outside the domain of a function";
+    NotFinite: Bad, "not a finite number";
+    OutOfRange: Bad, "index or selector out of range";
+    Unparsable: Bad, "text that is not a value of the wanted type";
+    Stopped: Bad, "the logic is not running";
+    Injected: Bad, "made bad by the simulation";
+    Doubted: Uncertain, "made uncertain by the simulation";
+    Truncated: Uncertain, "text was cut to fit its string";
+}
+
+impl Reason {
+    pub fn text(self) -> &'static str {
+        REASONS[self as usize].2
+    }
+}
+
+/// Packed so that the worse of two is the greater and good is zero. From the top: level, freshness
+/// (which falls each time the quality goes round a loop), reason, and the slot of the cause.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Zeroable)]
+pub struct Quality(u64);
+
+const LEVEL_SHIFT: u32 = 60;
+const FRESHNESS_SHIFT: u32 = 40;
+const FRESH: u64 = (1 << 20) - 1;
+const REASON_SHIFT: u32 = 32;
+
+impl Quality {
+    pub const GOOD: Quality = Quality(0);
+
+    pub fn new(reason: Reason, cause: Slot) -> Quality {
+        let level = REASONS[reason as usize].1 as u64;
+        Quality(level << LEVEL_SHIFT | FRESH << FRESHNESS_SHIFT | (reason as u64) << REASON_SHIFT | u64::from(cause))
+    }
+
+    #[inline]
+    pub fn level(self) -> Level {
+        match self.0 >> LEVEL_SHIFT {
+            0 => Level::Good,
+            1 => Level::Uncertain,
+            _ => Level::Bad,
+        }
+    }
+
+    #[inline]
+    pub fn is_good(self) -> bool {
+        self == Self::GOOD
+    }
+
+    #[inline]
+    pub fn is_bad(self) -> bool {
+        self.level() == Level::Bad
+    }
+
+    pub fn reason(self) -> Option<Reason> {
+        (!self.is_good()).then(|| REASONS[usize::from((self.0 >> REASON_SHIFT) as u8)].0)
+    }
+
+    /// The slot where the trouble began.
+    pub fn cause(self) -> Slot {
+        self.0 as Slot
+    }
+
+    /// The quality after one more turn through a loop; good once it has made more than `max_turns`,
+    /// for a cause that was still there would have renewed it by then.
+    pub fn turned(self, max_turns: u32) -> Quality {
+        let turns = FRESH - (self.0 >> FRESHNESS_SHIFT & FRESH);
+        if self.is_good() || turns >= u64::from(max_turns).min(FRESH) {
+            return Self::GOOD;
+        }
+        Quality(self.0 - (1 << FRESHNESS_SHIFT))
+    }
+}

@@ -1,0 +1,109 @@
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// A folder with a `plant.yaml`, where commands run.
+pub struct Project(TempDir);
+
+pub struct Output {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Project {
+    pub fn new(config: &str) -> Self {
+        Self(tempfile::tempdir().unwrap()).with("plant.yaml", config)
+    }
+
+    pub fn with(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+        let path = self.0.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, content).unwrap();
+        self
+    }
+
+    pub fn run(&self, arguments: &str) -> Output {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_gateway"));
+        let output = command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .env("FROM_THE_TEST", "42")
+            .output()
+            .unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Output {
+            code: output.status.code().expect("killed by a signal"),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    /// The output of a command that must succeed.
+    pub fn stdout(&self, arguments: &str) -> String {
+        let output = self.run(arguments);
+        assert_eq!(output.code, 0, "{}{}", output.stdout, output.stderr);
+        output.stdout
+    }
+
+    /// An object a scan.
+    pub fn sim(&self, arguments: &str) -> Vec<Value> {
+        let lines = self.stdout(&format!("sim --config plant.yaml --format json {arguments}"));
+        lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    /// The course of `name` under `input`, a CSV file with spaces between its rows. A bad value
+    /// is followed by `!`, and an uncertain one by `?`.
+    pub fn trace(self, input: &str, name: &str) -> String {
+        let rows = self
+            .with("input.csv", input.replace(' ', "\n"))
+            .sim(&format!("--input input.csv --quality --watch {name}"));
+        let shown = |row: &Value| {
+            let value = row[name].as_bool().map(u8::from).map(f64::from).or(row[name].as_f64());
+            let mark = match row[format!("{name}:quality")].as_str().unwrap() {
+                "bad" => "!",
+                "uncertain" => "?",
+                _ => "",
+            };
+            format!("{}{mark}", value.map_or_else(|| row[name].as_str().unwrap().to_owned(), |value| value.to_string()))
+        };
+        rows.iter().map(shown).collect::<Vec<_>>().join(" ")
+    }
+
+    /// Asserts that the config is refused, and that the message has every one of `parts`.
+    #[track_caller]
+    pub fn assert_refused(&self, parts: &[&str]) {
+        let output = self.run("validate --config plant.yaml");
+        assert_eq!(output.code, 1, "{}", output.stderr);
+        assert_contains(&output.stderr, parts);
+    }
+}
+
+#[track_caller]
+pub fn assert_contains(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "`{part}` is missing from:\n{text}");
+    }
+}
+
+#[track_caller]
+pub fn assert_near(actual: &Value, expected: f64, tolerance: f64) {
+    assert!((actual.as_f64().unwrap() - expected).abs() <= tolerance, "{actual} is not {expected} ± {tolerance}");
+}
+
+/// The value of `expression` as a wire into a variable of type `ty`.
+pub fn evaluate(ty: &str, expression: &str) -> Value {
+    let config = format!("variables: {{x: {{type: {ty:?}, from: {expression:?}}}}}");
+    let row = Project::new(&config).sim("--scans 1 --quality").remove(0);
+    if row["x:quality"] == "bad" { "bad".into() } else { row["x"].clone() }
+}
+
+/// A plant with one block, `b`, and a variable of the same name for each of `inputs`, which are
+/// like `IN:BOOL`. `constants` are further wires.
+pub fn block(ty: &str, inputs: &str, constants: &str) -> Project {
+    let pins: Vec<(&str, &str)> = inputs.split_whitespace().map(|input| input.split_once(':').unwrap()).collect();
+    let variables: String = pins.iter().map(|(name, ty)| format!("{name}: {{type: {ty}}}, ")).collect();
+    let wires: String = pins.iter().map(|(name, _)| format!("{name}: {name}, ")).collect();
+    Project::new(&format!("variables: {{{variables}}}\nblocks: {{b: {{type: {ty}, inputs: {{{wires}{constants}}}}}}}"))
+}

@@ -1,0 +1,60 @@
+import asyncio
+import inspect
+import os
+import shutil
+
+import pytest
+from harness import ROOT, Gateway
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Runs `async def` tests."""
+    if not inspect.iscoroutinefunction(pyfuncitem.obj):
+        return None
+    names = inspect.signature(pyfuncitem.obj).parameters
+    asyncio.run(pyfuncitem.obj(**{name: pyfuncitem.funcargs[name] for name in names}))
+    return True
+
+
+@pytest.fixture
+def prepare(tmp_path):
+    """Makes gateways from the text of a config, and ends them after the test."""
+    made = []
+
+    def prepare(config, *arguments, files=None, **options):
+        folder = tmp_path / f"gateway{len(made)}"
+        for name, text in {"plant.yaml": config, **(files or {})}.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text)
+        made.append(Gateway(folder / "plant.yaml", *arguments, **options))
+        return made[-1]
+
+    yield prepare
+    for gateway in made:
+        if gateway.process and gateway.process.poll() is None:
+            gateway.process.kill()
+            gateway.wait()
+    assert not [line for gateway in made for line in gateway.logged("panicked")]
+
+
+@pytest.fixture
+def run(prepare):
+    return lambda *arguments, **options: prepare(*arguments, **options).start()
+
+
+@pytest.fixture
+def plant(run):
+    return run((ROOT / "configs/plant.yaml").read_text())
+
+
+@pytest.fixture
+def tool():
+    """Finds a program. Without it the test is skipped, except in CI, where it fails."""
+
+    def tool(name):
+        if path := shutil.which(name):
+            return path
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
+
+    return tool
