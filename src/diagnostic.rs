@@ -27,10 +27,7 @@ impl Span {
         Span { end: last.end.max(self.end), ..self }
     }
 
-    pub fn len(self) -> usize {
-        (self.end - self.start) as usize
     }
-}
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Located<T> {

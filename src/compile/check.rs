@@ -287,7 +287,7 @@ impl<'a> Checker<'a> {
             _ => None,
         });
         let generic = || {
-            given().find(|a| !a.ty.suits(&Scalar::Lreal.into())).or(given().last()).map(|a| (a, Scalar::Dint.into()))
+            given().find(|a| !a.ty.suits(&Scalar::Lreal.into())).or(given().next_back()).map(|a| (a, Scalar::Dint.into()))
         };
         let mend = fixed.or_else(generic).map_or(String::new(), |(argument, ty)| {
             format!("; a conversion such as `TO_{ty}({})` changes a type", self.report.text(argument.span))

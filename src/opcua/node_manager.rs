@@ -10,8 +10,7 @@ use ::opcua::server::node_manager::{
     BrowseNode, BrowsePathItem, ExternalReferenceRequest, MonitoredItemRef, MonitoredItemUpdateRef, NodeManager,
     ParsedWriteValue, ReadNode, RequestContext, ServerContext, WriteNode,
 };
-use ::opcua::types::{
-    AttributeId, DataValue, DateTime, MonitoringMode, NodeId, NumericRange, StatusCode, TimestampsToReturn,
+use ::opcua::types::{DataValue, DateTime, MonitoringMode, NodeId, NumericRange, StatusCode, TimestampsToReturn,
 };
 use async_trait::async_trait;
 use futures_util::StreamExt;
@@ -172,16 +171,9 @@ impl NodeManager for PlantNodes {
         for item in items {
             match attributes::read(&image, item.item_to_monitor(), may_write, now) {
                 Ok(value) => {
-                    if item.item_to_monitor().attribute_id == AttributeId::Value {
-                        self.watches.add(
-                            &image,
-                            &item.item_to_monitor().node_id,
-                            item.handle(),
-                            item.sampling_interval(),
-                        );
-                    }
                     item.set_initial_value(value);
-                    item.set_status(StatusCode::Good);
+self.watches.add(&image, item, now);
+item.set_status(StatusCode::Good);
                 }
                 Err(status) => item.set_status(status),
             }
@@ -190,21 +182,14 @@ impl NodeManager for PlantNodes {
     }
 
     async fn modify_monitored_items(&self, _: &RequestContext, items: &[&MonitoredItemUpdateRef]) {
-        let image = self.handle.image();
-        for item in items.iter().filter(|item| item.attribute() == AttributeId::Value) {
-            self.watches.add(&image, item.node_id(), item.handle(), item.update().revised_sampling_interval);
-        }
+        items.iter().for_each(|item| self.watches.set_interval(item.handle(), item.update().revised_sampling_interval));
     }
 
     async fn set_monitoring_mode(&self, _: &RequestContext, mode: MonitoringMode, items: &[&MonitoredItemRef]) {
-        for item in
-            items.iter().filter(|item| mode != MonitoringMode::Disabled && item.attribute() == AttributeId::Value)
-        {
-            self.watches.catch_up(item.node_id(), item.handle());
-        }
+        items.iter().for_each(|item| self.watches.set_mode(item.handle(), mode));
     }
 
     async fn delete_monitored_items(&self, _: &RequestContext, items: &[&MonitoredItemRef]) {
-        items.iter().for_each(|item| self.watches.remove(item.node_id(), item.handle()));
+        items.iter().for_each(|item| self.watches.remove(item.handle()));
     }
 }

@@ -148,11 +148,11 @@ pub fn status(quality: Quality) -> StatusCode {
 }
 
 /// A bad value is null, as the specification requires.
-pub fn data_value(reading: &Reading, source: DateTime, server: DateTime) -> DataValue {
+pub fn data_value(reading: &Reading, source: Option<i64>, server: DateTime) -> DataValue {
     DataValue {
         value: (!reading.quality.is_bad()).then(|| encode(reading.ty, reading.words)),
         status: Some(status(reading.quality)),
-        source_timestamp: Some(source),
+        source_timestamp: source.map(date_time),
         server_timestamp: Some(server),
         ..DataValue::null()
     }

@@ -1,145 +1,145 @@
-//! Pushes the changes of monitored variables to their subscriptions, away from the scan thread.
+//! Samples monitored variables and pushes their changes to subscriptions, away from the scan thread.
+//!
+//! The sampling is ours because the library's loses values: one that comes sooner than an item's
+//! interval after the last, by source time, is put aside, and never sent if nothing follows it.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ::opcua::server::{MonitoredItemHandle, SubscriptionCache};
-use ::opcua::types::{AttributeId, DataValue, DateTime, NodeId, StatusCode};
+use ::opcua::server::{CreateMonitoredItem, MonitoredItemHandle, SubscriptionCache};
+use ::opcua::types::{AttributeId, DataValue, DateTime, MonitoringMode, NodeId, StatusCode};
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use super::nodes::Node;
-use super::{attributes, variant};
+use super::variant;
 use crate::plant::VariableId;
 use crate::runtime::{Handle, Image};
 
 const FASTEST_LOOK: Duration = Duration::from_millis(1);
 const SLOWEST_LOOK: Duration = Duration::from_millis(20);
+/// The library registers an item soon after we accept it, and may drop it without telling us.
+const REGISTRATION_TIME: Duration = Duration::from_secs(30);
+/// More than OPC UA's timestamps round away.
+const MARGIN_NS: i64 = 1_000;
 
-/// One monitored node, and what its subscribers were last told.
+/// One monitored item, and what it was last told.
 struct Watch {
-    variable: Option<VariableId>,
-    items: Vec<(MonitoredItemHandle, Duration)>,
-    /// Items that may have missed a change: they are new, or were disabled.
-    behind: Vec<MonitoredItemHandle>,
-    words: Vec<u64>,
-    status: StatusCode,
-    source_time: Option<DateTime>,
-    /// No item samples sooner than this.
+    node: NodeId,
+    variable: VariableId,
+    /// `None` for an item that samples as its subscription publishes.
+    interval: Option<Duration>,
+    enabled: bool,
+    words: Box<[u64]>,
+    /// `None` if it has been told nothing.
+    status: Option<StatusCode>,
+    source_time: Option<i64>,
     not_before: Instant,
 }
 
 #[derive(Default)]
 pub struct Watches {
-    by_node: Mutex<IndexMap<NodeId, Watch>>,
-    first_added: Notify,
+    items: Mutex<IndexMap<MonitoredItemHandle, Watch>>,
+    added: Notify,
+}
+
+fn interval(milliseconds: f64) -> Option<Duration> {
+    Duration::try_from_secs_f64(milliseconds.min(1e12) / 1e3).ok()
 }
 
 impl Watches {
-    /// `sampling_ms` is negative for an item that samples as its subscription publishes.
-    pub fn add(&self, image: &Image, node: &NodeId, item: MonitoredItemHandle, sampling_ms: f64) {
-        let Some(Node::Variable(id)) = Node::find(&image.plant, node) else { return };
-        let mut by_node = self.by_node.lock();
-        let reading = image.snapshot().read_variable(id);
-        let watch = by_node.entry(node.clone()).or_insert_with(|| Watch {
-            variable: Some(id),
-            items: Vec::with_capacity(1),
-            behind: Vec::new(),
-            words: reading.words.to_vec(),
-            status: variant::status(reading.quality),
-            source_time: None,
-            not_before: Instant::now(),
-        });
-        watch.items.retain(|(known, _)| *known != item);
-        watch.items.push((item, Duration::try_from_secs_f64(sampling_ms.min(3.6e6) / 1e3).unwrap_or_default()));
-        watch.catch_up(item);
-        self.first_added.notify_one();
+    /// Starts to watch `item` if it is a variable's value, and gives it its first.
+    pub fn add(&self, image: &Image, item: &mut CreateMonitoredItem, server_time: DateTime) {
+        let node = item.item_to_monitor().node_id.clone();
+        let (Some(Node::Variable(variable)), AttributeId::Value) = (Node::find(&image.plant, &node), item.item_to_monitor().attribute_id) else {
+            return;
+        };
+        let (interval, enabled) = (interval(item.sampling_interval()), item.monitoring_mode() != MonitoringMode::Disabled);
+        let mut watch = Watch { node, variable, interval, enabled, words: Box::default(), status: None, source_time: None, not_before: Instant::now() };
+        item.set_initial_value(watch.sample(image, Instant::now(), Duration::ZERO, server_time));
+        self.items.lock().insert(item.handle(), watch);
+        self.added.notify_one();
     }
 
-    pub fn catch_up(&self, node: &NodeId, item: MonitoredItemHandle) {
-        self.by_node.lock().get_mut(node).into_iter().for_each(|watch| watch.catch_up(item));
-    }
-
-    pub fn remove(&self, node: &NodeId, item: MonitoredItemHandle) {
-        let mut by_node = self.by_node.lock();
-        let Some(watch) = by_node.get_mut(node) else { return };
-        watch.items.retain(|(known, _)| *known != item);
-        watch.behind.retain(|known| *known != item);
-        if watch.items.is_empty() {
-            by_node.swap_remove(node);
+    pub fn set_interval(&self, item: MonitoredItemHandle, milliseconds: f64) {
+        if let Some(watch) = self.items.lock().get_mut(&item) {
+            (watch.interval, watch.not_before) = (interval(milliseconds), Instant::now());
         }
+    }
+
+    pub fn set_mode(&self, item: MonitoredItemHandle, mode: MonitoringMode) {
+        if let Some(watch) = self.items.lock().get_mut(&item) {
+            (watch.enabled, watch.status, watch.not_before) = (mode != MonitoringMode::Disabled, None, Instant::now());
+        }
+    }
+
+    pub fn remove(&self, item: MonitoredItemHandle) {
+        self.items.lock().swap_remove(&item);
     }
 
     pub async fn run(&self, handle: Handle, subscriptions: Arc<SubscriptionCache>) {
         loop {
-            let is_idle = self.by_node.lock().is_empty();
+            let is_idle = self.items.lock().is_empty();
             if is_idle {
-                self.first_added.notified().await;
+                self.added.notified().await;
             }
-            let period = {
-                let image = handle.image();
-                self.push_changes(&image, &subscriptions);
-                image.plant.program.shortest_period().to_duration()
-            };
-            tokio::time::sleep((period / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK)).await;
+            let pause = (handle.image().plant.program.shortest_period().to_duration() / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK);
+            self.push_changes(&handle, &subscriptions, 2 * pause);
+            tokio::time::sleep(pause).await;
         }
     }
 
-    fn push_changes(&self, image: &Image, subscriptions: &SubscriptionCache) {
-        let (now, server_time) = (Instant::now(), DateTime::now());
-        let mut by_node = self.by_node.lock();
+    fn push_changes(&self, handle: &Handle, subscriptions: &SubscriptionCache, slack: Duration) {
+        let mut items = self.items.lock();
+        // Taken under the lock, so that it is never older than an item's first value.
+        let (image, now, server_time) = (handle.image(), Instant::now(), DateTime::now());
         let mut notifier = subscriptions.data_notifier();
-        by_node.retain(|node, watch| {
-            let Some((interlude, value)) = watch.change(image, now, server_time) else { return true };
-            // A subscription that timed out takes its items with it, and nobody tells us.
-            let Some(mut items) = notifier.notify_for(node, AttributeId::Value) else {
-                return !watch.behind.is_empty();
-            };
-            if !watch.behind.is_empty() {
-                watch.behind.retain(|waiting| !items.entries().any(|(item, _)| item == waiting));
-                watch.behind.shrink_to_fit();
+        items.retain(|item, watch| {
+            if !watch.enabled || now < watch.not_before {
+                return true;
             }
-            interlude.into_iter().chain([value]).for_each(|value| items.data_value(value));
+            let reading = image.snapshot().read_variable(watch.variable);
+            let (status, same_words) = (variant::status(reading.quality), *reading.words == *watch.words);
+            if watch.status == Some(status) && (same_words || status.is_bad()) {
+                return true;
+            }
+            let batch = notifier.notify_for(&watch.node, AttributeId::Value);
+            let Some(mut batch) = batch.filter(|batch| batch.entries().any(|(known, _)| known == item)) else {
+                return now < watch.not_before + REGISTRATION_TIME;
+            };
+            // The library drops a change of status alone, unless the client set a filter. A null before
+            // it makes it a change of value.
+            if same_words && !status.is_bad() && watch.status.is_some_and(|told| told != status && !told.is_bad()) {
+                let null = DataValue { status: Some(StatusCode::Uncertain), server_timestamp: Some(server_time), ..DataValue::null() };
+                batch.data_value_to_item(null, item);
+                watch.source_time = None;
+            }
+            batch.data_value_to_item(watch.sample(&image, now, slack, server_time), item);
             true
         });
     }
 }
 
 impl Watch {
-    fn catch_up(&mut self, item: MonitoredItemHandle) {
-        if !self.behind.contains(&item) {
-            self.behind.push(item);
-        }
-        self.not_before = Instant::now();
-    }
-
-    /// What to tell the subscribers, if anything.
-    fn change(&mut self, image: &Image, now: Instant, server_time: DateTime) -> Option<(Option<DataValue>, DataValue)> {
-        let id = self.variable.filter(|_| now >= self.not_before)?;
-        let reading = image.snapshot().read_variable(id);
-        let (status, same_words) = (variant::status(reading.quality), reading.words == self.words);
-        if status == self.status && (same_words || status.is_bad()) && self.behind.is_empty() {
-            return None;
-        }
-        let mut value = attributes::value(image, id, server_time);
-        // The library drops a change of status alone, unless the client set a filter. A null before
-        // it makes it a change of value; with no source time, neither waits for the sampling interval.
-        let needs_interlude = same_words && status != self.status && !status.is_bad() && !self.status.is_bad();
-        let interlude = needs_interlude.then(|| DataValue {
-            status: Some(StatusCode::Uncertain),
-            server_timestamp: Some(server_time),
-            ..DataValue::null()
+    /// The variable's value, with a source time that the library will let through. A sample may be
+    /// taken up to `slack` early, so that jitter does not make it miss a scan.
+    fn sample(&mut self, image: &Image, now: Instant, slack: Duration, server_time: DateTime) -> DataValue {
+        let reading = image.snapshot().read_variable(self.variable);
+        let stamp = image.timestamp;
+        self.source_time = self.interval.and_then(|interval| {
+            let early = slack.min(interval / 2);
+            let earliest = self.source_time.map_or(stamp, |last| last.saturating_add(interval.as_nanos() as i64 + MARGIN_NS));
+            self.not_before = (self.not_before + interval).max(now + interval - early);
+            // Better none than one that is far from true, as after the clock has been set back.
+            (earliest - stamp <= 2 * slack.as_nanos() as i64).then_some(earliest.max(stamp))
         });
-        // It also holds a value back until its source time has passed the last one's, which after the
-        // clock is set back could take hours.
-        if value.source_timestamp < self.source_time {
-            value.source_timestamp = None;
+        if self.words.len() == reading.words.len() {
+            self.words.copy_from_slice(reading.words);
+        } else {
+            self.words = reading.words.into();
         }
-        self.words.clear();
-        self.words.extend(reading.words);
-        (self.status, self.source_time) = (status, value.source_timestamp);
-        self.not_before = now + self.items.iter().map(|(_, interval)| *interval / 2).min().unwrap_or_default();
-        Some((interlude, value))
+        self.status = Some(variant::status(reading.quality));
+        variant::data_value(&reading, self.source_time, server_time)
     }
 }

@@ -122,3 +122,16 @@ async def test_a_subscriber_sees_a_value_go_bad_and_come_back_unchanged(run):
             await asyncio.to_thread(wait_for, lambda count=count: len(changes.of("q")) == count)
     assert [value for value, _ in changes.of("q")] == [10, None, 10]
     assert changes.levels("q") == ["good", "bad", "good"]
+
+
+@pytest.mark.parametrize("sampling", [-1, 0, 150])
+async def test_the_last_of_a_burst_of_changes_reaches_a_subscriber(run, sampling):
+    gateway = run("variables: {x: {type: INT, writable: true}}")
+    changes = Changes()
+    async with gateway.opcua() as client:
+        subscription = await client.create_subscription(10, changes)
+        await subscription.subscribe_data_change(client.get_node("ns=2;s=x"), sampling_interval=sampling)
+        for last in [5, 10, 15]:
+            for value in range(last - 4, last + 1):
+                gateway.set("x", value)
+            await asyncio.to_thread(wait_for, lambda last=last: last in [value for value, _ in changes.of("x")])
