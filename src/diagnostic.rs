@@ -26,8 +26,7 @@ impl Span {
     pub fn to(self, last: Span) -> Span {
         Span { end: last.end.max(self.end), ..self }
     }
-
-    }
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Located<T> {
@@ -170,6 +169,13 @@ impl Report {
     pub fn text(&self, span: Span) -> &str {
         let source = self.sources.get(span.file.0 as usize);
         source.and_then(|s| s.text.get(span.start as usize..span.end as usize)).unwrap_or("")
+    }
+
+    /// `path:line`.
+    pub fn place(&self, span: Span) -> String {
+        let Some(source) = self.sources.get(span.file.0 as usize) else { return String::new() };
+        let line = 1 + source.text.bytes().take(span.start as usize).filter(|byte| *byte == b'\n').count();
+        format!("{}:{line}", source.path)
     }
 
     /// In file order, without the repeats that a block used many times produces.

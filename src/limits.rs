@@ -5,13 +5,15 @@ pub const YAML_DEPTH: usize = 64;
 /// Counted after aliases are expanded.
 pub const YAML_NODES: usize = 10_000_000;
 pub const EXPRESSION_DEPTH: usize = 200;
+/// Blocks within blocks, and calls within calls.
+pub const BLOCK_DEPTH: usize = 32;
 pub const NAME_BYTES: usize = 128;
 /// The most that LEN, an INT, can report.
 pub const STRING_BYTES: u32 = 32_767;
 /// Eight bytes each.
 pub const VALUE_SLOTS: u32 = 1 << 20;
 pub const MEMORY_SLOTS: usize = 1 << 24;
-pub const VARIABLES: usize = 4_000_000;
+pub const VARIABLES: usize = 2_000_000;
 
 /// Client writes that may wait for the scan thread.
 pub const QUEUED_WRITES: usize = 1024;

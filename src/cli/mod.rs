@@ -1,10 +1,16 @@
 //! The command line, a file a command.
 
+mod blocks;
+mod graph;
+mod init;
+mod junit;
 mod logging;
 mod map;
 mod run;
+mod schema;
 mod sim;
 mod table;
+mod test;
 mod validate;
 
 use std::path::PathBuf;
@@ -34,6 +40,16 @@ enum Command {
     Sim(sim::Arguments),
     /// Print the Modbus map
     Map(map::Arguments),
+    /// Run tests of a config in virtual time
+    Test(test::Arguments),
+    /// Print the diagram, as Mermaid or DOT
+    Graph(graph::Arguments),
+    /// List the library, or describe one block
+    Blocks(blocks::Arguments),
+    /// Print the JSON Schema of the config, for editors
+    Schema(schema::Arguments),
+    /// Write a starter plant.yaml
+    Init,
 }
 
 #[derive(Args)]
@@ -88,6 +104,11 @@ pub fn main() -> ExitCode {
         Some(Command::Validate(file)) => validate::run(&file),
         Some(Command::Sim(arguments)) => sim::run(&arguments),
         Some(Command::Map(arguments)) => map::run(&arguments),
+        Some(Command::Test(arguments)) => test::run(&arguments),
+        Some(Command::Graph(arguments)) => graph::run(&arguments),
+        Some(Command::Blocks(arguments)) => blocks::run(&arguments),
+        Some(Command::Schema(arguments)) => schema::run(&arguments),
+        Some(Command::Init) => init::run(),
     };
     match outcome {
         Ok(()) | Err(Failure::OutputClosed) => return ExitCode::SUCCESS,

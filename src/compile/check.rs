@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use super::catalogue::{Catalogue, Found, Realm};
 use super::inferred::{self, Inferred};
 use super::symbols::SymbolId;
 use super::typed::{Place, Typed, TypedCall, TypedKind};
-use super::types::Types;
 use crate::config::Wire;
 use crate::diagnostic::{Located, Report, Span};
 use crate::library::{self, Builtin, Function, Operand};
@@ -20,9 +20,12 @@ pub struct Binding {
     pub slot: Slot,
     pub symbol: SymbolId,
     pub declared: Span,
+    /// Code may assign to it, or write through a pointer to it.
+    pub writable: bool,
 }
 
 pub trait Scope {
+    fn realm(&self) -> Realm;
     /// What the dotted `name` begins with, and the rest of it.
     fn lookup<'n>(&self, name: &'n str) -> Option<(Binding, &'n str)>;
     fn report_unknown(&self, name: &Located<String>, report: &mut Report);
@@ -30,41 +33,64 @@ pub trait Scope {
 
 pub struct Checker<'a> {
     scope: &'a dyn Scope,
-    types: &'a Types,
+    catalogue: &'a Catalogue<'a>,
     report: &'a mut Report,
     /// How many PREVs are around what is being checked.
     scans_back: u8,
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(scope: &'a dyn Scope, types: &'a Types, report: &'a mut Report) -> Self {
-        Self { scope, types, report, scans_back: 0 }
+    pub fn new(scope: &'a dyn Scope, catalogue: &'a Catalogue<'a>, report: &'a mut Report) -> Self {
+        Self { scope, catalogue, report, scans_back: 0 }
     }
 
     /// `wanted` is the type of the wire's end, where that is known.
     pub fn wire(&mut self, wire: &Wire, wanted: Option<&Type>) -> Typed {
-        match (wire, wanted) {
-            (Wire::Expression(expression), _) => {
-                let typed = self.expression(expression);
-                if let (TypedKind::Invalid, Some(Type::String(_)), ExpressionKind::Path(path)) =
-                    (&typed.kind, wanted, &expression.kind)
-                {
-                    self.report.add_help(path.name.span, text_forms(&path.name.value));
-                }
+        let typed = match (&wire.kind, wanted) {
+            (ExpressionKind::Array(_) | ExpressionKind::Struct(_), Some(ty)) => {
+                self.aggregate(wire, ty).unwrap_or(Typed::invalid(wire.span))
+            }
+            _ => self.expression(wire),
+        };
+        match (&typed.kind, wanted, &wire.kind) {
+            (TypedKind::Invalid, Some(Type::String(_)), ExpressionKind::Path(Path { name, .. })) => {
+                let help = format!("a bare word is a name; for text, write {{text: {0}}} or \"'{0}'\"", name.value);
+                self.report.add_help(name.span, help);
                 typed
             }
-            (Wire::Aggregate(plain), Some(ty)) => match super::declare::decode(ty, plain, self.report) {
-                Some(words) => Typed::constant(words, ty.clone(), plain.span),
-                None => Typed::invalid(plain.span),
-            },
-            (Wire::Aggregate(plain), None) => {
-                self.report
-                    .error(plain.span, "nothing gives this list or map a type")
-                    .help("make it the `init` of a variable, and wire that");
-                Typed::invalid(plain.span)
-            }
-            (Wire::Invalid(span), _) => Typed::invalid(*span),
+            (_, Some(Type::Pointer), _) => as_pointer(typed),
+            _ => typed,
         }
+    }
+
+    fn aggregate(&mut self, wire: &Wire, ty: &Type) -> Option<Typed> {
+        let mut parts = Vec::new();
+        match (&wire.kind, ty) {
+            (ExpressionKind::Array(items), Type::Array(array)) if items.len() <= array.len as usize => {
+                for (index, item) in (0..).zip(items) {
+                    parts.push((
+                        index * array.element.slots(),
+                        array.element.clone(),
+                        self.wire(item, Some(&array.element)),
+                    ));
+                }
+            }
+            (ExpressionKind::Array(items), Type::Array(array)) => {
+                return self
+                    .fail(wire.span, format!("the array has {} elements, but {} are given", array.len, items.len()));
+            }
+            (ExpressionKind::Struct(members), Type::Struct(_)) => {
+                for (name, member) in members {
+                    let (offset, ty) = self.member(ty, &name.value, name.span)?;
+                    parts.push((offset, ty.clone(), self.wire(member, Some(&ty))));
+                }
+            }
+            (ExpressionKind::Array(_), _) => {
+                return self.fail(wire.span, format!("expected a value of type {ty}, found a list"));
+            }
+            _ => return self.fail(wire.span, format!("expected a value of type {ty}, found a map")),
+        }
+        Some(Typed::new(TypedKind::Aggregate(parts), Inferred::Known(ty.clone()), wire.span))
     }
 
     /// A function wired as a block; `None` stands for an unwired input.
@@ -86,7 +112,20 @@ impl<'a> Checker<'a> {
             ExpressionKind::Literal(literal) => self.literal(literal, span),
             ExpressionKind::EnumMember(ty, member) => self.enum_member(&ty.value, &member.value, span),
             ExpressionKind::Path(path) => self.path(path),
-            ExpressionKind::Address(_) => self.fail(span, "a wire cannot take an address"),
+            ExpressionKind::Address(path) => match self.path(path) {
+                Some(Typed {
+                    kind: TypedKind::Load(place @ Place { bit: None, .. }), ty: Inferred::Known(ty), ..
+                }) => Some(Typed::address(place, ty, span)),
+                Some(_) => self.fail(span, "only a variable has an address"),
+                None => None,
+            },
+            ExpressionKind::Array(_) | ExpressionKind::Struct(_) => {
+                self.report
+                    .error(span, "nothing gives this list or map a type")
+                    .help("put it in a variable, and use that");
+                None
+            }
+            ExpressionKind::Invalid => None,
             ExpressionKind::Operator(name, operands) => {
                 let operands = operands.iter().map(|operand| self.expression(operand)).collect();
                 Some(fold_literals(self.apply(library::operator(name), operands, span)))
@@ -118,8 +157,8 @@ impl<'a> Checker<'a> {
     }
 
     fn enum_member(&mut self, ty: &str, member: &str, span: Span) -> Option<Typed> {
-        let Some(Type::Enum(members)) = self.types.find(ty) else {
-            self.report.unknown(span, "enum", ty, self.types.enums().map(|members| members.name.as_str()));
+        let Some(Type::Enum(members)) = self.catalogue.types.find(ty) else {
+            self.report.unknown(span, "enum", ty, self.catalogue.types.enums().map(|members| members.name.as_str()));
             return None;
         };
         let Some(value) = members.value_of(member) else {
@@ -133,11 +172,11 @@ impl<'a> Checker<'a> {
     /// A name that is no variable's may still be an enum member's.
     fn other_name(&mut self, name: &Identifier) -> Option<Typed> {
         if let Some((ty, member)) =
-            name.value.rsplit_once('.').filter(|(ty, _)| matches!(self.types.find(ty), Some(Type::Enum(_))))
+            name.value.rsplit_once('.').filter(|(ty, _)| matches!(self.catalogue.types.find(ty), Some(Type::Enum(_))))
         {
             return self.enum_member(ty, member, name.span);
         }
-        let types = self.types;
+        let types = &self.catalogue.types;
         let mut owners = types.enums().filter(|members| members.value_of(&name.value).is_some());
         match (owners.next(), owners.next()) {
             (Some(only), None) => self.enum_member(&only.name, &name.value, name.span),
@@ -153,16 +192,24 @@ impl<'a> Checker<'a> {
 
     fn path(&mut self, path: &Path) -> Option<Typed> {
         let Some((binding, members)) = self.scope.lookup(&path.name.value) else { return self.other_name(&path.name) };
-        let Binding { ty, slot: root, symbol, declared } = binding;
+        let Binding { ty, slot: root, symbol, declared, writable } = binding;
         let mut ty = ty?;
-        let mut place =
-            Place { symbol, declared, root, offset: 0, indexes: Vec::new(), bit: None, scans_back: self.scans_back };
+        let mut place = Place {
+            symbol,
+            declared,
+            writable,
+            root,
+            offset: 0,
+            indexes: Vec::new(),
+            bit: None,
+            scans_back: self.scans_back,
+        };
         for member in members.split('.').skip(1) {
-            ty = self.member(&mut place, &ty, member, path.name.span)?;
+            ty = place.enter(self.member(&ty, member, path.name.span)?);
         }
         for accessor in &path.accessors {
             ty = match accessor {
-                Accessor::Member(member) => self.member(&mut place, &ty, &member.value, member.span)?,
+                Accessor::Member(member) => place.enter(self.member(&ty, &member.value, member.span)?),
                 Accessor::Index(index) => self.element(&mut place, &ty, index)?,
                 Accessor::Bit(bit) => match ty.scalar().filter(|scalar| scalar.is_whole()) {
                     Some(scalar) if bit.value < scalar.bits() => {
@@ -179,15 +226,15 @@ impl<'a> Checker<'a> {
         Some(Typed::new(TypedKind::Load(place), Inferred::Known(ty), path.span))
     }
 
-    fn member(&mut self, place: &mut Place, ty: &Type, name: &str, span: Span) -> Option<Type> {
+    /// The offset and type of a struct's member.
+    fn member(&mut self, ty: &Type, name: &str, span: Span) -> Option<(u32, Type)> {
         let Type::Struct(layout) = ty else { return self.fail(span, format!("{ty} has no member `{name}`")) };
         let Some(field) = layout.field(name) else {
             let names: Vec<&str> = layout.visible().map(|field| field.name.as_str()).collect();
             self.report.unknown_among(span, &format!("{} member", layout.name), name, &names);
             return None;
         };
-        place.offset += field.offset;
-        Some(field.ty.clone())
+        Some((field.offset, field.ty.clone()))
     }
 
     fn element(&mut self, place: &mut Place, ty: &Type, index: &Expression) -> Option<Type> {
@@ -219,9 +266,13 @@ impl<'a> Checker<'a> {
     fn call(&mut self, call: &Call, span: Span) -> Option<Typed> {
         let values: Vec<Typed> = call.arguments.iter().map(|argument| self.expression(&argument.value)).collect();
         let name = &call.callee.name;
-        let function = match library::find(&name.value).filter(|_| call.callee.accessors.is_empty()) {
-            Some(Builtin::Function(function)) => function,
-            Some(Builtin::Block(_)) => {
+        let function = match self
+            .catalogue
+            .find(&name.value, self.scope.realm())
+            .filter(|_| call.callee.accessors.is_empty())
+        {
+            Some(Found::Builtin(Builtin::Function(function))) => function,
+            Some(_) => {
                 let error = self.report.error(
                     name.span,
                     format!("`{}` is a block, which keeps state, so it cannot be called", name.value),
@@ -230,10 +281,19 @@ impl<'a> Checker<'a> {
                 return None;
             }
             None => {
-                self.report.unknown(call.callee.span, "function", &name.value, library::names().chain(["PREV"]));
+                self.report.unknown(call.callee.span, "function", &name.value, self.catalogue.names().chain(["PREV"]));
                 return None;
             }
         };
+        if self.scans_back > 0 && (function.inputs.is_empty() || function.writes_through.is_some()) {
+            return self.fail(
+                span,
+                format!(
+                    "PREV cannot look back at {}: put its result in a variable, and take PREV of that",
+                    function.name
+                ),
+            );
+        }
         let mut arguments: Vec<Option<Typed>> = function.inputs.iter().map(|_| None).collect();
         for (position, (argument, value)) in call.arguments.iter().zip(values).enumerate() {
             let index = match &argument.name {
@@ -263,6 +323,9 @@ impl<'a> Checker<'a> {
     }
 
     fn apply(&mut self, function: Arc<Function>, arguments: Vec<Typed>, span: Span) -> Typed {
+        let takes_pointer = |index| function.forms[0].operand(index).fixed_type() == Some(&Type::Pointer);
+        let arguments: Vec<Typed> =
+            arguments.into_iter().enumerate().map(|(i, a)| if takes_pointer(i) { as_pointer(a) } else { a }).collect();
         let types: Vec<&Inferred> = arguments.iter().map(|argument| &argument.ty).collect();
         let Some(signature) = inferred::signature(&function, &types) else {
             self.report_no_form(&function, &arguments, span);
@@ -287,7 +350,10 @@ impl<'a> Checker<'a> {
             _ => None,
         });
         let generic = || {
-            given().find(|a| !a.ty.suits(&Scalar::Lreal.into())).or(given().next_back()).map(|a| (a, Scalar::Dint.into()))
+            given()
+                .find(|a| !a.ty.suits(&Scalar::Lreal.into()))
+                .or(given().next_back())
+                .map(|a| (a, Scalar::Dint.into()))
         };
         let mend = fixed.or_else(generic).map_or(String::new(), |(argument, ty)| {
             format!("; a conversion such as `TO_{ty}({})` changes a type", self.report.text(argument.span))
@@ -303,8 +369,16 @@ fn listed(inputs: &[&str]) -> String {
     if inputs.is_empty() { "empty brackets".to_owned() } else { inputs.join(", ") }
 }
 
-pub fn text_forms(word: &str) -> String {
-    format!("a bare word is a name; for text, write {{text: {word}}} or \"'{word}'\"")
+/// Where a POINTER is wanted, a variable's name stands for its address.
+fn as_pointer(typed: Typed) -> Typed {
+    match typed {
+        Typed { kind: TypedKind::Load(place @ Place { bit: None, .. }), ty: Inferred::Known(ty), span, .. }
+            if ty != Type::Pointer =>
+        {
+            Typed::address(place, ty, span)
+        }
+        other => other,
+    }
 }
 
 /// Arithmetic on integer literals alone is exact, and its result is a literal too.

@@ -6,7 +6,7 @@ use super::schedule::Op;
 use super::typed::{Place, Typed, TypedCall, TypedKind};
 use crate::config::Options;
 use crate::diagnostic::{Report, Span};
-use crate::engine::{Kernel, moves};
+use crate::engine::{Kernel, Pointee, moves};
 use crate::library::{self, Lowering, conversion};
 use crate::value::{Number, Scalar, Slot, Type, literal, text};
 
@@ -91,13 +91,18 @@ impl Emitter<'_> {
                 if let (Type::String(capacity), Some(_)) = (wanted, into)
                     && text::get(words).len() > *capacity as usize
                 {
-                    self.report.error(
-                        typed.span,
-                        format!("the text has {} bytes, but {wanted} holds {capacity}", text::get(words).len()),
-                    );
+                    self.refuse_long_text(typed, wanted);
                 }
                 let slot = self.layout.constant(words);
                 return self.convert(slot, &own, wanted, into);
+            }
+            TypedKind::Address(place, ty) => {
+                let slot = self.address(place, ty, typed.span);
+                return self.copy(slot, wanted, into);
+            }
+            TypedKind::Aggregate(parts) => {
+                let slot = self.aggregate(parts, wanted);
+                return self.copy(slot, wanted, into);
             }
             TypedKind::Load(place) => {
                 let slot = self.load(place, &own);
@@ -158,9 +163,50 @@ impl Emitter<'_> {
         output
     }
 
+    /// Parts that are constant are in place before the first scan.
+    fn aggregate(&mut self, parts: &[(u32, Type, Typed)], ty: &Type) -> Slot {
+        let (mut words, mut varying) = (ty.initial(), Vec::new());
+        for (offset, ty, part) in parts {
+            let slot = self.deliver(part, &Destination { name: "this part", ty, declared: None }, None);
+            let place = &mut words[*offset as usize..][..ty.slots() as usize];
+            match self.layout.constant_words(slot, ty) {
+                Some(constant) if matches!(ty, Type::String(_)) => {
+                    _ = text::set(place, text::get(constant)) || self.refuse_long_text(part, ty)
+                }
+                Some(constant) => place.copy_from_slice(constant),
+                None => varying.push((slot, *offset, ty)),
+            }
+        }
+        let start = if varying.is_empty() { self.layout.constant(&words) } else { self.layout.allocate(&words) };
+        varying.into_iter().for_each(|(slot, offset, ty)| _ = self.copy(slot, ty, Some(start + offset)));
+        start
+    }
+
+    fn refuse_long_text(&mut self, text: &Typed, ty: &Type) -> bool {
+        self.report.error(text.span, format!("this text is longer than {ty} holds"));
+        false
+    }
+
+    /// Never a constant, since what it points at is not.
+    fn address(&mut self, place: &Place, ty: &Type, span: Span) -> Slot {
+        let name = self.report.text(span).trim_start_matches('&');
+        let pointee = Pointee::new(name, ty.clone(), place.writable && place.scans_back == 0);
+        let slot = self.start(place);
+        let pointer = self.layout.pointer(slot, pointee);
+        let base = self.layout.allocate(&[pointer]);
+        match self.element_offset(place) {
+            Some(offset) => self.compute(moves::offset_pointer, &[base, offset], &Type::Pointer, None),
+            None => base,
+        }
+    }
+
+    /// Where `place` is, with each index that is not constant at its lower bound.
+    fn start(&mut self, place: &Place) -> Slot {
+        place.offset + if place.scans_back == 0 { place.root } else { (self.history)(place, self.layout) }
+    }
+
     fn load(&mut self, place: &Place, ty: &Type) -> Slot {
-        let root = if place.scans_back == 0 { place.root } else { (self.history)(place, self.layout) };
-        let mut slot = root + place.offset;
+        let mut slot = self.start(place);
         if let Some(offset) = self.element_offset(place) {
             let element = self.layout.allocate_type(ty);
             self.push(moves::load_element, vec![slot, offset, element, moves::width(ty)]);
@@ -215,6 +261,11 @@ impl Emitter<'_> {
                 output
             }
             Lowering::Convert => self.convert(arguments[0], &call.operand_type(0, &generic), result, into),
+            Lowering::ValidIf => {
+                let output = into.unwrap_or_else(|| self.layout.allocate_type(result));
+                self.push(moves::copy_if_valid, vec![arguments[0], arguments[1], output, moves::width(result)]);
+                output
+            }
             Lowering::IsGood => {
                 let output = into.unwrap_or_else(|| self.layout.allocate_type(result));
                 self.push(moves::is_good, vec![arguments[0], generic.slots(), output]);

@@ -30,11 +30,11 @@ pub fn infer_function_types(network: &mut Network, order: &Order) {
 
 /// Says whether the output's type changed. Errors are left for lowering to report.
 fn infer(network: &mut Network, node: NodeId) -> bool {
-    let Network { symbols, nodes, types, .. } = network;
+    let Network { symbols, nodes, catalogue, .. } = network;
     let Work::Function { function, span, inputs, output } = &nodes[node].work else { return false };
     let wires: Vec<_> = inputs.iter().map(|input| input.wire).collect();
-    let scope = WireScope { symbols, prefix: &nodes[node].context.prefix };
-    let typed = Checker::new(&scope, types, &mut Report::silent()).wired_call(function, &wires, *span);
+    let scope = WireScope { symbols, context: &nodes[node].context };
+    let typed = Checker::new(&scope, catalogue, &mut Report::silent()).wired_call(function, &wires, *span);
     let TypedKind::Call(call) = &typed.kind else { return false };
     let result = match typed.ty.narrowest(if call.only_selects() { Scalar::Int } else { Scalar::Dint }) {
         // Not the room that an expression gets, which would grow each time round a loop.

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::diagnostic::{Diagnostic, Report};
-use crate::engine::{Cpu, Kernel, Memory};
+use crate::engine::{Cpu, Kernel, Pointee, Program, RESERVED_SLOTS};
 use crate::limits;
 use crate::value::{Quality, Slot, Type};
 
@@ -12,12 +12,15 @@ pub struct Layout {
     cpu: Cpu,
     pool: HashMap<Vec<u64>, Slot>,
     constants: HashSet<Slot>,
+    pointees: Vec<Pointee>,
     exhausted: bool,
 }
 
 impl Default for Layout {
     fn default() -> Self {
-        Self { cpu: Cpu::new(Memory::default()), pool: HashMap::new(), constants: HashSet::new(), exhausted: false }
+        let mut cpu = Cpu::new(Default::default());
+        cpu.memory.grow(&[0; RESERVED_SLOTS]);
+        Self { cpu, pool: HashMap::new(), constants: HashSet::new(), pointees: Vec::new(), exhausted: false }
     }
 }
 
@@ -50,6 +53,20 @@ impl Layout {
         !self.exhausted && self.constants.contains(&slot)
     }
 
+    /// The value at `slot`, if it is a constant. A string may be of another size than `ty`.
+    pub fn constant_words(&self, slot: Slot, ty: &Type) -> Option<&[u64]> {
+        let memory = &self.cpu.memory;
+        self.is_constant(slot).then(|| {
+            memory.slice(slot, if matches!(ty, Type::String(_)) { memory.text_slots(slot) } else { ty.slots() })
+        })
+    }
+
+    /// The word of a POINTER to `slot`.
+    pub fn pointer(&mut self, slot: Slot, pointee: Pointee) -> u64 {
+        self.pointees.push(pointee);
+        Program::pointer(slot, self.pointees.len() - 1)
+    }
+
     /// What memory holds before the first scan.
     pub fn initial(&self, slot: Slot, len: u32) -> Option<&[u64]> {
         (!self.exhausted).then(|| self.cpu.memory.slice(slot, len))
@@ -69,11 +86,12 @@ impl Layout {
         folded
     }
 
-    pub fn finish(self, report: &mut Report) -> Vec<u64> {
+    /// A program with its memory and no code yet.
+    pub fn finish(self, report: &mut Report) -> Program {
         if self.exhausted {
             let megabytes = (limits::MEMORY_SLOTS * 8) >> 20;
             report.push(Diagnostic::unplaced(format!("the plant's values need more than {megabytes} MiB of memory")));
         }
-        self.cpu.memory.words().to_vec()
+        Program { initial: self.cpu.memory.words().to_vec(), pointees: self.pointees, ..Program::default() }
     }
 }

@@ -1,5 +1,6 @@
 //! Turns each node into operations, and the nodes of each task into its code.
 
+use super::catalogue::Catalogue;
 use super::check::Checker;
 use super::emit::{Destination, Emitter};
 use super::inferred::Inferred;
@@ -10,13 +11,12 @@ use super::order::Order;
 use super::schedule::{Op, Scheduler};
 use super::symbols::{SymbolId, Symbols, WireScope};
 use super::typed::{Place, Typed, TypedKind};
-use super::types::Types;
 use crate::config::{Config, Wire};
 use crate::diagnostic::{Report, Span};
 use crate::engine::{Task, moves};
 use crate::library::BlockType;
 use crate::plant::Kind;
-use crate::value::{Scalar, Slot, Time, Type};
+use crate::value::{Field, Scalar, Slot, Time, Type};
 
 pub fn lower(
     network: &mut Network,
@@ -25,7 +25,7 @@ pub fn lower(
     operands: &mut Vec<u32>,
     report: &mut Report,
 ) -> Vec<Task> {
-    let Network { symbols, nodes, layout, types } = network;
+    let Network { symbols, nodes, layout, catalogue } = network;
     let (mut latches, mut scheduler) = (Latches::default(), Scheduler::new(operands, nodes.len()));
     let mut untyped = None;
     for &id in &order.sequence {
@@ -42,7 +42,7 @@ pub fn lower(
             latches.earlier(source, place.scans_back, layout)
         };
         let emitter = Emitter { layout, options: &config.options, report, history: &mut history, ops: Vec::new() };
-        let mut lowerer = Lowerer { node, symbols, types, emitter, period: config.cycle, pins: Vec::new() };
+        let mut lowerer = Lowerer { node, symbols, catalogue, emitter, period: config.cycle, pins: Vec::new() };
         untyped = untyped.or(lowerer.lower().err());
         let (ops, pins) = (lowerer.emitter.ops, lowerer.pins);
         for (pin, slot, ty) in pins {
@@ -60,7 +60,7 @@ pub fn lower(
 struct Lowerer<'a> {
     node: &'a Node<'a>,
     symbols: &'a Symbols,
-    types: &'a Types,
+    catalogue: &'a Catalogue<'a>,
     emitter: Emitter<'a>,
     period: Time,
     /// Input pins, with the slot that each turned out to be a name for and that slot's type.
@@ -79,8 +79,9 @@ impl Lowerer<'_> {
             Work::Block { ty, inputs, own } => self.block(ty, inputs, *own),
             Work::Function { function, span, inputs, output } => {
                 let wires: Vec<_> = inputs.iter().map(|input| input.wire).collect();
-                let scope = WireScope { symbols: self.symbols, prefix: &self.node.context.prefix };
-                let typed = Checker::new(&scope, self.types, self.emitter.report).wired_call(function, &wires, *span);
+                let scope = WireScope { symbols: self.symbols, context: &self.node.context };
+                let typed =
+                    Checker::new(&scope, self.catalogue, self.emitter.report).wired_call(function, &wires, *span);
                 let output = &self.symbols[*output];
                 let (TypedKind::Call(call), Some(result)) = (&typed.kind, &output.ty) else { return Err(*span) };
                 let argument = |(input, typed): (&Input, &Typed)| self.input(input, typed);
@@ -94,8 +95,8 @@ impl Lowerer<'_> {
     }
 
     fn check(&mut self, wire: &Wire, target: SymbolId) -> Typed {
-        let scope = WireScope { symbols: self.symbols, prefix: &self.node.context.prefix };
-        Checker::new(&scope, self.types, self.emitter.report).wire(wire, self.symbols[target].ty.as_ref())
+        let scope = WireScope { symbols: self.symbols, context: &self.node.context };
+        Checker::new(&scope, self.catalogue, self.emitter.report).wire(wire, self.symbols[target].ty.as_ref())
     }
 
     fn deliver(&mut self, typed: &Typed, target: SymbolId, into: Option<Slot>) -> Slot {
@@ -129,8 +130,8 @@ impl Lowerer<'_> {
             };
             let typed = self.check(wire, input.pin);
             row.push(self.input(input, &typed));
-            if field.name == "CYCLE" {
-                self.check_cycle(row[row.len() - 1], &field.ty, wire.span());
+            if field.name == "CYCLE" || (field.name == "T0" && self.node.context.enables.is_empty()) {
+                self.check_cycle(row[row.len() - 1], field, wire.span);
             }
         }
         row.push(own);
@@ -139,17 +140,20 @@ impl Lowerer<'_> {
         self.when_enabled(own, outputs, all, |this| this.emitter.push(ty.kernel, row));
     }
 
-    fn check_cycle(&mut self, slot: Slot, ty: &Type, span: Span) {
+    fn check_cycle(&mut self, slot: Slot, pin: &Field, span: Span) {
         let layout = &self.emitter.layout;
         let Some(&[word]) = layout.initial(slot, 1).filter(|_| layout.is_constant(slot)) else { return };
-        let seconds =
-            if *ty == Scalar::Time.into() { Time(word as i64).seconds() } else { f32::from_bits(word as u32).into() };
+        let seconds = if pin.ty == Scalar::Time.into() {
+            Time(word as i64).seconds()
+        } else {
+            f32::from_bits(word as u32).into()
+        };
         if seconds > 0.0 && (seconds / self.period.seconds() - 1.0).abs() > 1e-4 {
             let warning = self
                 .emitter
                 .report
-                .warning(span, format!("CYCLE differs from the task's period, which is {}", self.period));
-            warning.help("the block will run too fast or too slowly; leave CYCLE unwired to have it measured");
+                .warning(span, format!("{} differs from the task's period, which is {}", pin.name, self.period));
+            warning.help("the block will run too fast or too slowly; an unwired CYCLE is measured");
         }
     }
 

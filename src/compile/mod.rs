@@ -1,5 +1,6 @@
 //! From a config to a [`Plant`]: declare the names, order the work, check the types, lower and schedule.
 
+pub mod catalogue;
 mod check;
 mod declare;
 mod digraph;
@@ -12,11 +13,13 @@ mod lower;
 mod metered;
 mod network;
 mod order;
+pub mod reference;
 mod register_map;
 mod schedule;
 mod symbols;
 mod typed;
 mod types;
+mod wiring;
 
 use crate::config::Config;
 use crate::diagnostic::Report;
@@ -29,17 +32,20 @@ pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
     compile(&crate::config::load(path, report)?, report)
 }
 
-fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
-    let (mut network, system) = declare::declare(config, report);
+/// `None` if `report` has errors, whether from reading the config or from here.
+pub fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
+    let catalogue = catalogue::Catalogue::new(&config.definitions);
+    let (mut network, system) = declare::declare(config, &catalogue, report);
     let order = order::order(&mut network, report);
     infer::infer_function_types(&mut network, &order);
     let mut operands = Vec::new();
     let tasks = lower::lower(&mut network, &order, config, &mut operands, report);
 
-    let (variables, groups) = network.symbols.finish();
-    let register_map = register_map::build(config, &variables, &network.types, report);
+    let (variables, ids, groups) = network.symbols.finish();
+    let wiring = wiring::collect(&network.nodes, &order, &ids, report);
+    let register_map = register_map::build(config, &variables, &catalogue.types, report);
     let metered = metered::select(config, &variables, report);
-    let initial = network.layout.finish(report);
+    let program = network.layout.finish(report);
     if report.has_errors() {
         return None;
     }
@@ -48,12 +54,13 @@ fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
     buttons.sort_unstable();
     Some(Plant {
         name: config.name.clone(),
-        program: Program { initial, operands, tasks, buttons }.into(),
+        program: Program { operands, tasks, buttons, timezone: config.options.timezone, ..program }.into(),
         variables,
         groups,
         system,
         servers: config.servers.clone(),
         register_map,
         metered,
+        wiring,
     })
 }

@@ -3,9 +3,9 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::catalogue::{Catalogue, Realm};
 use super::layout::Layout;
 use super::symbols::{SymbolId, Symbols};
-use super::types::Types;
 use crate::config::Wire;
 use crate::diagnostic::Span;
 use crate::library::{BlockType, Function};
@@ -13,12 +13,11 @@ use crate::value::Slot;
 
 pub type NodeId = usize;
 
-#[derive(Default)]
 pub struct Network<'a> {
     pub symbols: Symbols,
     pub nodes: Vec<Node<'a>>,
     pub layout: Layout,
-    pub types: Types,
+    pub catalogue: &'a Catalogue<'a>,
 }
 
 /// Where in the plant a node stands.
@@ -29,11 +28,16 @@ pub struct Context {
     /// The EN pins that must all be TRUE for it to run.
     pub enables: Rc<[SymbolId]>,
     pub task: usize,
+    pub realm: Realm,
 }
 
 pub struct Node<'a> {
     pub context: Context,
     pub work: Work<'a>,
+    /// The variables that it writes besides its own outputs.
+    pub shares: Vec<SymbolId>,
+    /// It has side effects, so where no wire orders it, the file does.
+    pub acts: bool,
 }
 
 pub enum Work<'a> {
@@ -64,6 +68,10 @@ pub struct Input<'a> {
 }
 
 impl<'a> Node<'a> {
+    pub fn new(context: Context, work: Work<'a>) -> Self {
+        Self { context, work, shares: Vec::new(), acts: false }
+    }
+
     pub fn inputs(&self) -> &[Input<'a>] {
         match &self.work {
             Work::Wire { .. } => &[],
@@ -91,9 +99,13 @@ impl<'a> Node<'a> {
 }
 
 impl<'a> Network<'a> {
+    pub fn new(catalogue: &'a Catalogue<'a>) -> Self {
+        Self { symbols: Symbols::default(), nodes: Vec::new(), layout: Layout::default(), catalogue }
+    }
+
     /// Adds a node that sets `target` from `wire`.
     pub fn add_wire(&mut self, context: Context, target: SymbolId, wire: &'a Wire) {
         self.symbols[target].producer = Some(self.nodes.len());
-        self.nodes.push(Node { context, work: Work::Wire { target, wire } });
+        self.nodes.push(Node::new(context, Work::Wire { target, wire }));
     }
 }

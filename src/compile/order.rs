@@ -1,13 +1,16 @@
 //! Finds the order in which nodes run, and the loops that PREV closes or should.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
+use super::catalogue::Found;
 use super::digraph::Digraph;
-use super::network::{Network, Node, NodeId};
+use super::network::{Network, Node, NodeId, Work};
 use super::symbols::{SymbolId, Symbols};
-use crate::config::Wire;
 use crate::diagnostic::{Report, Span};
+use crate::library::Builtin;
 use crate::plant::Kind;
+use crate::st::ast::{Argument, ExpressionKind};
+use crate::value::Type;
 
 pub struct Order {
     /// Each node after all that it reads without PREV.
@@ -17,18 +20,21 @@ pub struct Order {
     pub component: Vec<usize>,
     /// For each component, the most PREVs in loops that a quality can pass before it has reached all of it.
     pub max_turns: Vec<u32>,
+    /// For each node.
+    pub reads: Vec<Vec<Read>>,
 }
 
-struct Read {
-    symbol: SymbolId,
+pub struct Read {
+    pub symbol: SymbolId,
     /// The symbol whose wire it is.
-    reader: SymbolId,
-    scans_back: u8,
+    pub reader: SymbolId,
+    pub scans_back: u8,
     span: Span,
 }
 
 pub fn order(network: &mut Network, report: &mut Report) -> Order {
     separate_pins_that_are_read(network);
+    find_shared_writes(network, report);
     let symbols = &network.symbols;
     let reads: Vec<Vec<Read>> = network.nodes.iter().map(|node| reads_of(node, symbols)).collect();
     let graph = |wanted: fn(&Read) -> bool| {
@@ -36,18 +42,84 @@ pub fn order(network: &mut Network, report: &mut Report) -> Order {
             |reads: &Vec<Read>| reads.iter().filter(|r| wanted(r)).filter_map(|r| symbols[r.symbol].producer).collect();
         Digraph(reads.iter().map(producers).collect())
     };
-    let dependencies = graph(|read| read.scans_back == 0);
+    let mut dependencies = graph(|read| read.scans_back == 0);
     report_loops(&dependencies, &reads, symbols, report);
     let component = graph(|_| true).components();
     let max_turns = max_turns(&component, &reads, symbols);
-    Order { sequence: dependencies.postorder(0..reads.len()), dependencies, component, max_turns }
+    follow_shared_writes(&mut dependencies, &network.nodes, &reads);
+    let acting = || (0..reads.len()).filter(|node| network.nodes[*node].acts);
+    let sequence = dependencies.postorder(acting().chain(0..reads.len()));
+    let in_order: Vec<NodeId> = sequence.iter().copied().filter(|node| network.nodes[*node].acts).collect();
+    in_order.array_windows().for_each(|&[earlier, later]| dependencies.0[later].push(earlier));
+    Order { sequence, dependencies, component, max_turns, reads }
+}
+
+/// Puts the readers of a shared variable after the nodes that write it, unless that would make a loop.
+fn follow_shared_writes(dependencies: &mut Digraph, nodes: &[Node], reads: &[Vec<Read>]) {
+    let mut writers: HashMap<SymbolId, Vec<NodeId>> = HashMap::new();
+    for (id, node) in nodes.iter().enumerate() {
+        node.shares.iter().for_each(|symbol| writers.entry(*symbol).or_default().push(id));
+    }
+    if writers.is_empty() {
+        return;
+    }
+    let wishes = |node: NodeId| {
+        let wanted =
+            reads[node].iter().filter(move |read| read.scans_back == 0 && !nodes[node].shares.contains(&read.symbol));
+        wanted.filter_map(|read| writers.get(&read.symbol)).flatten().copied()
+    };
+    let component = Digraph(
+        (0..nodes.len()).map(|node| dependencies.0[node].iter().copied().chain(wishes(node)).collect()).collect(),
+    )
+    .components();
+    for (node, edges) in dependencies.0.iter_mut().enumerate() {
+        edges.extend(wishes(node).filter(|writer| component[*writer] != component[node]));
+    }
+}
+
+/// Notes the variables that functions write through pointers.
+fn find_shared_writes(network: &mut Network, report: &mut Report) {
+    for node in &mut network.nodes {
+        let mut targets = Vec::new();
+        for (_, wire) in node.wires() {
+            wire.each_call(&mut |call| {
+                let Some(Found::Builtin(Builtin::Function(function))) =
+                    network.catalogue.find(&call.callee.name.value, node.context.realm)
+                else {
+                    return;
+                };
+                let is_target = |(position, argument): &(usize, &Argument)| {
+                    function.writes_through.is_some()
+                        && function.writes_through
+                            == argument.name.as_ref().map_or(Some(*position), |name| function.input_index(&name.value))
+                };
+                targets.extend(call.arguments.iter().enumerate().find(is_target).map(|(_, argument)| &argument.value));
+            });
+        }
+        if let Work::Function { function, inputs, .. } = &node.work {
+            targets.extend(function.writes_through.and_then(|index| inputs[index].wire));
+        }
+        for target in targets {
+            node.acts = true;
+            let (ExpressionKind::Path(path) | ExpressionKind::Address(path)) = &target.kind else { continue };
+            let Some((id, _)) = network.symbols.resolve(&node.context.prefix, &path.name.value) else { continue };
+            let symbol = &mut network.symbols[id];
+            if symbol.is_free() {
+                symbol.is_shared = true;
+                node.shares.push(id);
+            } else if symbol.ty != Some(Type::Pointer) {
+                report
+                    .error(target.span, format!("`{}` would have two writers", path.name.value))
+                    .help("write to a variable that has no `from:`");
+            }
+        }
+    }
 }
 
 fn reads_of(node: &Node, symbols: &Symbols) -> Vec<Read> {
     let mut reads = Vec::new();
     for (reader, wire) in node.wires() {
-        let Wire::Expression(expression) = wire else { continue };
-        expression.each_path(0, &mut |path, scans_back| {
+        wire.each_path(&mut |path, scans_back| {
             if let Some((symbol, _)) = symbols.resolve(&node.context.prefix, &path.name.value) {
                 reads.push(Read { symbol, reader, scans_back, span: path.span });
             }

@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::catalogue::Realm;
 use super::check::{Binding, Scope};
-use super::network::NodeId;
+use super::network::{Context, NodeId};
 use crate::diagnostic::{Diagnostic, Located, Report, Span};
 use crate::library::Builtin;
 use crate::limits;
-use crate::plant::{Details, Group, Kind, Variable, Variables};
+use crate::plant::{Details, Group, Kind, Variable, VariableId, Variables};
 use crate::value::{Name, NameMap, NameRef, Slot, Type};
 
 pub type SymbolId = usize;
@@ -21,7 +22,22 @@ pub struct Symbol {
     pub span: Span,
     /// The node that sets it.
     pub producer: Option<NodeId>,
+    /// A built-in's pin: its slot may be a constant's, or another symbol's.
+    pub is_alias: bool,
+    /// Some node writes it besides, or instead of, clients.
+    pub is_shared: bool,
     pub details: Arc<Details>,
+}
+
+impl Symbol {
+    pub fn new(ty: Option<Type>, slot: Slot, kind: Kind, span: Span, details: Arc<Details>) -> Self {
+        Self { ty, slot, kind, span, producer: None, is_alias: false, is_shared: false, details }
+    }
+
+    /// Whether nothing sets it in every scan, so that something else may.
+    pub fn is_free(&self) -> bool {
+        self.producer.is_none() && !self.is_alias && self.kind != Kind::System
+    }
 }
 
 pub struct GroupSymbol {
@@ -100,14 +116,20 @@ impl Symbols {
         })
     }
 
-    pub fn finish(self) -> (Variables, NameMap<Group>) {
-        let mut variables = Variables::with_capacity(self.values.len());
-        for (name, Symbol { ty, slot, kind, producer, details, .. }) in self.values {
-            let computed = producer.is_some() || matches!(kind, Kind::Input | Kind::Output);
+    /// The variables, the id that each symbol has among them, and the groups.
+    pub fn finish(self) -> (Variables, Vec<VariableId>, NameMap<Group>) {
+        let (mut variables, mut ids) =
+            (Variables::with_capacity(self.values.len()), Vec::with_capacity(self.values.len()));
+        for (name, symbol) in self.values {
+            let settable = symbol.is_free();
+            let computed =
+                if settable { symbol.is_shared && !symbol.details.writable } else { symbol.kind != Kind::System };
+            let Symbol { ty, slot, kind, details, .. } = symbol;
+            ids.push(VariableId(variables.count() as u32));
             // One with no type has been reported; a stand-in keeps it from being called unknown as well.
-            variables.add(name, Variable { ty: ty.unwrap_or(Type::Pointer), slot, kind, computed, details });
+            variables.add(name, Variable { ty: ty.unwrap_or(Type::Pointer), slot, kind, computed, settable, details });
         }
-        (variables, self.groups.into_iter().map(|(name, symbol)| (name, symbol.group)).collect())
+        (variables, ids, self.groups.into_iter().map(|(name, symbol)| (name, symbol.group)).collect())
     }
 }
 
@@ -132,19 +154,31 @@ impl std::ops::IndexMut<SymbolId> for Symbols {
 /// What a wire can see.
 pub struct WireScope<'a> {
     pub symbols: &'a Symbols,
-    /// Empty, or the name of the composite that the wire is in and a dot.
-    pub prefix: &'a str,
+    pub context: &'a Context,
 }
 
 impl Scope for WireScope<'_> {
+    fn realm(&self) -> Realm {
+        self.context.realm
+    }
+
     fn lookup<'n>(&self, name: &'n str) -> Option<(Binding, &'n str)> {
-        let (id, rest) = self.symbols.resolve(self.prefix, name)?;
+        let (id, rest) = self.symbols.resolve(&self.context.prefix, name)?;
         let symbol = &self.symbols[id];
-        Some((Binding { ty: symbol.ty.clone(), slot: symbol.slot, symbol: id, declared: symbol.span }, rest))
+        Some((
+            Binding {
+                ty: symbol.ty.clone(),
+                slot: symbol.slot,
+                symbol: id,
+                declared: symbol.span,
+                writable: symbol.is_free(),
+            },
+            rest,
+        ))
     }
 
     fn report_unknown(&self, name: &Located<String>, report: &mut Report) {
-        let group = |name: &str| self.symbols.groups.get(&NameRef(&qualified(self.prefix, name)));
+        let group = |name: &str| self.symbols.groups.get(&NameRef(&qualified(&self.context.prefix, name)));
         let mut owners = name.value.match_indices('.').map(|(dot, _)| &name.value[..dot]).chain([name.value.as_str()]);
         if owners.any(|owner| group(owner).is_some_and(|group| group.broken)) {
             return;
@@ -152,12 +186,12 @@ impl Scope for WireScope<'_> {
         if report.is_full() {
             report.error(name.span, format!("unknown name `{}`", name.value));
         } else if group(&name.value).is_some() {
-            let prefix = format!("{}{}.", self.prefix, name.value);
+            let prefix = format!("{}{}.", self.context.prefix, name.value);
             let output = self.symbols.under(&prefix).find(|(_, symbol)| symbol.kind != Kind::Input);
             let error = report.error(name.span, format!("`{}` is not a value by itself", name.value));
             output.map(|(pin, _)| error.help(format!("name one of its parts, such as `{}.{pin}`", name.value)));
         } else if let Some((owner, pin)) = name.value.rsplit_once('.').filter(|(owner, _)| group(owner).is_some()) {
-            let prefix = format!("{}{owner}.", self.prefix);
+            let prefix = format!("{}{owner}.", self.context.prefix);
             let pins: Vec<&str> =
                 self.symbols.under(&prefix).map(|(pin, _)| pin).filter(|pin| !pin.contains('.')).collect();
             let error = report.error(name.span, format!("unknown name `{}`: `{owner}` has no `{pin}`", name.value));
@@ -166,7 +200,12 @@ impl Scope for WireScope<'_> {
                 None => format!("it has {}", pins[..pins.len().min(30)].join(", ")),
             });
         } else {
-            report.unknown(name.span, "name", &name.value, self.symbols.under(self.prefix).map(|(name, _)| name));
+            report.unknown(
+                name.span,
+                "name",
+                &name.value,
+                self.symbols.under(&self.context.prefix).map(|(name, _)| name),
+            );
         }
     }
 }

@@ -24,6 +24,10 @@ pub enum TypedKind {
     /// Of whichever enum its place needs.
     Member(String),
     Load(Place),
+    /// With the type of the place.
+    Address(Place, Type),
+    /// An array or struct: the offset, type and value of each part that is given.
+    Aggregate(Vec<(u32, Type, Typed)>),
     Call(Box<TypedCall>),
     /// The zero of whatever type its place needs: an unwired input of a function.
     Default,
@@ -40,6 +44,7 @@ pub struct TypedCall {
 pub struct Place {
     pub symbol: SymbolId,
     pub declared: Span,
+    pub writable: bool,
     /// Where the whole variable starts.
     pub root: Slot,
     /// Of this part, with each of `indexes` at its lower bound.
@@ -49,7 +54,19 @@ pub struct Place {
     pub scans_back: u8,
 }
 
+impl Place {
+    /// Moves on to a member, and returns its type.
+    pub fn enter(&mut self, (offset, ty): (u32, Type)) -> Type {
+        self.offset += offset;
+        ty
+    }
+}
+
 impl Typed {
+    pub fn address(place: Place, ty: Type, span: Span) -> Self {
+        Self::new(TypedKind::Address(place, ty), Inferred::Known(Type::Pointer), span)
+    }
+
     pub fn new(kind: TypedKind, ty: Inferred, span: Span) -> Self {
         Self { kind, ty, span, truncated: false }
     }

@@ -8,9 +8,14 @@ use crate::st::ast::{Expression, ExpressionKind, Literal, TypeKind, TypeSyntax};
 use crate::value::{EnumType, NameMap, NameRef, Scalar, Type};
 
 /// The types that have a name of their own, besides the elementary ones.
-#[derive(Default)]
 pub struct Types {
     named: NameMap<Type>,
+}
+
+impl Default for Types {
+    fn default() -> Self {
+        Self { named: crate::library::types::all().into_iter().map(|(name, ty)| (name.into(), ty)).collect() }
+    }
 }
 
 impl Types {

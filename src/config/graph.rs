@@ -31,34 +31,22 @@ pub struct BlockConfig {
     pub description: Option<String>,
 }
 
-pub enum Wire {
-    Expression(Expression),
-    /// A list or map, as a constant array or struct.
-    Aggregate(Box<Plain>),
-    /// Already reported.
-    Invalid(Span),
-}
+/// A YAML list or map in a wire is an array or a struct of wires.
+pub type Wire = Expression;
 
 pub const VARIABLES: Key = Key("variables", Shape::Named(&Shape::Section(VARIABLE_KEYS)), "Named values.");
 pub const BLOCKS: Key = Key("blocks", Shape::Named(&Shape::Section(BLOCK_KEYS)), "Instances of blocks and functions.");
 
 pub const TYPE: Key = Key("type", Shape::Text, "Such as BOOL, REAL, STRING[20] or ARRAY[1..4] OF INT.");
+pub const INIT: Key = Key("init", Shape::Any, "The value at the start: a plain value, or a list or map.");
+pub const FROM: Key = Key("from", Shape::Any, "The wire that sets it in every scan.");
 pub const WRITABLE: Key = Key("writable", Shape::Bool, "Clients may write it.");
 pub const MIN: Key = Key("min", Shape::Any, "The least that a client may write; the low end of its OPC UA EURange.");
 pub const MAX: Key = Key("max", Shape::Any, "The most that a client may write; the high end of its OPC UA EURange.");
 pub const UNIT: Key = Key("unit", Shape::Text, "The engineering unit, such as °C.");
 pub const DESCRIPTION: Key = Key("description", Shape::Text, "Shown to clients.");
 
-const VARIABLE_KEYS: &[Key] = &[
-    TYPE,
-    Key("init", Shape::Any, "The value at the start: a plain value, or a list or map."),
-    Key("from", Shape::Any, "The wire that sets it in every scan."),
-    WRITABLE,
-    MIN,
-    MAX,
-    UNIT,
-    DESCRIPTION,
-];
+const VARIABLE_KEYS: &[Key] = &[TYPE, INIT, FROM, WRITABLE, MIN, MAX, UNIT, DESCRIPTION];
 
 const BLOCK_KEYS: &[Key] = &[
     Key("type", Shape::BlockType, "A block or function from the library."),
@@ -72,7 +60,7 @@ impl Graph {
             variables: section
                 .entries("variables", report)
                 .iter()
-                .filter_map(|e| VariableConfig::read(e, report))
+                .filter_map(|e| VariableConfig::read(e, VARIABLE_KEYS, report))
                 .collect(),
             blocks: section.entries("blocks", report).iter().filter_map(|e| BlockConfig::read(e, report)).collect(),
         }
@@ -80,12 +68,13 @@ impl Graph {
 }
 
 impl VariableConfig {
-    fn read(entry: &Entry, report: &mut Report) -> Option<Self> {
-        let section = Section::read(&entry.value, VARIABLE_KEYS, report);
+    /// `keys` says which of a variable's keys are allowed here.
+    pub fn read(entry: &Entry, keys: &'static [Key], report: &mut Report) -> Option<Self> {
+        let section = Section::read(&entry.value, keys, report);
         Some(Self {
             ty: section.require("type", entry.key.span, report).and_then(|ty| ty.type_syntax(report)),
             init: section.plain("init"),
-            from: section.get("from").map(|wire| Wire::read(wire, report)),
+            from: section.get("from").map(|wire| read_wire(wire, report)),
             writable: section.flag("writable", report),
             min: section.plain("min"),
             max: section.plain("max"),
@@ -103,34 +92,26 @@ impl BlockConfig {
         let inputs = section.entries("inputs", report);
         Some(Self {
             ty: ty.and_then(|ty| Some(Located::new(ty.text(report)?.to_owned(), ty.span))),
-            inputs: inputs.iter().map(|input| (input.located_key(), Wire::read(&input.value, report))).collect(),
+            inputs: inputs.iter().map(|input| (input.located_key(), read_wire(&input.value, report))).collect(),
             description: section.text("description", report),
             name: entry.name(report)?,
         })
     }
 }
 
-impl Wire {
-    pub fn read(node: &Node, report: &mut Report) -> Wire {
-        let wire = match &node.kind {
-            Kind::Map(entries) if entries.len() == 1 && &*entries[0].key.value == "text" => {
-                let literal = |text: &str| ExpressionKind::Literal(Literal::Text(text.into()));
-                entries[0]
-                    .value
-                    .text(report)
-                    .map(|text| Wire::Expression(Expression { kind: literal(text), span: node.span }))
-            }
-            Kind::Map(_) | Kind::List(_) => node.plain().map(|plain| Wire::Aggregate(plain.into())),
-            _ => node.structured_text("a wire", report, st::expression).map(Wire::Expression),
-        };
-        wire.unwrap_or(Wire::Invalid(node.span))
-    }
-
-    pub fn span(&self) -> Span {
-        match self {
-            Wire::Expression(expression) => expression.span,
-            Wire::Aggregate(plain) => plain.span,
-            Wire::Invalid(span) => *span,
+pub fn read_wire(node: &Node, report: &mut Report) -> Wire {
+    let kind = match &node.kind {
+        Kind::Map(entries) if entries.len() == 1 && &*entries[0].key.value == "text" => {
+            entries[0].value.text(report).map(|text| ExpressionKind::Literal(Literal::Text(text.into())))
         }
-    }
+        Kind::Map(entries) => Some(ExpressionKind::Struct(
+            entries.iter().map(|e| (e.located_key(), read_wire(&e.value, report))).collect(),
+        )),
+        Kind::List(items) => Some(ExpressionKind::Array(items.iter().map(|item| read_wire(item, report)).collect())),
+        _ => match node.structured_text("a wire", report, st::expression) {
+            Some(expression) => return expression,
+            None => None,
+        },
+    };
+    Expression { kind: kind.unwrap_or(ExpressionKind::Invalid), span: node.span }
 }

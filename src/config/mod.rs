@@ -1,17 +1,22 @@
 //! From a YAML file to a description of the plant that knows where each part was written.
 
+pub mod composite;
+mod definitions;
 mod environment;
 mod graph;
 mod node;
 mod registers;
+pub mod schema;
 pub mod section;
 mod servers;
 pub mod yaml;
 
 use std::path::Path;
 
+pub use composite::Composite;
+pub use definitions::{Definition, Definitions};
 pub use graph::{BlockConfig, Graph, VariableConfig, Wire};
-pub use node::{Node, Plain};
+pub use node::{Entry, Node, Plain};
 pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, Servers};
 
 use crate::diagnostic::Report;
@@ -22,6 +27,7 @@ pub struct Config {
     pub name: String,
     pub cycle: Time,
     pub graph: Graph,
+    pub definitions: Definitions,
     pub options: Options,
     pub servers: Servers,
 }
@@ -29,6 +35,7 @@ pub struct Config {
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub round_real_to_int: bool,
+    pub timezone: chrono_tz::Tz,
 }
 
 pub const KEYS: &[Key] = &[
@@ -37,25 +44,34 @@ pub const KEYS: &[Key] = &[
     Key("cycle", Shape::Duration, "The period of the task `main`, at least 1ms. Default: 10ms."),
     graph::VARIABLES,
     graph::BLOCKS,
+    Key("library", Shape::List(&Shape::Text), "Further folders or files of blocks, besides `blocks/`."),
     servers::MODBUS,
     servers::OPCUA,
     servers::HTTP,
     Key("options", Shape::Section(OPTION_KEYS), "Settings for the whole plant."),
 ];
 
-const OPTION_KEYS: &[Key] = &[Key(
-    "real_to_int",
-    Shape::Choice(&["truncate", "round"]),
-    "What a conversion from REAL to an integer does with a fraction.",
-)];
+const OPTION_KEYS: &[Key] = &[
+    Key(
+        "real_to_int",
+        Shape::Choice(&["truncate", "round"]),
+        "What a conversion from REAL to an integer does with a fraction.",
+    ),
+    Key("timezone", Shape::Text, "The zone of DT_CLOCK, such as Europe/Berlin. Default: UTC."),
+];
 
 /// Reads as much as can be read; what cannot is in `report`. `None` if the file is not YAML at all.
 pub fn load(path: &Path, report: &mut Report) -> Option<Config> {
-    yaml::load(path, report).map(|root| Config::read(&root, report))
+    yaml::load(path, report).map(|root| Config::read(&root, folder_of(path), report))
+}
+
+/// What the paths in the file `path` are relative to.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(Path::new(""))
 }
 
 impl Config {
-    pub fn read(root: &Node, report: &mut Report) -> Config {
+    pub fn read(root: &Node, folder: &Path, report: &mut Report) -> Config {
         let section = Section::read(root, KEYS, report);
         if let Some(version) = section.get("version")
             && version.text(report).is_some_and(|text| text != "1")
@@ -63,11 +79,16 @@ impl Config {
             report.error(version.span, "this gateway reads version 1 of the config format");
         }
         let options = section.section("options", OPTION_KEYS, report);
+        let library = section.get("library").map(|paths| paths.texts(report)).unwrap_or_default();
         Config {
             name: section.get("name").and_then(|name| plant_name(name, report)).unwrap_or("plant").to_owned(),
             cycle: section.get("cycle").and_then(|cycle| cycle.duration(report)).unwrap_or(Time(10 * MILLISECOND)),
             graph: Graph::read(&section, report),
-            options: Options { round_real_to_int: options.choice("real_to_int", report) == Some("round") },
+            definitions: Definitions::load(folder, &library, report),
+            options: Options {
+                round_real_to_int: options.choice("real_to_int", report) == Some("round"),
+                timezone: options.get("timezone").and_then(|zone| timezone(zone, report)).unwrap_or_default(),
+            },
             servers: Servers::read(&section, report),
         }
     }
@@ -80,4 +101,10 @@ fn plant_name<'a>(node: &'a Node, report: &mut Report) -> Option<&'a str> {
         return None;
     }
     Some(name)
+}
+
+fn timezone(node: &Node, report: &mut Report) -> Option<chrono_tz::Tz> {
+    let name = node.text(report)?;
+    let known = chrono_tz::TZ_VARIANTS.iter().map(|zone| zone.name());
+    name.parse().map_err(|_| report.unknown(node.span, "time zone", name, known)).ok()
 }

@@ -99,7 +99,7 @@ impl Node {
         })
     }
 
-    fn scalar(&self, scalar: Scalar, report: &mut Report) -> Option<u64> {
+    pub fn scalar(&self, scalar: Scalar, report: &mut Report) -> Option<u64> {
         let text = self.parse(&format!("a value of type {scalar}"), report, Some)?;
         let word = literal::scalar(scalar, text);
         if word.is_none() {
@@ -139,6 +139,10 @@ impl Node {
             Kind::Null => &[],
             _ => std::slice::from_ref(self),
         }
+    }
+
+    pub fn texts(&self, report: &mut Report) -> Vec<Located<String>> {
+        self.items().iter().filter_map(|item| Some(Located::new(item.text(report)?.to_owned(), item.span))).collect()
     }
 
     pub fn entries(&self, report: &mut Report) -> &[Entry] {

@@ -46,8 +46,10 @@ impl<'a> Section<'a> {
     }
 
     pub fn entry(&self, key: &str) -> Option<&'a Entry> {
-        debug_assert!(self.keys.iter().any(|known| known.0 == key), "`{key}` is not in the table of keys");
-        self.entries.iter().find(|entry| &*entry.key.value == key)
+        self.entries
+            .iter()
+            .find(|entry| &*entry.key.value == key)
+            .filter(|_| self.keys.iter().any(|known| known.0 == key))
     }
 
     pub fn get(&self, key: &str) -> Option<&'a Node> {

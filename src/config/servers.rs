@@ -1,6 +1,6 @@
 //! `modbus:`, `opcua:` and `http:`.
 
-use super::node::{Entry, Node};
+use super::node::Entry;
 use super::registers::{self, Placement};
 use super::section::{Key, Section, Shape};
 use crate::diagnostic::{Located, Report};
@@ -103,14 +103,10 @@ impl Servers {
                 .map(|section| OpcuaConfig { listen: Listen::read(&section, 4840, report) }),
             http: enabled(root, "http", HTTP_KEYS, report).map(|section| HttpConfig {
                 listen: Listen::read(&section, 8080, report),
-                metric_variables: section.get("metric_variables").map(|patterns| texts(patterns, report)),
+                metric_variables: section.get("metric_variables").map(|patterns| patterns.texts(report)),
             }),
         }
     }
-}
-
-fn texts(list: &Node, report: &mut Report) -> Vec<Located<String>> {
-    list.items().iter().filter_map(|item| Some(Located::new(item.text(report)?.to_owned(), item.span))).collect()
 }
 
 fn enabled<'a>(root: &Section<'a>, key: &str, keys: &'static [Key], report: &mut Report) -> Option<Section<'a>> {

@@ -1,6 +1,8 @@
 //! What a kernel works with, and the loops that turn a plain function into a kernel.
 
-use super::Memory;
+use std::sync::Arc;
+
+use super::{Memory, Program};
 use crate::limits;
 use crate::value::{Quality, Reason, Slot, Time, Word};
 
@@ -22,6 +24,7 @@ pub struct Clock {
 pub struct Cpu {
     pub memory: Memory,
     pub clock: Clock,
+    pub program: Arc<Program>,
     /// Where strings are built; big enough that it never grows.
     scratch: Vec<u8>,
 }
@@ -74,8 +77,13 @@ impl Rule {
 }
 
 impl Cpu {
-    pub fn new(memory: Memory) -> Self {
-        Self { memory, clock: Clock::default(), scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize) }
+    pub fn new(program: Arc<Program>) -> Self {
+        Self {
+            memory: Memory::new(program.initial.clone()),
+            program,
+            clock: Clock::default(),
+            scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize),
+        }
     }
 
     /// For rows of `N` inputs and a one-word output.
@@ -125,6 +133,14 @@ impl Cpu {
         self.memory.set_quality(output, self.memory.text_slots(output), quality);
     }
 
+    /// Stores `word`, unless `quality` is bad: then the output holds.
+    pub fn put(&mut self, output: Slot, word: u64, quality: Quality) {
+        if !self.holds(quality) {
+            self.memory.set(output, word);
+        }
+        self.memory.set_quality(output, 1, quality);
+    }
+
     /// Whether a result of this quality keeps its last value.
     #[inline]
     pub fn holds(&self, quality: Quality) -> bool {
@@ -138,12 +154,7 @@ impl Cpu {
         let (inputs, output) = (&row[..row.len() - 1], row[row.len() - 1]);
         let quality = rule.quality(&self.memory, inputs);
         match outcome {
-            Ok(word) => {
-                if !self.holds(quality) {
-                    self.memory.set(output, word);
-                }
-                self.memory.set_quality(output, 1, quality);
-            }
+            Ok(word) => self.put(output, word, quality),
             Err(failure) => self.fail(output, 1, quality, failure),
         }
     }

@@ -9,5 +9,5 @@ mod scan;
 
 pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};
 pub use memory::Memory;
-pub use program::{Instruction, Program, Task};
+pub use program::{CLOCK_OFFSET, Instruction, Pointee, Program, RESERVED_SLOTS, Task};
 pub use scan::Engine;

@@ -50,6 +50,20 @@ pub fn copy(cpu: &mut Cpu, rows: &[u32]) {
     }
 }
 
+/// Rows of `[condition, from, to, width]`.
+pub fn copy_if_valid(cpu: &mut Cpu, rows: &[u32]) {
+    for &[condition, from, to, width] in rows.as_chunks().0 {
+        let quality = cpu.memory.quality(condition);
+        let is_rejected = !quality.is_bad() && !cpu.memory.get::<bool>(condition);
+        transfer(cpu, from, to, width, if is_rejected { Quality::new(Reason::Rejected, to) } else { quality });
+    }
+}
+
+/// Rows of `[pointer, offset, to]`.
+pub fn offset_pointer(cpu: &mut Cpu, rows: &[u32]) {
+    cpu.map2(rows, |pointer: u64, offset: u64| Ok(pointer + offset));
+}
+
 /// Rows of `[word, mask, to]`.
 pub fn test_bit(cpu: &mut Cpu, rows: &[u32]) {
     cpu.map2(rows, |word: u64, mask: u64| Ok(word & mask != 0));

@@ -1,7 +1,21 @@
 //! What the compiler hands the engine.
 
 use super::Kernel;
-use crate::value::{Slot, Time};
+use crate::value::{Slot, Time, Type, text};
+
+/// The word that DT_CLOCK adds to the wall clock.
+pub const CLOCK_OFFSET: Slot = 0;
+/// How many slots at the start of memory have a fixed meaning.
+pub const RESERVED_SLOTS: usize = 1;
+
+/// What a POINTER can point at.
+#[derive(Debug)]
+pub struct Pointee {
+    /// As a STRING, which is how clients see a pointer.
+    pub name: Vec<u64>,
+    pub ty: Type,
+    pub writable: bool,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub enum Instruction {
@@ -32,9 +46,28 @@ pub struct Program {
     pub tasks: Vec<Task>,
     /// The BOOLs that clients may write, in ascending order.
     pub buttons: Vec<Slot>,
+    pub pointees: Vec<Pointee>,
+    pub timezone: chrono_tz::Tz,
+}
+
+impl Pointee {
+    pub fn new(name: &str, ty: Type, writable: bool) -> Self {
+        let mut words = Type::Pointer.shown().initial();
+        text::set(&mut words, name.as_bytes());
+        Self { name: words, ty, writable }
+    }
 }
 
 impl Program {
+    /// A POINTER is a slot in its low half, and in its high half which pointee is there; 0 is null.
+    pub fn pointer(slot: Slot, pointee: usize) -> u64 {
+        (pointee as u64 + 1) << 32 | u64::from(slot)
+    }
+
+    pub fn pointee(&self, pointer: u64) -> Option<(Slot, &Pointee)> {
+        Some((pointer as Slot, self.pointees.get(((pointer >> 32) as usize).checked_sub(1)?)?))
+    }
+
     pub fn shortest_period(&self) -> Time {
         self.tasks.iter().map(|task| task.period).min().unwrap_or_default()
     }

@@ -16,7 +16,7 @@ pub struct Engine {
 impl Engine {
     pub fn new(program: Arc<Program>) -> Self {
         let pulses = program.tasks.iter().map(|_| Pulses::new(program.buttons.len())).collect();
-        Self { cpu: Cpu::new(Memory::new(program.initial.clone())), program, pulses }
+        Self { cpu: Cpu::new(program.clone()), program, pulses }
     }
 
     pub fn memory(&self) -> &Memory {

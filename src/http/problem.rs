@@ -26,10 +26,6 @@ impl Problem {
             detail: detail.into(),
         }
     }
-
-    pub fn unprocessable(detail: impl Into<String>) -> Self {
-        Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
-    }
 }
 
 impl IntoResponse for Problem {

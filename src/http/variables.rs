@@ -83,7 +83,7 @@ impl Variable {
             plant.register_map.of(part.id).find(|mapping| mapping.part.slot == part.slot && mapping.part.ty == part.ty);
         Self {
             name: plant.variables.part_name(part),
-            r#type: reading.ty.to_string(),
+            r#type: part.ty.to_string(),
             value: reading.json(),
             quality: reading.quality.level().name(),
             reason: reading.quality.reason().map(|reason| reason.text()),

@@ -122,7 +122,7 @@ macro_rules! block {
 
             impl $(<$generic: $bound>)? Frame for $block $(<$generic>)? {
                 const INPUT_NAMES: &[&str] = &[$(stringify!($input)),*];
-                const INPUT_SLOTS: &[u32] = &[$(<$in_ty>::SLOTS),*];
+                const INPUT_SLOTS: &[u32] = &[$(<$in_ty>::QUALITY_SLOTS),*];
                 const OUTPUT_SLOTS: u32 = 0 $(+ <$out_ty>::SLOTS)*;
                 const HELD: Option<u32> = match 0 $($(+ <$state_ty>::SLOTS)*)? {
                     0 => None,

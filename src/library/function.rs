@@ -10,6 +10,8 @@ pub struct Function {
     pub inputs: &'static [&'static str],
     /// Another name for `OUT`.
     pub output_alias: Option<&'static str>,
+    /// The POINTER input whose variable it writes.
+    pub writes_through: Option<usize>,
     /// The first that fits the arguments is used.
     pub forms: Vec<Form>,
 }
@@ -57,11 +59,12 @@ pub enum Lowering {
     /// Turns its input into the result type.
     Convert,
     IsGood,
+    ValidIf,
 }
 
 impl Function {
     pub fn new(name: &str, inputs: &'static [&'static str], doc: &'static str) -> Self {
-        Self { name: name.to_owned(), doc, inputs, output_alias: None, forms: Vec::new() }
+        Self { name: name.to_owned(), doc, inputs, output_alias: None, writes_through: None, forms: Vec::new() }
     }
 
     pub fn form(mut self, class: Class, operands: &[Operand], result: Operand, lowering: Lowering) -> Self {
@@ -78,6 +81,10 @@ impl Function {
     /// A form with no generic type.
     pub fn fixed(self, operands: &[Operand], result: Operand, kernel: fn(&Type) -> Kernel) -> Self {
         self.form(Class::Any, operands, result, Lowering::Call(kernel))
+    }
+
+    pub fn output(self, alias: &'static str) -> Self {
+        Self { output_alias: Some(alias), ..self }
     }
 
     pub fn is_extensible(&self) -> bool {

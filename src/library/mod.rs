@@ -6,17 +6,26 @@ mod block;
 mod function;
 
 mod arithmetic;
+mod clock;
 mod comparison;
 mod control;
 pub mod conversion;
 mod counters;
 mod cycle;
 mod edges;
+mod formatting;
+mod generators;
 mod logic;
+mod pid1;
 mod pin;
 mod run_block;
 mod selection;
+mod shaping;
+mod statistics;
+mod strings;
 mod timers;
+pub mod types;
+mod util_control;
 
 use std::sync::{Arc, LazyLock};
 
@@ -64,11 +73,15 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Timers", timers::members()),
         family("Counters", counters::members()),
         family("Edges and latches", edges::members()),
-        family("Control", control::members()),
+        family("Control", [control::members(), util_control::members(), pid1::members()].concat()),
+        family("Signals", [generators::members(), shaping::members()].concat()),
+        family("Statistics", statistics::members()),
+        family("Clock", clock::members()),
         family("Arithmetic", arithmetic::members()),
         family("Logic", logic::members()),
         family("Comparison", comparison::members()),
         family("Selection", selection::members()),
+        family("Strings", [strings::members(), formatting::members()].concat()),
     ]
 });
 

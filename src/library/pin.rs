@@ -1,10 +1,12 @@
 //! The Rust types that a block's pins and state may have.
 
 use crate::engine::Memory;
-use crate::value::{Slot, Type, Word};
+use crate::value::{Slot, Type, Word, text};
 
 pub trait Pin: Copy {
     const SLOTS: u32;
+    /// How many slots from its start say how good it is.
+    const QUALITY_SLOTS: u32 = Self::SLOTS;
 
     fn ty() -> Type;
     fn load(memory: &Memory, slot: Slot) -> Self;
@@ -73,6 +75,23 @@ impl<T: Pin, const N: usize> Pin for [T; N] {
     #[inline]
     fn is_finite(self) -> bool {
         self.into_iter().all(T::is_finite)
+    }
+}
+
+/// A STRING, by its slot. As an input it may be of any size.
+#[derive(Clone, Copy)]
+pub struct Text(pub Slot);
+
+impl Pin for Text {
+    const SLOTS: u32 = text::slots(text::DEFAULT_CAPACITY);
+    const QUALITY_SLOTS: u32 = 1;
+
+    fn ty() -> Type {
+        Type::STRING
+    }
+
+    fn load(_: &Memory, slot: Slot) -> Self {
+        Text(slot)
     }
 }
 

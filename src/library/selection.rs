@@ -1,7 +1,7 @@
-//! Functions that give one of their inputs, and IS_GOOD.
+//! Functions that give one of their inputs, and those that deal with quality.
 
 use super::Builtin;
-use super::function::Lowering::{Call, Choice, Fold, IsGood};
+use super::function::Lowering::{Call, Choice, Fold, IsGood, ValidIf};
 use super::function::{Class, Function, Operand};
 use crate::engine::{Cpu, Kernel, Rule};
 use crate::value::{Scalar, Type, Word};
@@ -72,6 +72,8 @@ pub fn members() -> Vec<Builtin> {
             .uniform(Class::Ordered, Call(|ty| text_or(ty, LIMIT_TEXT, for_ordered!(ty, limit)))),
         Function::new("IS_GOOD", &["IN"], "FALSE while IN is bad; uncertain counts as good. The result is always good, so `SEL(IS_GOOD(a), b, a)` falls back on b.")
             .form(Class::Any, &[Generic], BOOL, IsGood),
+        Function::new("VALID_IF", &["OK", "IN"], "IN while OK is TRUE. Otherwise the result holds and is bad, as for a sensor out of range.")
+            .form(Class::Any, &[BOOL, Generic], Generic, ValidIf),
     ];
     generic.into_iter().chain(typed::<i16>()).chain(typed::<f32>()).map(Builtin::from).collect()
 }

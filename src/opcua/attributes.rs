@@ -27,7 +27,9 @@ pub fn read(
     let node = Node::find(plant, &request.node_id).ok_or(StatusCode::BadNodeIdUnknown)?;
     let is_variable = node.class(plant) == NodeClass::Variable;
     let value: Variant = match (request.attribute_id, node) {
-        (AttributeId::Value, Node::Variable(id)) if is_variable => { return Ok(variant::data_value(&image.snapshot().read_variable(id), Some(image.timestamp), now)); }
+        (AttributeId::Value, Node::Variable(id)) if is_variable => {
+            return Ok(variant::data_value(&image.snapshot().read_variable(id), Some(image.timestamp), now));
+        }
         (AttributeId::NodeId, _) => node.id(plant).into(),
         (AttributeId::NodeClass, _) => (node.class(plant) as i32).into(),
         (AttributeId::BrowseName, _) => node.browse_name(plant).into(),

@@ -10,8 +10,7 @@ use ::opcua::server::node_manager::{
     BrowseNode, BrowsePathItem, ExternalReferenceRequest, MonitoredItemRef, MonitoredItemUpdateRef, NodeManager,
     ParsedWriteValue, ReadNode, RequestContext, ServerContext, WriteNode,
 };
-use ::opcua::types::{DataValue, DateTime, MonitoringMode, NodeId, NumericRange, StatusCode, TimestampsToReturn,
-};
+use ::opcua::types::{DataValue, DateTime, MonitoringMode, NodeId, NumericRange, StatusCode, TimestampsToReturn};
 use async_trait::async_trait;
 use futures_util::StreamExt;
 use parking_lot::Mutex;
@@ -172,8 +171,8 @@ impl NodeManager for PlantNodes {
             match attributes::read(&image, item.item_to_monitor(), may_write, now) {
                 Ok(value) => {
                     item.set_initial_value(value);
-self.watches.add(&image, item, now);
-item.set_status(StatusCode::Good);
+                    self.watches.add(&image, item, now);
+                    item.set_status(StatusCode::Good);
                 }
                 Err(status) => item.set_status(status),
             }

@@ -52,11 +52,23 @@ impl Watches {
     /// Starts to watch `item` if it is a variable's value, and gives it its first.
     pub fn add(&self, image: &Image, item: &mut CreateMonitoredItem, server_time: DateTime) {
         let node = item.item_to_monitor().node_id.clone();
-        let (Some(Node::Variable(variable)), AttributeId::Value) = (Node::find(&image.plant, &node), item.item_to_monitor().attribute_id) else {
+        let (Some(Node::Variable(variable)), AttributeId::Value) =
+            (Node::find(&image.plant, &node), item.item_to_monitor().attribute_id)
+        else {
             return;
         };
-        let (interval, enabled) = (interval(item.sampling_interval()), item.monitoring_mode() != MonitoringMode::Disabled);
-        let mut watch = Watch { node, variable, interval, enabled, words: Box::default(), status: None, source_time: None, not_before: Instant::now() };
+        let (interval, enabled) =
+            (interval(item.sampling_interval()), item.monitoring_mode() != MonitoringMode::Disabled);
+        let mut watch = Watch {
+            node,
+            variable,
+            interval,
+            enabled,
+            words: Box::default(),
+            status: None,
+            source_time: None,
+            not_before: Instant::now(),
+        };
         item.set_initial_value(watch.sample(image, Instant::now(), Duration::ZERO, server_time));
         self.items.lock().insert(item.handle(), watch);
         self.added.notify_one();
@@ -84,7 +96,8 @@ impl Watches {
             if is_idle {
                 self.added.notified().await;
             }
-            let pause = (handle.image().plant.program.shortest_period().to_duration() / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK);
+            let pause =
+                (handle.image().plant.program.shortest_period().to_duration() / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK);
             self.push_changes(&handle, &subscriptions, 2 * pause);
             tokio::time::sleep(pause).await;
         }
@@ -111,7 +124,11 @@ impl Watches {
             // The library drops a change of status alone, unless the client set a filter. A null before
             // it makes it a change of value.
             if same_words && !status.is_bad() && watch.status.is_some_and(|told| told != status && !told.is_bad()) {
-                let null = DataValue { status: Some(StatusCode::Uncertain), server_timestamp: Some(server_time), ..DataValue::null() };
+                let null = DataValue {
+                    status: Some(StatusCode::Uncertain),
+                    server_timestamp: Some(server_time),
+                    ..DataValue::null()
+                };
                 batch.data_value_to_item(null, item);
                 watch.source_time = None;
             }
@@ -129,7 +146,8 @@ impl Watch {
         let stamp = image.timestamp;
         self.source_time = self.interval.and_then(|interval| {
             let early = slack.min(interval / 2);
-            let earliest = self.source_time.map_or(stamp, |last| last.saturating_add(interval.as_nanos() as i64 + MARGIN_NS));
+            let earliest =
+                self.source_time.map_or(stamp, |last| last.saturating_add(interval.as_nanos() as i64 + MARGIN_NS));
             self.not_before = (self.not_before + interval).max(now + interval - early);
             // Better none than one that is far from true, as after the clock has been set back.
             (earliest - stamp <= 2 * slack.as_nanos() as i64).then_some(earliest.max(stamp))

@@ -29,4 +29,14 @@ pub struct Plant {
     pub register_map: RegisterMap,
     /// The variables in `/metrics`.
     pub metered: Vec<VariableId>,
+    /// By target.
+    pub wiring: Vec<WireInfo>,
+}
+
+pub struct WireInfo {
+    pub target: VariableId,
+    /// As written.
+    pub text: Box<str>,
+    /// What it reads, and whether through PREV.
+    pub sources: Box<[(VariableId, bool)]>,
 }

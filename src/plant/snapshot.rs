@@ -4,6 +4,9 @@ use super::{Part, Plant, RunState, VariableId};
 use crate::engine::Memory;
 use crate::value::{Quality, Reason, Slot, Type, json};
 
+/// The name of what a null pointer points at.
+static NOWHERE: std::sync::LazyLock<Vec<u64>> = std::sync::LazyLock::new(|| Type::Pointer.shown().initial());
+
 #[derive(Clone, Copy)]
 pub struct Snapshot<'a> {
     pub plant: &'a Plant,
@@ -41,6 +44,10 @@ impl<'a> Snapshot<'a> {
             quality if !quality.is_bad() && !ty.is_finite(words) => Quality::new(Reason::NotFinite, slot),
             quality => quality,
         };
+        if matches!(ty, Type::Pointer) {
+            let name = self.plant.program.pointee(words[0]).map_or(&NOWHERE[..], |(_, pointee)| &pointee.name);
+            return Reading { ty: ty.shown(), words: name, quality };
+        }
         Reading { ty, words, quality }
     }
 }

@@ -24,6 +24,8 @@ pub struct Variable {
     pub kind: Kind,
     /// The logic sets it, so it is bad while the logic does not run.
     pub computed: bool,
+    /// Nothing sets it in every scan, so a simulation may.
+    pub settable: bool,
     pub details: Arc<Details>,
 }
 
@@ -65,7 +67,7 @@ pub struct Variables(NameMap<Variable>);
 impl Variable {
     /// Whether it is served as itself, and not by its members.
     pub fn is_leaf(&self) -> bool {
-        !matches!(self.ty.innermost(), Type::Struct(_))
+        !matches!((&self.ty, self.ty.innermost()), (_, Type::Struct(_)) | (Type::Array(_), Type::Pointer))
     }
 }
 

@@ -24,7 +24,10 @@ impl Order {
     /// What a server's or a device's order means for one of its values. Those that put the low word of
     /// a number first still send text from its start.
     pub fn inherited_by(self, ty: &Type) -> Order {
-        Order { reverse_registers: self.reverse_registers && !matches!(ty.innermost(), Type::String(_)), ..self }
+        Order {
+            reverse_registers: self.reverse_registers && !matches!(ty.shown().innermost(), Type::String(_)),
+            ..self
+        }
     }
 
     /// Between this order and ABCD, either way.
@@ -83,6 +86,7 @@ impl Codec {
         order: Order,
         scaling: Option<Scaling>,
     ) -> Result<Codec, String> {
+        let value = value.shown();
         if raw.is_some_and(|raw| matches!(raw, Type::Array(_)) && raw.dimensions() != value.dimensions()) {
             return Err(format!("the variable is {value}; give the type of one element"));
         }

@@ -1,7 +1,9 @@
 //! Runs a plant in virtual time, with no sockets and no state.
 
 mod input;
+pub mod runner;
 mod stimulus;
+pub mod suite;
 
 use std::sync::Arc;
 
@@ -20,20 +22,34 @@ pub struct Simulation {
     engine: Engine,
     /// Of the next scan.
     now: Time,
+    /// What the calendar says at the first scan, in nanoseconds since 1970.
+    pub calendar_start: i64,
 }
 
 impl Simulation {
     pub fn new(plant: Arc<Plant>) -> Self {
         let mut engine = Engine::new(plant.program.clone());
         plant.system.set_state(engine.memory_mut(), RunState::Running);
-        Self { plant, engine, now: Time::ZERO }
+        Self { plant, engine, now: Time::ZERO, calendar_start: CALENDAR_START }
     }
 
     /// Scan k, from 0, is at k × cycle.
     pub fn scan(&mut self) {
-        self.engine.scan(0, self.now, CALENDAR_START.saturating_add(self.now.0));
+        self.engine.scan(0, self.now, self.calendar_start.saturating_add(self.now.0));
         self.plant.system.count_scan(self.engine.memory_mut(), Time::ZERO, 0);
         self.now = self.now.plus(self.plant.program.tasks[0].period);
+    }
+
+    /// Runs the scans that fall in the next `duration`.
+    pub fn run_for(&mut self, duration: Time) {
+        let end = self.now.plus(duration);
+        while self.now < end {
+            self.scan();
+        }
+    }
+
+    pub fn now(&self) -> Time {
+        self.now
     }
 
     pub fn apply(&mut self, part: &Part, stimulus: &Stimulus) {
@@ -50,3 +66,6 @@ impl Simulation {
         Snapshot { plant: &self.plant, memory: self.engine.memory(), state: RunState::Running }
     }
 }
+
+#[cfg(test)]
+mod properties;

@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 
 use crate::diagnostic::{Report, Span};
-use crate::plant::{Kind, Part, Plant};
+use crate::plant::{Part, Plant};
 use crate::value::json::{self, Spelling};
 use crate::value::{Reason, Type};
 
@@ -25,8 +25,7 @@ pub fn find(plant: &Plant, name: &str, span: Span, report: &mut Report) -> Optio
 /// The variable, if nothing in the plant would set it again at once.
 pub fn settable(plant: &Plant, name: &str, span: Span, report: &mut Report) -> Option<Part> {
     let part = find(plant, name, span, report)?;
-    let variable = &plant.variables[part.id];
-    if variable.computed || variable.kind == Kind::System {
+    if !plant.variables[part.id].settable {
         report
             .error(span, format!("`{name}` cannot be set: the plant computes it"))
             .help("set a variable that has no `from:`");

@@ -22,6 +22,10 @@ pub enum ExpressionKind {
     /// Named after the function that it stands for.
     Operator(&'static str, Vec<Expression>),
     Call(Box<Call>),
+    Array(Vec<Expression>),
+    Struct(Vec<(Identifier, Expression)>),
+    /// Already reported.
+    Invalid,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -75,24 +79,48 @@ pub enum TypeKind {
 }
 
 impl Expression {
-    /// Calls `visit` with each path in the expression and the number of PREVs around it.
-    pub fn each_path(&self, scans_back: u8, visit: &mut dyn FnMut(&Path, u8)) {
+    /// Calls `visit` with this and every expression in it, and the number of PREVs around each.
+    pub fn walk<'a>(&'a self, mut scans_back: u8, visit: &mut dyn FnMut(&'a Expression, u8)) {
+        visit(self, scans_back);
         match &self.kind {
-            ExpressionKind::Literal(_) | ExpressionKind::EnumMember(..) => {}
+            ExpressionKind::Literal(_) | ExpressionKind::EnumMember(..) | ExpressionKind::Invalid => {}
             ExpressionKind::Path(path) | ExpressionKind::Address(path) => {
-                visit(path, scans_back);
-                for accessor in &path.accessors {
-                    if let Accessor::Index(index) = accessor {
-                        index.each_path(scans_back, visit);
-                    }
-                }
+                path.indexes().for_each(|index| index.walk(scans_back, visit))
             }
-            ExpressionKind::Operator(_, operands) => operands.iter().for_each(|e| e.each_path(scans_back, visit)),
+            ExpressionKind::Operator(_, parts) | ExpressionKind::Array(parts) => {
+                parts.iter().for_each(|part| part.walk(scans_back, visit))
+            }
+            ExpressionKind::Struct(members) => members.iter().for_each(|(_, member)| member.walk(scans_back, visit)),
             ExpressionKind::Call(call) => {
-                let scans_back = scans_back.saturating_add(call.is_prev().into());
-                call.arguments.iter().for_each(|argument| argument.value.each_path(scans_back, visit));
+                scans_back = scans_back.saturating_add(call.is_prev().into());
+                call.arguments.iter().for_each(|argument| argument.value.walk(scans_back, visit));
             }
         }
+    }
+
+    pub fn each_path<'a>(&'a self, visit: &mut dyn FnMut(&'a Path, u8)) {
+        self.walk(0, &mut |expression, scans_back| {
+            if let ExpressionKind::Path(path) | ExpressionKind::Address(path) = &expression.kind {
+                visit(path, scans_back);
+            }
+        });
+    }
+
+    pub fn each_call<'a>(&'a self, visit: &mut dyn FnMut(&'a Call)) {
+        self.walk(0, &mut |expression, _| {
+            if let ExpressionKind::Call(call) = &expression.kind {
+                visit(call);
+            }
+        });
+    }
+}
+
+impl Path {
+    pub fn indexes(&self) -> impl Iterator<Item = &Expression> {
+        self.accessors.iter().filter_map(|accessor| match accessor {
+            Accessor::Index(index) => Some(index),
+            _ => None,
+        })
     }
 }
 

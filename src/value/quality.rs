@@ -10,6 +10,8 @@ pub enum Level {
 }
 
 impl Level {
+    pub const ALL: [Level; 3] = [Level::Good, Level::Uncertain, Level::Bad];
+
     pub fn name(self) -> &'static str {
         match self {
             Level::Good => "good",
@@ -36,6 +38,7 @@ reasons! {
     NotFinite: Bad, "not a finite number";
     OutOfRange: Bad, "index or selector out of range";
     Unparsable: Bad, "text that is not a value of the wanted type";
+    Rejected: Bad, "failed a validity check";
     Stopped: Bad, "the logic is not running";
     Injected: Bad, "made bad by the simulation";
     Doubted: Uncertain, "made uncertain by the simulation";

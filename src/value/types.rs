@@ -92,6 +92,18 @@ impl Type {
         }
     }
 
+    /// The type that clients see: for a POINTER, the name of what it points at.
+    pub fn shown(&self) -> &Type {
+        if *self == Type::Pointer { &Type::String(64) } else { self }
+    }
+
+    pub fn has_pointer(&self) -> bool {
+        match self.innermost() {
+            Type::Struct(layout) => layout.fields.iter().any(|field| field.ty.has_pointer()),
+            innermost => *innermost == Type::Pointer,
+        }
+    }
+
     /// The type under all array dimensions.
     pub fn innermost(&self) -> &Type {
         match self {

@@ -14,7 +14,15 @@ pub struct Output {
 
 impl Project {
     pub fn new(config: &str) -> Self {
-        Self(tempfile::tempdir().unwrap()).with("plant.yaml", config)
+        Self::empty().with("plant.yaml", config)
+    }
+
+    pub fn empty() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
     }
 
     pub fn with(self, name: &str, content: impl AsRef<[u8]>) -> Self {

@@ -2,8 +2,11 @@
 
 mod blocks;
 mod commands;
+mod composites;
 mod errors;
 mod harness;
+mod library;
 mod loops_config;
 mod quality;
+mod tools;
 mod wires;

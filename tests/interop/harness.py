@@ -25,8 +25,8 @@ _hosts = itertools.count(1)
 
 def fresh_host():
     """A loopback address of its own, so that every gateway can keep the default ports."""
-    number = next(_hosts)
-    return f"127.{1 + os.getpid() % 250}.{number // 250}.{1 + number % 250}"
+    number = os.getpid() % 16_000 * 1_000 + next(_hosts) % 1_000
+    return f"127.{1 + number // 254 // 256}.{number // 254 % 256}.{1 + number % 254}"
 
 
 def wait_for(condition, what="the condition"):
@@ -74,6 +74,8 @@ class Gateway:
         self.launch()
         wait_for(lambda: self.logged('"running"') or self.process.poll() is not None, "the gateway to start")
         assert self.process.poll() is None, self.wait() and "".join(self.log)
+        listening = [json.loads(line) for line in self.logged("is listening")]
+        self.ports = {line["server"]: int(line["address"].rsplit(":", 1)[1]) for line in listening}
         return self
 
     def logged(self, *parts):
@@ -89,7 +91,7 @@ class Gateway:
         return self.wait()
 
     def connection(self):
-        return http.client.HTTPConnection(self.host, HTTP, timeout=PATIENCE)
+        return http.client.HTTPConnection(self.host, self.ports["http"], timeout=PATIENCE)
 
     def request(self, method, path, body=None, headers=None):
         """The status, the body (parsed if it is JSON) and the headers."""
@@ -134,13 +136,13 @@ class Gateway:
         return next((float(line.rsplit(" ", 1)[1]) for line in lines if line.startswith(series + " ")), None)
 
     def modbus(self):
-        return ModbusTcpClient(self.host, port=MODBUS, timeout=PATIENCE, retries=0)
+        return ModbusTcpClient(self.host, port=self.ports["modbus"], timeout=PATIENCE, retries=0)
 
     def raw_modbus(self):
-        return RawModbus(self.host)
+        return RawModbus(self.host, self.ports["modbus"])
 
     def opcua(self):
-        return Client(f"opc.tcp://{self.host}:{OPCUA}", timeout=PATIENCE)
+        return Client(f"opc.tcp://{self.host}:{self.ports['opcua']}", timeout=PATIENCE)
 
 
 def frame(pdu, transaction=1, unit=1):
@@ -149,8 +151,8 @@ def frame(pdu, transaction=1, unit=1):
 
 
 class RawModbus:
-    def __init__(self, host):
-        self.socket = socket.create_connection((host, MODBUS), PATIENCE)
+    def __init__(self, host, port):
+        self.socket = socket.create_connection((host, port), PATIENCE)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def __enter__(self):

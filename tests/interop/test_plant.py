@@ -103,7 +103,9 @@ def test_a_server_can_be_turned_off(run):
 
 async def test_a_listener_that_is_not_loopback_is_read_only(prepare):
     gateway = prepare(
-        "variables: {x: {type: INT, init: 1, writable: true}}\nmodbus: {map: {x: 'hr:0'}}", host="0.0.0.0"
+        "variables: {x: {type: INT, init: 1, writable: true}}\nmodbus: {listen: 0, map: {x: 'hr:0'}}\n"
+        "opcua: {listen: 0}\nhttp: {listen: 0}",
+        host="0.0.0.0",
     )
     gateway.start().host = "127.0.0.1"
     assert gateway.put("x", 2) == 403

@@ -1,145 +1,48 @@
-//! Gives every variable and pin its name, and every wire and block its node.
+//! Declares the instances under `blocks:`, and the pins of built-in ones.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::network::{Context, Input, Network, Node, Work};
-use super::symbols::{GroupSymbol, Symbol, SymbolId, qualified};
-use crate::config::{BlockConfig, Config, Graph, Plain, VariableConfig, Wire};
-use crate::diagnostic::{Located, Report, Span};
-use crate::library::{self, BlockType, Builtin, Function};
-use crate::plant::{Details, Group, GroupKind, Kind, SystemSlots};
-use crate::value::json::{self, Spelling};
-use crate::value::{Number, Slot, Type};
-
-pub fn declare<'a>(config: &'a Config, report: &mut Report) -> (Network<'a>, SystemSlots) {
-    let mut declarer = Declarer { network: Network::default(), report, described: HashMap::new() };
-    declarer.add_group("system", GroupKind::Folder, None, Span::default());
-    declarer.graph(&config.graph, &Context::default());
-    let system = SystemSlots::declare(|name, ty, description| {
-        let slot = declarer.network.layout.allocate_type(&ty);
-        let details = Details { description: Some(description.to_owned()), ..Details::default() }.into();
-        let symbol = Symbol { ty: Some(ty), slot, kind: Kind::System, span: Span::default(), producer: None, details };
-        declarer.network.symbols.add(format!("system.{name}"), symbol);
-        slot
-    });
-    (declarer.network, system)
-}
-
-struct Declarer<'a, 'r> {
-    network: Network<'a>,
-    report: &'r mut Report,
-    /// Details that are only a description, shared between the pins that have it.
-    described: HashMap<&'static str, Arc<Details>>,
-}
+use super::Declarer;
+use crate::compile::catalogue::Found;
+use crate::compile::network::{Context, Input, Node, Work};
+use crate::compile::symbols::{Symbol, SymbolId};
+use crate::config::{BlockConfig, Wire};
+use crate::diagnostic::{Located, Report};
+use crate::library::{BlockType, Builtin, Function};
+use crate::plant::{Details, GroupKind, Kind};
+use crate::value::{Slot, Type};
 
 /// A block that is being declared.
-struct Instance<'a> {
-    name: String,
-    config: &'a BlockConfig,
+pub struct Instance<'a> {
+    pub name: String,
+    pub config: &'a BlockConfig,
     /// Of the graph around it.
-    context: Context,
-}
-
-pub fn decode(ty: &Type, plain: &Plain, report: &mut Report) -> Option<Vec<u64>> {
-    json::decode(ty, &plain.value, Spelling::Typed).map_err(|why| report.error(plain.span, why)).ok()
-}
-
-/// What `config` says of a variable of type `ty`.
-pub fn details(config: &VariableConfig, ty: Option<&Type>, report: &mut Report) -> Details {
-    let ordered =
-        ty.and_then(|ty| ty.innermost().scalar()).filter(|scalar| scalar.is_numeric() || scalar.is_temporal());
-    let [min, max] = [&config.min, &config.max].map(|limit| match (limit, ty, ordered) {
-        (Some(limit), _, Some(scalar)) => Some(decode(&scalar.into(), limit, report)?[0]),
-        (Some(limit), Some(ty), None) => {
-            report.error(limit.span, format!("{ty} has no `min` or `max`"));
-            None
-        }
-        _ => None,
-    });
-    if let (Some(low), Some(high), Some(scalar), Some(written)) = (min, max, ordered, &config.max)
-        && Number::of(scalar, low) > Number::of(scalar, high)
-    {
-        report.error(written.span, "`max` is below `min`");
-    }
-    if let (Some(writable), Some(wire)) = (config.writable, &config.from) {
-        let error = report.error(writable, format!("`{}` has two writers: clients and its wire", config.name.value));
-        error.also(wire.span(), "the wire").help("keep either `writable` or `from`");
-    }
-    Details {
-        writable: config.writable.is_some(),
-        min,
-        max,
-        unit: config.unit.clone(),
-        description: config.description.clone(),
-    }
+    pub context: Context,
 }
 
 impl<'a> Declarer<'a, '_> {
-    fn graph(&mut self, graph: &'a Graph, context: &Context) {
-        for variable in &graph.variables {
-            self.variable(variable, context);
-        }
-        for block in &graph.blocks {
-            self.block(block, context);
-        }
-    }
-
-    /// The full name, if it is free.
-    fn claim(&mut self, name: &Located<String>, context: &Context) -> Option<String> {
-        let name = Located::new(qualified(&context.prefix, &name.value).into_owned(), name.span);
-        self.network.symbols.is_free(&name, self.report).then_some(name.value)
-    }
-
-    fn add_group(&mut self, name: &str, kind: GroupKind, description: Option<String>, span: Span) -> &mut GroupSymbol {
-        let symbol = GroupSymbol { group: Group { kind, description }, span, builtin: None, broken: false };
-        self.network.symbols.groups.entry(name.into()).or_insert(symbol)
-    }
-
-    fn variable(&mut self, config: &'a VariableConfig, context: &Context) {
+    pub(super) fn block(&mut self, config: &'a BlockConfig, context: &Context) {
         let Some(name) = self.claim(&config.name, context) else { return };
-        let ty = config.ty.as_ref().and_then(|ty| self.network.types.resolve(ty, self.report));
-        let details = details(config, ty.as_ref(), self.report);
-        let initial = ty.as_ref().map(|ty| self.initial_value(config, ty, &details)).unwrap_or_default();
-        let slot = self.network.layout.allocate(&initial);
-        let symbol =
-            Symbol { ty, slot, kind: Kind::Declared, span: config.name.span, producer: None, details: details.into() };
-        let target = self.network.symbols.add(name, symbol);
-        if let Some(wire) = &config.from {
-            self.network.add_wire(context.clone(), target, wire);
-        }
-    }
-
-    fn initial_value(&mut self, config: &VariableConfig, ty: &Type, details: &Details) -> Vec<u64> {
-        let Some(init) = &config.init else {
-            let mut words = ty.initial();
-            if config.from.is_none() {
-                details.clamp(ty, &mut words);
-            }
-            return words;
-        };
-        let Some(words) = decode(ty, init, self.report) else { return ty.initial() };
-        if let Err(why) = details.check_range(ty, &words) {
-            self.report.error(init.span, why);
-        }
-        words
-    }
-
-    fn block(&mut self, config: &'a BlockConfig, context: &Context) {
-        let Some(name) = self.claim(&config.name, context) else { return };
-        let builtin = config.ty.as_ref().and_then(|ty| {
-            library::find(&ty.value).or_else(|| {
-                self.report.unknown(ty.span, "block type", &ty.value, library::names());
+        let catalogue = self.network.catalogue;
+        let found = config.ty.as_ref().and_then(|ty| match catalogue.find(&ty.value, context.realm) {
+            Some(Found::Composite(composite, _)) if !self.may_enter(&composite.name, ty.span) => None,
+            None => {
+                self.report.unknown(ty.span, "block type", &ty.value, catalogue.names());
                 None
-            })
+            }
+            found => found,
         });
-        let kind = GroupKind::Block(builtin.as_ref().map_or("", Builtin::name).into());
+        let kind = GroupKind::Block(found.as_ref().map_or("", Found::name).into());
         let group = self.add_group(&name, kind, config.description.clone(), config.name.span);
-        (group.broken, group.builtin) = (builtin.is_none(), builtin.clone());
+        group.broken = found.is_none();
+        if let Some(Found::Builtin(builtin)) = &found {
+            group.builtin = Some(builtin.clone());
+        }
         let instance = Instance { name, config, context: context.clone() };
-        match builtin {
-            Some(Builtin::Block(ty)) => self.builtin_block(&instance, ty),
-            Some(Builtin::Function(function)) => self.function(&instance, function),
+        match found {
+            Some(Found::Builtin(Builtin::Block(ty))) => self.builtin_block(&instance, ty),
+            Some(Found::Builtin(Builtin::Function(function))) => self.function(&instance, function),
+            Some(Found::Composite(composite, realm)) => self.composite(&instance, composite, realm),
             None => self.check_wires_only(&instance, config.inputs.iter().map(|(_, wire)| wire)),
         }
     }
@@ -168,12 +71,16 @@ impl<'a> Declarer<'a, '_> {
             .entry(doc)
             .or_insert_with(|| Details { description: description(), ..Details::default() }.into());
         let producer = (kind == Kind::Output).then_some(self.network.nodes.len());
-        let symbol = Symbol { ty, slot, kind, span: instance.config.name.span, producer, details: details.clone() };
+        let symbol = Symbol {
+            producer,
+            is_alias: true,
+            ..Symbol::new(ty, slot, kind, instance.config.name.span, details.clone())
+        };
         self.network.symbols.add(format!("{}.{name}", instance.name), symbol)
     }
 
     /// The wires by the position that `position` gives their pin, and EN's apart.
-    fn sort_wires(
+    pub(super) fn sort_wires(
         &mut self,
         instance: &Instance<'a>,
         position: impl Fn(&str) -> Option<usize>,
@@ -200,8 +107,8 @@ impl<'a> Declarer<'a, '_> {
         (wires, enable)
     }
 
-    /// Declares EN and ENO for the node just added, which then runs only while EN is TRUE.
-    fn enable(&mut self, instance: &Instance, wire: Option<&'a Wire>) -> Context {
+    /// Declares EN and ENO, and returns the context of what runs only while EN is TRUE.
+    pub(super) fn enable(&mut self, instance: &Instance, wire: Option<&'a Wire>) -> Context {
         let layout = &mut self.network.layout;
         let slot = if wire.is_some() { layout.allocate(&[1]) } else { layout.constant(&[1]) };
         let input = self.pin(instance, "EN", Kind::Input, Some(Type::BOOL), slot, "The block runs while this is TRUE");
@@ -218,7 +125,7 @@ impl<'a> Declarer<'a, '_> {
     /// Adds the node that the outputs just declared wait for.
     fn add_node(&mut self, instance: &Instance, work: Work<'a>, enable: Option<&'a Wire>) {
         let node = self.network.nodes.len();
-        self.network.nodes.push(Node { context: instance.context.clone(), work });
+        self.network.nodes.push(Node::new(instance.context.clone(), work));
         self.network.nodes[node].context = self.enable(instance, enable);
     }
 
@@ -227,7 +134,11 @@ impl<'a> Declarer<'a, '_> {
         let explain = |pin: &Located<String>, report: &mut Report| {
             let names: Vec<&str> = ty.inputs().map(|field| field.name.as_str()).chain(["EN"]).collect();
             let error = report.unknown_among(pin.span, &format!("{} input pin", ty.layout.name), &pin.value, &names);
-            if ty.pin(&pin.value).is_some() {
+            if ty.layout.name == "PID"
+                && ["ACTUAL", "SET_POINT"].iter().any(|name| name.eq_ignore_ascii_case(&pin.value))
+            {
+                error.help("that pin belongs to the PID of CODESYS, which is `UTIL.PID` here");
+            } else if ty.pin(&pin.value).is_some() {
                 error.help(format!(
                     "that is an output: other wires read it as `{}.{}`",
                     instance.config.name.value, pin.value

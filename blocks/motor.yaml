@@ -1,0 +1,26 @@
+name: MOTOR
+description: |
+  A motor starter that supervises its feedback and counts running hours.
+
+  Stopping beats starting. After a fault, a stop or a bad input, the motor starts only when START rises again.
+inputs:
+  START: {type: BOOL, description: Rising starts the motor}
+  STOP: {type: BOOL, description: Stops it}
+  PERMIT: {type: BOOL, init: true, description: The interlocks; FALSE stops it}
+  FEEDBACK: {type: BOOL, description: The contactor says that it runs}
+  TIMEOUT: {type: TIME, init: T#2s, description: How long FEEDBACK may disagree with RUN}
+  RESET: {type: BOOL, description: Clears FAULT once they agree}
+outputs:
+  RUN: {type: BOOL, from: wanted.Q1 AND NOT FAULT, description: To the contactor}
+  FAULT: {type: BOOL, from: tripped.Q1, description: FEEDBACK disagreed for too long}
+  HOURS: {type: REAL, from: hours.XOUT, unit: h, description: Time with FEEDBACK on}
+blocks:
+  pressed: {type: R_TRIG, inputs: {CLK: START}}
+  wanted:
+    type: RS
+    inputs:
+      S: pressed.Q
+      R1: STOP OR NOT PERMIT OR PREV(FAULT) OR NOT IS_GOOD(FEEDBACK) OR NOT IS_GOOD(STOP) OR NOT IS_GOOD(PERMIT) OR NOT IS_GOOD(START)
+  disagreement: {type: TON, inputs: {IN: wanted.Q1 <> FEEDBACK, PT: TIMEOUT}}
+  tripped: {type: SR, inputs: {S1: disagreement.Q, R: RESET}}
+  hours: {type: INTEGRAL, inputs: {RUN: FEEDBACK, XIN: 1.0 / 3600.0}}

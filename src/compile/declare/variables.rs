@@ -1,0 +1,78 @@
+//! Declares variables: type, limits, first value and wire.
+
+use super::Declarer;
+use crate::compile::network::Context;
+use crate::compile::symbols::{Symbol, SymbolId};
+use crate::config::{Plain, VariableConfig};
+use crate::diagnostic::Report;
+use crate::plant::{Details, Kind};
+use crate::value::json::{self, Spelling};
+use crate::value::{Number, Type};
+
+pub fn decode(ty: &Type, plain: &Plain, report: &mut Report) -> Option<Vec<u64>> {
+    json::decode(ty, &plain.value, Spelling::Typed).map_err(|why| report.error(plain.span, why)).ok()
+}
+
+/// What `config` says of a variable of type `ty`.
+pub fn details(config: &VariableConfig, ty: Option<&Type>, report: &mut Report) -> Details {
+    let ordered =
+        ty.and_then(|ty| ty.innermost().scalar()).filter(|scalar| scalar.is_numeric() || scalar.is_temporal());
+    let [min, max] = [&config.min, &config.max].map(|limit| match (limit, ty, ordered) {
+        (Some(limit), _, Some(scalar)) => Some(decode(&scalar.into(), limit, report)?[0]),
+        (Some(limit), Some(ty), None) => {
+            report.error(limit.span, format!("{ty} has no `min` or `max`"));
+            None
+        }
+        _ => None,
+    });
+    if let (Some(low), Some(high), Some(scalar), Some(written)) = (min, max, ordered, &config.max)
+        && Number::of(scalar, low) > Number::of(scalar, high)
+    {
+        report.error(written.span, "`max` is below `min`");
+    }
+    if let Some(writable) = config.writable.filter(|_| ty.is_some_and(Type::has_pointer)) {
+        report.error(writable, "clients cannot write a POINTER");
+    }
+    if let (Some(writable), Some(wire)) = (config.writable, &config.from) {
+        let error = report.error(writable, format!("`{}` has two writers: clients and its wire", config.name.value));
+        error.also(wire.span, "the wire").help("keep either `writable` or `from`");
+    }
+    Details {
+        writable: config.writable.is_some(),
+        min,
+        max,
+        unit: config.unit.clone(),
+        description: config.description.clone(),
+    }
+}
+
+impl<'a> Declarer<'a, '_> {
+    pub(super) fn variable(&mut self, config: &'a VariableConfig, kind: Kind, context: &Context) -> Option<SymbolId> {
+        let name = self.claim(&config.name, context)?;
+        let ty = config.ty.as_ref().and_then(|ty| self.network.catalogue.types.resolve(ty, self.report));
+        let details = details(config, ty.as_ref(), self.report);
+        let initial = ty.as_ref().map(|ty| self.initial_value(config, ty, &details)).unwrap_or_default();
+        let slot = self.network.layout.allocate(&initial);
+        let symbol = Symbol::new(ty, slot, kind, config.name.span, details.into());
+        let target = self.network.symbols.add(name, symbol);
+        if let Some(wire) = &config.from {
+            self.network.add_wire(context.clone(), target, wire);
+        }
+        Some(target)
+    }
+
+    fn initial_value(&mut self, config: &VariableConfig, ty: &Type, details: &Details) -> Vec<u64> {
+        let Some(init) = &config.init else {
+            let mut words = ty.initial();
+            if config.from.is_none() {
+                details.clamp(ty, &mut words);
+            }
+            return words;
+        };
+        let Some(words) = decode(ty, init, self.report) else { return ty.initial() };
+        if let Err(why) = details.check_range(ty, &words) {
+            self.report.error(init.span, why);
+        }
+        words
+    }
+}

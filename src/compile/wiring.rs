@@ -1,0 +1,25 @@
+//! Keeps what a diagram needs of the wires.
+
+use super::network::Node;
+use super::order::Order;
+use crate::diagnostic::Report;
+use crate::plant::{VariableId, WireInfo};
+
+/// `ids` has each symbol's variable.
+pub fn collect(nodes: &[Node], order: &Order, ids: &[VariableId], report: &Report) -> Vec<WireInfo> {
+    let mut wiring = Vec::new();
+    for (node, reads) in nodes.iter().zip(&order.reads) {
+        for (target, wire) in node.wires() {
+            let mut sources: Vec<_> = reads
+                .iter()
+                .filter(|read| read.reader == target)
+                .map(|read| (ids[read.symbol], read.scans_back > 0))
+                .collect();
+            sources.sort_unstable();
+            sources.dedup();
+            wiring.push(WireInfo { target: ids[target], text: report.text(wire.span).into(), sources: sources.into() });
+        }
+    }
+    wiring.sort_by_key(|wire| wire.target);
+    wiring
+}

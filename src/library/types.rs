@@ -1,0 +1,81 @@
+//! The library's own enums and structs.
+
+use std::sync::{Arc, LazyLock};
+
+use super::pin::Pin;
+use crate::engine::Memory;
+use crate::value::{EnumType, Role, Scalar, Slot, StructType, Type};
+
+const MODES: [(&str, GenMode); 9] = [
+    ("TRIANGLE", GenMode::Triangle),
+    ("TRIANGLE_POS", GenMode::TrianglePos),
+    ("SAWTOOTH_RISE", GenMode::SawtoothRise),
+    ("SAWTOOTH_FALL", GenMode::SawtoothFall),
+    ("RECTANGLE", GenMode::Rectangle),
+    ("SINUS", GenMode::Sine),
+    ("COSINUS", GenMode::Cosine),
+    ("SINE", GenMode::Sine),
+    ("COSINE", GenMode::Cosine),
+];
+
+static GEN_MODE: LazyLock<Type> = LazyLock::new(|| {
+    let members = (0..).zip(MODES).map(|(value, (name, _))| (name.to_owned(), value)).collect();
+    Type::Enum(Arc::new(EnumType { name: "GEN_MODE".into(), members, initial: 0 }))
+});
+
+fn structure(name: &str, members: &[(&str, Type)]) -> Type {
+    let mut layout = StructType::named(name);
+    members.iter().for_each(|(name, ty)| layout.push(name, Role::Member, ty.clone(), None));
+    Type::Struct(layout.into())
+}
+
+/// The types that every plant knows, by name.
+pub fn all() -> Vec<(&'static str, Type)> {
+    vec![
+        ("GEN_MODE", GenMode::ty()),
+        ("POINT", Point::ty()),
+        ("PT_SIZE", structure("PT_SIZE", &[("pString", Type::Pointer), ("uiSize", Scalar::Uint.into())])),
+        ("POINTER", Type::Pointer),
+    ]
+}
+
+#[derive(Clone, Copy)]
+pub enum GenMode {
+    Triangle,
+    TrianglePos,
+    SawtoothRise,
+    SawtoothFall,
+    Rectangle,
+    Sine,
+    Cosine,
+}
+
+impl Pin for GenMode {
+    const SLOTS: u32 = 1;
+
+    fn ty() -> Type {
+        GEN_MODE.clone()
+    }
+
+    fn load(memory: &Memory, slot: Slot) -> Self {
+        MODES.get(memory.get::<u32>(slot) as usize).map_or(GenMode::Triangle, |(_, mode)| *mode)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub x: i16,
+    pub y: i16,
+}
+
+impl Pin for Point {
+    const SLOTS: u32 = 2;
+
+    fn ty() -> Type {
+        structure("POINT", &[("X", Scalar::Int.into()), ("Y", Scalar::Int.into())])
+    }
+
+    fn load(memory: &Memory, slot: Slot) -> Self {
+        Point { x: memory.get(slot), y: memory.get(slot + 1) }
+    }
+}

@@ -1,0 +1,76 @@
+//! Runs a user's tests.
+
+use super::Simulation;
+use super::suite::{Action, Expectation, Suite, Test};
+use crate::diagnostic::Report;
+use crate::plant::Reading;
+use crate::value::format::Literal;
+use crate::value::{Number, Type, json};
+
+/// Runs `test` on a fresh plant. The error tells of the first step that fails.
+pub fn run(suite: &Suite, test: &Test, report: &Report) -> Result<(), String> {
+    let mut simulation = Simulation::new(suite.plant.clone());
+    simulation.calendar_start = suite.calendar_start.unwrap_or(simulation.calendar_start);
+    for (number, step) in (1..).zip(&test.steps) {
+        let mut failures = Vec::new();
+        for action in &step.value {
+            match action {
+                Action::Apply(part, stimulus) => simulation.apply(part, stimulus),
+                Action::RunFor(duration) => simulation.run_for(*duration),
+                Action::RunScans(count) => (0..*count).for_each(|_| simulation.scan()),
+                Action::Expect(expectation) => {
+                    let reading = simulation.snapshot().read(&expectation.part);
+                    if !is_met(expectation, &reading) {
+                        let (place, name) = (report.place(expectation.span), report.text(expectation.span));
+                        let (expected, actual) = (expected(expectation, reading.ty), actual(&reading));
+                        failures.push(format!(
+                            "{place}: step {number}, after {}: {name}: expected {expected}, actual {actual}",
+                            simulation.now()
+                        ));
+                    }
+                }
+            }
+        }
+        if !failures.is_empty() {
+            return Err(failures.join("\n"));
+        }
+    }
+    Ok(())
+}
+
+fn is_met(expectation: &Expectation, reading: &Reading) -> bool {
+    let same = |expected: &Vec<u64>| match reading.ty.innermost() {
+        Type::Scalar(scalar) => {
+            expected.iter().zip(reading.words).all(|(a, b)| match (Number::of(*scalar, *a), Number::of(*scalar, *b)) {
+                (Number::Whole(a), Number::Whole(b)) => (a - b).abs() as f64 <= expectation.within,
+                (a, b) => (a.to_f64() - b.to_f64()).abs() <= expectation.within,
+            })
+        }
+        _ => json::encode(reading.ty, expected) == reading.json(),
+    };
+    expectation.quality.map_or(!reading.quality.is_bad(), |level| level == reading.quality.level())
+        && expectation.words.as_ref().is_none_or(same)
+}
+
+fn show(ty: &Type, words: &[u64]) -> String {
+    ty.scalar().map_or_else(|| json::encode(ty, words).to_string(), |scalar| Literal(scalar, words[0]).to_string())
+}
+
+fn expected(expectation: &Expectation, ty: &Type) -> String {
+    let within = match ty.innermost().scalar() {
+        _ if expectation.within == 0.0 => None,
+        Some(scalar) if scalar.is_temporal() => Some(format!("± {}", crate::value::Time(expectation.within as i64))),
+        _ => Some(format!("± {}", expectation.within)),
+    };
+    let parts = [
+        expectation.words.as_ref().map(|words| show(ty, words)),
+        within,
+        expectation.quality.map(|level| format!("({})", level.name())),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}
+
+fn actual(reading: &Reading) -> String {
+    let reason = reading.quality.reason().map_or(String::new(), |reason| format!(": {}", reason.text()));
+    format!("{} ({}{reason})", show(reading.ty, reading.words), reading.quality.level().name())
+}

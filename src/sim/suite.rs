@@ -1,0 +1,183 @@
+//! Reads a user's `.test.yaml`.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::stimulus::{self, Stimulus};
+use crate::compile;
+use crate::config::section::{Key, Section, Shape};
+use crate::config::{self, Config, Entry, Node, yaml};
+use crate::diagnostic::{Diagnostic, Located, Report, Span};
+use crate::plant::{Part, Plant};
+use crate::value::json::{self, Spelling};
+use crate::value::{Level, Scalar, Time};
+
+pub struct Suite {
+    pub plant: Arc<Plant>,
+    pub calendar_start: Option<i64>,
+    pub tests: Vec<Test>,
+}
+
+pub struct Test {
+    pub name: String,
+    pub steps: Vec<Located<Vec<Action>>>,
+}
+
+pub enum Action {
+    Apply(Part, Stimulus),
+    RunFor(Time),
+    RunScans(u64),
+    Expect(Expectation),
+}
+
+pub struct Expectation {
+    pub part: Part,
+    pub span: Span,
+    pub words: Option<Vec<u64>>,
+    /// In the value's own unit; nanoseconds for times and dates.
+    pub within: f64,
+    /// `None` asks only that the value is not bad.
+    pub quality: Option<Level>,
+}
+
+pub const KEYS: &[Key] = &[
+    Key(
+        "config",
+        Shape::Either(&[Shape::Text, Shape::Section(config::KEYS)]),
+        "The config's path, or the config itself. Default: NAME.yaml for NAME.test.yaml.",
+    ),
+    Key("start", Shape::Text, "The date and time at the first scan. Default: 2025-01-01T00:00:00Z."),
+    Key("tests", Shape::Named(&Shape::List(&Shape::Section(STEP_KEYS))), "The steps of each test, by its name."),
+];
+
+const NAMES: Shape = Shape::List(&Shape::Text);
+const STEP_KEYS: &[Key] = &[
+    Key("set", Shape::Named(&Shape::Any), "Gives variables and tags a value, and makes them good."),
+    Key("bad", NAMES, "Makes variables and tags bad."),
+    Key("uncertain", NAMES, "Makes variables and tags uncertain."),
+    Key("good", NAMES, "Makes variables and tags good again."),
+    Key("run", Shape::Duration, "Runs the scans that fall in this much time."),
+    Key("scans", Shape::Whole, "Runs this many scans."),
+    Key("expect", Shape::Named(&Shape::Any), "By name: a value, or a map of `value`, `within` and `quality`."),
+];
+
+const EXPECTATION_KEYS: &[Key] = &[
+    Key("value", Shape::Any, "The value."),
+    Key("within", Shape::Any, "How far from it the actual value may be."),
+    Key("quality", Shape::Choice(&["good", "uncertain", "bad"]), "The quality."),
+];
+
+impl Suite {
+    /// `None` if `report` has errors.
+    pub fn load(path: &Path, report: &mut Report) -> Option<Suite> {
+        let root = yaml::load(path, report)?;
+        let section = Section::read(&root, KEYS, report);
+        let plant = Arc::new(plant(path, section.get("config"), report)?);
+        let calendar_start =
+            section.get("start").and_then(|start| start.scalar(Scalar::Dt, report)).map(|start| start as i64);
+        let tests: Vec<Test> =
+            section.entries("tests", report).iter().map(|test| read_test(test, &plant, report)).collect();
+        if tests.is_empty() {
+            report.error(root.span, "this file has no `tests:`");
+        }
+        (!report.has_errors()).then_some(Suite { plant, calendar_start, tests })
+    }
+}
+
+fn plant(path: &Path, config: Option<&Node>, report: &mut Report) -> Option<Plant> {
+    let folder = config::folder_of(path);
+    match config {
+        Some(inline) if inline.is_map() => compile::compile(&Config::read(inline, folder, report), report),
+        Some(file) => compile::load(&folder.join(file.text(report)?), report),
+        None => {
+            let name = path.file_name()?.to_string_lossy();
+            if !name.contains(".test.") {
+                report.push(Diagnostic::unplaced(format!(
+                    "{} needs `config:`, or a name like plant.test.yaml",
+                    path.display()
+                )));
+                return None;
+            }
+            compile::load(&folder.join(name.replacen(".test.", ".", 1)), report)
+        }
+    }
+}
+
+fn read_test(test: &Entry, plant: &Plant, report: &mut Report) -> Test {
+    let steps: Vec<_> =
+        test.value.items().iter().map(|step| Located::new(read_step(step, plant, report), step.span)).collect();
+    if !report.has_errors()
+        && !steps.iter().flat_map(|step| &step.value).any(|action| matches!(action, Action::Expect(_)))
+    {
+        report.error(test.key.span, "this test expects nothing").help("add a step like `- expect: {alarm: false}`");
+    }
+    Test { name: test.key.value.to_string(), steps }
+}
+
+/// A step's keys act in the order in which they are written.
+fn read_step(step: &Node, plant: &Plant, report: &mut Report) -> Vec<Action> {
+    Section::read(step, STEP_KEYS, report);
+    let mut actions = Vec::new();
+    for Entry { key, value } in step.entries(report) {
+        match &*key.value {
+            "set" => actions.extend(value.entries(report).iter().filter_map(|entry| read_set(entry, plant, report))),
+            "run" => actions.extend(value.duration(report).map(Action::RunFor)),
+            "scans" => actions.extend(value.whole(1..=u64::from(u32::MAX), report).map(Action::RunScans)),
+            "expect" => actions.extend(
+                value.entries(report).iter().filter_map(|e| read_expectation(e, plant, report).map(Action::Expect)),
+            ),
+            quality if Stimulus::quality(quality).is_some() => {
+                let parts = value
+                    .texts(report)
+                    .into_iter()
+                    .filter_map(|name| stimulus::settable(plant, &name.value, name.span, report));
+                actions.extend(parts.filter_map(|part| Some(Action::Apply(part, Stimulus::quality(quality)?))));
+            }
+            _ => {}
+        }
+    }
+    actions
+}
+
+fn read_set(entry: &Entry, plant: &Plant, report: &mut Report) -> Option<Action> {
+    let part = stimulus::settable(plant, &entry.key.value, entry.key.span, report)?;
+    let stimulus = Stimulus::value(plant, &part, &entry.value.plain()?.value)
+        .map_err(|why| report.error(entry.value.span, why))
+        .ok()?;
+    Some(Action::Apply(part, stimulus))
+}
+
+fn read_expectation(entry: &Entry, plant: &Plant, report: &mut Report) -> Option<Expectation> {
+    let part = stimulus::find(plant, &entry.key.value, entry.key.span, report)?;
+    let is_struct_value = matches!(&part.ty, crate::value::Type::Struct(layout) if entry.value.is_map()
+        && entry.value.entries(report).iter().all(|member| layout.field(&member.key.value).is_some()));
+    let (mut value, mut within, mut quality) = (Some(&entry.value), 0.0, None);
+    if entry.value.is_map() && !is_struct_value {
+        let section = Section::read(&entry.value, EXPECTATION_KEYS, report);
+        quality = section
+            .choice("quality", report)
+            .and_then(|name| Level::ALL.into_iter().find(|level| level.name() == name));
+        value = if quality.is_some() && section.get("within").is_none() {
+            section.get("value")
+        } else {
+            section.require("value", entry.key.span, report)
+        };
+        match (section.get("within"), part.ty.innermost().scalar()) {
+            (Some(tolerance), Some(scalar)) if scalar.is_temporal() => {
+                within = tolerance.scalar(Scalar::Time, report)? as i64 as f64
+            }
+            (Some(tolerance), Some(scalar)) if scalar.is_numeric() => within = tolerance.number(report)?,
+            (Some(tolerance), _) => _ = report.error(tolerance.span, format!("{} has no tolerance", part.ty)),
+            (None, _) => {}
+        }
+    }
+    let words = match value {
+        Some(node) => Some(
+            json::decode(part.ty.shown(), &node.plain()?.value, Spelling::Typed)
+                .map_err(|why| report.error(node.span, why))
+                .ok()?,
+        ),
+        None => None,
+    };
+    Some(Expectation { part, span: entry.key.span, words, within, quality })
+}
