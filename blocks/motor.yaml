@@ -13,7 +13,7 @@ inputs:
 outputs:
   RUN: {type: BOOL, from: wanted.Q1 AND NOT FAULT, description: To the contactor}
   FAULT: {type: BOOL, from: tripped.Q1, description: FEEDBACK disagreed for too long}
-  HOURS: {type: REAL, from: hours.XOUT, unit: h, description: Time with FEEDBACK on}
+  HOURS: {type: REAL, from: meter.XOUT, unit: h, description: Time with FEEDBACK on}
 blocks:
   pressed: {type: R_TRIG, inputs: {CLK: START}}
   wanted:
@@ -23,4 +23,4 @@ blocks:
       R1: STOP OR NOT PERMIT OR PREV(FAULT) OR NOT IS_GOOD(FEEDBACK) OR NOT IS_GOOD(STOP) OR NOT IS_GOOD(PERMIT) OR NOT IS_GOOD(START)
   disagreement: {type: TON, inputs: {IN: wanted.Q1 <> FEEDBACK, PT: TIMEOUT}}
   tripped: {type: SR, inputs: {S1: disagreement.Q, R: RESET}}
-  hours: {type: INTEGRAL, inputs: {RUN: FEEDBACK, XIN: 1.0 / 3600.0}}
+  meter: {type: INTEGRAL, inputs: {RUN: FEEDBACK, XIN: 1.0 / 3600.0}}

@@ -37,7 +37,11 @@ impl Table {
 
     /// A cell that should be a number, with a decimal comma made a point where it cannot be anything else.
     pub fn decimal(&self, cell: &str) -> String {
-        if self.delimiter != b',' && !cell.contains('.') { cell.replacen(',', ".", 1) } else { cell.to_owned() }
+        // Between commas, "1,000" is as likely to be a thousand.
+        let is_doubtful = self.delimiter == b','
+            && !cell.starts_with("0,")
+            && cell.rsplit(',').next().is_some_and(|last| last.len() == 3);
+        if !is_doubtful && !cell.contains('.') { cell.replacen(',', ".", 1) } else { cell.to_owned() }
     }
 }
 

@@ -5,11 +5,14 @@
 // A module uses only those below it.
 mod cli;
 
+mod field;
+
 mod http;
 mod modbus;
 mod opcua;
 
 mod listener;
+mod serial_port;
 mod sim;
 
 mod runtime;

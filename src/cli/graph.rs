@@ -36,7 +36,8 @@ impl<'a> Diagram<'a> {
     fn new(plant: &'a Plant) -> Self {
         let mut diagram = Self::default();
         for (id, name, variable) in plant.variables.iter() {
-            if variable.kind != Kind::System && !(name.contains(['.', '[']) && variable.kind == Kind::Declared) {
+            let is_member = name.contains(['.', '[']) && variable.kind == Kind::Declared;
+            if !is_member && !matches!(variable.kind, Kind::System | Kind::Status) {
                 diagram.end(plant, id);
             }
         }

@@ -6,6 +6,7 @@ mod init;
 mod junit;
 mod logging;
 mod map;
+mod probe;
 mod run;
 mod schema;
 mod sim;
@@ -42,6 +43,8 @@ enum Command {
     Map(map::Arguments),
     /// Run tests of a config in virtual time
     Test(test::Arguments),
+    /// Read every tag of every device once; never writes
+    Probe(probe::Arguments),
     /// Print the diagram, as Mermaid or DOT
     Graph(graph::Arguments),
     /// List the library, or describe one block
@@ -108,6 +111,7 @@ pub fn main() -> ExitCode {
         Some(Command::Graph(arguments)) => graph::run(&arguments),
         Some(Command::Blocks(arguments)) => blocks::run(&arguments),
         Some(Command::Schema(arguments)) => schema::run(&arguments),
+        Some(Command::Probe(arguments)) => probe::run(&arguments),
         Some(Command::Init) => init::run(),
     };
     match outcome {

@@ -14,10 +14,14 @@ use super::{ConfigFile, Failure, Outcome, logging};
 use crate::config::Listen;
 use crate::plant::Plant;
 use crate::runtime::Handle;
-use crate::{http, listener, modbus, opcua};
+use crate::{field, http, listener, modbus, opcua};
 
 /// Bounds the memory that requests for a whole large plant can take at once.
 const BLOCKING_THREADS: usize = 8;
+
+/// Well within the ten seconds that Docker allows a container to stop in.
+const SAFE_DEADLINE: std::time::Duration = std::time::Duration::from_secs(5);
+const SCAN_DIED: &str = "the scan thread died";
 
 #[derive(Args)]
 pub struct Arguments {
@@ -78,8 +82,12 @@ async fn serve(plant: Arc<Plant>, arguments: &Arguments) -> Outcome {
     let mut servers = JoinSet::new();
     if let Some((listener, address)) = modbus {
         tracing::info!(server = "modbus", %address, "Modbus TCP is listening");
-        let server = modbus::serve(listener, address, handle.clone());
+        let server = modbus::serve_tcp(listener, address, handle.clone());
         servers.spawn(async { (server.await, "the Modbus server ended".to_owned()).1 });
+    }
+    if let Some(config) = plant.servers.modbus.as_ref().and_then(|modbus| modbus.rtu.clone()) {
+        let server = modbus::serve_serial(config, handle.clone());
+        servers.spawn(async { (server.await, "the Modbus RTU server ended".to_owned()).1 });
     }
     if let Some((listener, address)) = opcua {
         tracing::info!(server = "opcua", %address, "OPC UA is listening");
@@ -93,14 +101,23 @@ async fn serve(plant: Arc<Plant>, arguments: &Arguments) -> Outcome {
     }
     tracing::info!(plant = plant.name, variables = plant.variables.count(), "running");
 
-    let failure = tokio::select! {
+    let mut field = tokio::spawn(field::run(handle.clone()));
+    let mut failure = tokio::select! {
         _ = terminate.recv() => None,
         _ = interrupt.recv() => None,
         Some(ended) = servers.join_next() => Some(ended.unwrap_or_else(|error| format!("a server died: {error}"))),
-        _ = &mut scan_thread => return Err("the scan thread died".to_owned().into()),
+        ended = &mut field => return Err(ended.ok().and_then(Result::err).unwrap_or("the devices' drivers ended".into()).into()),
+        _ = &mut scan_thread => Some(SCAN_DIED.to_owned()),
     };
+    servers.abort_all();
     handle.shut_down().await;
-    scan_thread.await.map_err(|_| "the scan thread died".to_owned())?;
+    if !scan_thread.is_terminated() && scan_thread.await.is_err() {
+        failure = Some(SCAN_DIED.to_owned());
+    }
+    handle.release_devices();
+    if tokio::time::timeout(SAFE_DEADLINE, field).await.is_err() {
+        tracing::warn!("not every safe value had reached its device after {SAFE_DEADLINE:?}");
+    }
     tracing::info!("stopped");
     failure.map_or(Ok(()), |message| Err(message.into()))
 }

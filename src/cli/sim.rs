@@ -20,7 +20,7 @@ pub struct Arguments {
     /// How many scans to run [default: the rows of --input]
     #[arg(long, value_name = "N", required_unless_present = "input")]
     scans: Option<u64>,
-    /// The variables to print [default: all under `variables:`]
+    /// The variables to print [default: declared variables and tags]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     watch: Vec<String>,
     /// A CSV file that sets the variables in its header, a row a scan
@@ -90,11 +90,7 @@ fn columns(plant: &Plant, watch: &[String]) -> Result<Vec<Column>, Failure> {
         Ok(Column { name: variables.part_name(&part), part, level: Level::Good })
     };
     if watch.is_empty() {
-        return variables
-            .leaves()
-            .filter(|(_, _, v)| v.kind == Kind::Declared)
-            .map(|(_, name, _)| column(name))
-            .collect();
+        return variables.leaves().filter(|(_, _, v)| v.kind <= Kind::Tag).map(|(_, name, _)| column(name)).collect();
     }
     watch.iter().map(|name| column(name.trim())).collect()
 }

@@ -34,16 +34,15 @@ impl Latches {
                 source = Source { slot: *copy, settled: true, ..source };
                 continue;
             }
-            let initial = layout.initial(source.slot, source.len).unwrap_or_default().to_vec();
             let rows = |from: Slot, to: Slot, max_turns| (0..source.len).map(move |i| [from + i, to + i, max_turns]);
             // The copy that wires read is made when the scan starts, so that between scans the pins
             // that show it have the value that was used.
             let mut from = source.slot;
             if !source.settled {
-                from = layout.allocate(&initial);
+                from = layout.duplicate(source.slot, source.len);
                 self.at_end.extend(rows(source.slot, from, 0));
             }
-            let copy = layout.allocate(&initial);
+            let copy = layout.duplicate(source.slot, source.len);
             self.at_start.extend(rows(from, copy, source.max_turns));
             self.copies.insert((source.slot, source.max_turns), copy);
             source = Source { slot: copy, settled: true, ..source };

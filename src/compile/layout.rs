@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::diagnostic::{Diagnostic, Report};
-use crate::engine::{Cpu, Kernel, Pointee, Program, RESERVED_SLOTS};
+use crate::engine::{Cpu, Kernel, Patch, Pointee, Program, RESERVED_SLOTS};
 use crate::limits;
 use crate::value::{Quality, Slot, Type};
 
@@ -13,6 +13,8 @@ pub struct Layout {
     pool: HashMap<Vec<u64>, Slot>,
     constants: HashSet<Slot>,
     pointees: Vec<Pointee>,
+    /// The values that do not start out good, by slot, with their length.
+    qualities: HashMap<Slot, (u32, Quality)>,
     exhausted: bool,
 }
 
@@ -20,7 +22,14 @@ impl Default for Layout {
     fn default() -> Self {
         let mut cpu = Cpu::new(Default::default());
         cpu.memory.grow(&[0; RESERVED_SLOTS]);
-        Self { cpu, pool: HashMap::new(), constants: HashSet::new(), pointees: Vec::new(), exhausted: false }
+        Self {
+            cpu,
+            pool: HashMap::new(),
+            constants: HashSet::new(),
+            pointees: Vec::new(),
+            qualities: HashMap::new(),
+            exhausted: false,
+        }
     }
 }
 
@@ -37,6 +46,18 @@ impl Layout {
             Type::Scalar(_) => self.allocate(&[0]),
             _ => self.allocate(&ty.initial()),
         }
+    }
+
+    pub fn start_as(&mut self, slot: Slot, len: u32, quality: Quality) {
+        self.qualities.insert(slot, (len, quality));
+    }
+
+    /// New memory that starts out as the value at `slot` does, in quality too.
+    pub fn duplicate(&mut self, slot: Slot, len: u32) -> Slot {
+        let words = self.initial(slot, len).unwrap_or_default().to_vec();
+        let copy = self.allocate(&words);
+        self.qualities.get(&slot).copied().map(|quality| self.qualities.insert(copy, quality));
+        copy
     }
 
     pub fn constant(&mut self, words: &[u64]) -> Slot {
@@ -92,6 +113,8 @@ impl Layout {
             let megabytes = (limits::MEMORY_SLOTS * 8) >> 20;
             report.push(Diagnostic::unplaced(format!("the plant's values need more than {megabytes} MiB of memory")));
         }
-        Program { initial: self.cpu.memory.words().to_vec(), pointees: self.pointees, ..Program::default() }
+        let mut qualities = Patch::default();
+        self.qualities.iter().for_each(|(slot, (len, quality))| qualities.set_quality(*slot, *len, *quality));
+        Program { qualities, initial: self.cpu.memory.words().to_vec(), pointees: self.pointees, ..Program::default() }
     }
 }

@@ -76,6 +76,13 @@ impl Lowerer<'_> {
                 let len = symbol.ty.as_ref().map_or(0, Type::slots);
                 self.when_enabled(symbol.slot, len, len, |this| _ = this.deliver(&typed, *target, Some(symbol.slot)));
             }
+            Work::Output { target, wire, output } => {
+                let (typed, symbol) = (self.check(wire, *target), &self.symbols[*target]);
+                self.deliver(&typed, *target, Some(output.source));
+                let safe = output.safe.as_ref().map_or(output.source, |safe| self.emitter.layout.constant(safe));
+                let len = symbol.ty.as_ref().map_or(0, Type::slots);
+                self.emitter.push(moves::show_output, vec![output.source, safe, output.delivery, symbol.slot, len]);
+            }
             Work::Block { ty, inputs, own } => self.block(ty, inputs, *own),
             Work::Function { function, span, inputs, output } => {
                 let wires: Vec<_> = inputs.iter().map(|input| input.wire).collect();
@@ -102,7 +109,7 @@ impl Lowerer<'_> {
     fn deliver(&mut self, typed: &Typed, target: SymbolId, into: Option<Slot>) -> Slot {
         let symbol = &self.symbols[target];
         let Some(ty) = &symbol.ty else { return 0 };
-        let declared = (symbol.kind == Kind::Declared).then_some(symbol.span);
+        let declared = (symbol.kind <= Kind::Tag).then_some(symbol.span);
         self.emitter.deliver(typed, &Destination { name: self.symbols.name(target), ty, declared }, into)
     }
 

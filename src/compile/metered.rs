@@ -6,11 +6,7 @@ use crate::plant::{Kind, VariableId, Variables};
 
 pub fn select(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
     let Some(patterns) = config.servers.http.as_ref().and_then(|http| http.metric_variables.as_ref()) else {
-        return variables
-            .leaves()
-            .filter(|(_, _, variable)| variable.kind == Kind::Declared)
-            .map(|(id, ..)| id)
-            .collect();
+        return variables.leaves().filter(|(_, _, variable)| variable.kind <= Kind::Tag).map(|(id, ..)| id).collect();
     };
     let mut chosen = Vec::new();
     for pattern in patterns {

@@ -16,6 +16,7 @@ mod order;
 pub mod reference;
 mod register_map;
 mod schedule;
+mod stamps;
 mod symbols;
 mod typed;
 mod types;
@@ -24,7 +25,7 @@ mod wiring;
 use crate::config::Config;
 use crate::diagnostic::Report;
 use crate::engine::Program;
-use crate::plant::Plant;
+use crate::plant::{Kind, Plant};
 use crate::value::Type;
 
 /// Reads and compiles a config. `None` if `report` has errors.
@@ -35,13 +36,16 @@ pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
 /// `None` if `report` has errors, whether from reading the config or from here.
 pub fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
     let catalogue = catalogue::Catalogue::new(&config.definitions);
-    let (mut network, system) = declare::declare(config, &catalogue, report);
+    let (mut network, system, mut devices) = declare::declare(config, &catalogue, report);
     let order = order::order(&mut network, report);
     infer::infer_function_types(&mut network, &order);
     let mut operands = Vec::new();
     let tasks = lower::lower(&mut network, &order, config, &mut operands, report);
 
+    stamps::assign(&mut network, &order, &devices);
+
     let (variables, ids, groups) = network.symbols.finish();
+    devices.iter_mut().flat_map(|device| &mut device.tags).for_each(|tag| tag.part.id = ids[tag.part.id.0 as usize]);
     let wiring = wiring::collect(&network.nodes, &order, &ids, report);
     let register_map = register_map::build(config, &variables, &catalogue.types, report);
     let metered = metered::select(config, &variables, report);
@@ -52,7 +56,12 @@ pub fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
     let buttons = variables.iter().filter(|(_, _, v)| v.details.writable && *v.ty.innermost() == Type::BOOL);
     let mut buttons: Vec<_> = buttons.flat_map(|(_, _, v)| v.slot..v.slot + v.ty.slots()).collect();
     buttons.sort_unstable();
+    let mut by_slot: Vec<_> =
+        variables.leaves().filter(|(_, _, variable)| variable.kind != Kind::Input).map(|(id, ..)| id).collect();
+    by_slot.sort_by_key(|id| variables[*id].slot);
     Some(Plant {
+        by_slot,
+        devices,
         name: config.name.clone(),
         program: Program { operands, tasks, buttons, timezone: config.options.timezone, ..program }.into(),
         variables,

@@ -9,6 +9,7 @@ use super::symbols::{SymbolId, Symbols};
 use crate::config::Wire;
 use crate::diagnostic::Span;
 use crate::library::{BlockType, Function};
+use crate::plant::Output;
 use crate::value::Slot;
 
 pub type NodeId = usize;
@@ -46,6 +47,12 @@ pub enum Work<'a> {
         target: SymbolId,
         wire: &'a Wire,
     },
+    /// Sets a device's output from a wire.
+    Output {
+        target: SymbolId,
+        wire: &'a Wire,
+        output: Output,
+    },
     Block {
         ty: Arc<BlockType>,
         inputs: Vec<Input<'a>>,
@@ -74,14 +81,14 @@ impl<'a> Node<'a> {
 
     pub fn inputs(&self) -> &[Input<'a>] {
         match &self.work {
-            Work::Wire { .. } => &[],
+            Work::Wire { .. } | Work::Output { .. } => &[],
             Work::Block { inputs, .. } | Work::Function { inputs, .. } => inputs,
         }
     }
 
     pub fn inputs_mut(&mut self) -> &mut [Input<'a>] {
         match &mut self.work {
-            Work::Wire { .. } => &mut [],
+            Work::Wire { .. } | Work::Output { .. } => &mut [],
             Work::Block { inputs, .. } | Work::Function { inputs, .. } => inputs,
         }
     }
@@ -89,7 +96,7 @@ impl<'a> Node<'a> {
     /// The wires that this node evaluates, each with the symbol that it feeds.
     pub fn wires(&self) -> impl Iterator<Item = (SymbolId, &'a Wire)> {
         let own = match self.work {
-            Work::Wire { target, wire } => Some((target, wire)),
+            Work::Wire { target, wire } | Work::Output { target, wire, .. } => Some((target, wire)),
             _ => None,
         };
         own.into_iter().chain(

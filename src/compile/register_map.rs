@@ -55,10 +55,9 @@ fn fixed_mapping(
 
 /// `fixed` is in the order of addresses.
 fn report_overlaps(fixed: &[(Mapping, &MapEntry)], report: &mut Report) {
-    // In sixteenths of a register, so that two bits of one do not collide.
-    let extent = |mapping: &Mapping| match (mapping.range(), mapping.address.bit.map(u32::from)) {
-        (range, Some(bit)) => (mapping.address.table, range.start * 16 + bit, range.start * 16 + bit + 1),
-        (range, None) => (mapping.address.table, range.start * 16, range.end * 16),
+    let extent = |mapping: &Mapping| {
+        let bits = mapping.address.extent(mapping.codec.registers());
+        (mapping.address.table, bits.start, bits.end)
     };
     let mut furthest: Option<&(Mapping, &MapEntry)> = None;
     for current @ (mapping, entry) in fixed {

@@ -26,17 +26,18 @@ pub struct Symbol {
     pub is_alias: bool,
     /// Some node writes it besides, or instead of, clients.
     pub is_shared: bool,
+    pub stamps: Option<Arc<[Slot]>>,
     pub details: Arc<Details>,
 }
 
 impl Symbol {
     pub fn new(ty: Option<Type>, slot: Slot, kind: Kind, span: Span, details: Arc<Details>) -> Self {
-        Self { ty, slot, kind, span, producer: None, is_alias: false, is_shared: false, details }
+        Self { ty, slot, kind, span, producer: None, is_alias: false, is_shared: false, stamps: None, details }
     }
 
     /// Whether nothing sets it in every scan, so that something else may.
     pub fn is_free(&self) -> bool {
-        self.producer.is_none() && !self.is_alias && self.kind != Kind::System
+        self.producer.is_none() && !self.is_alias && !matches!(self.kind, Kind::System | Kind::Status | Kind::Tag)
     }
 }
 
@@ -121,13 +122,17 @@ impl Symbols {
         let (mut variables, mut ids) =
             (Variables::with_capacity(self.values.len()), Vec::with_capacity(self.values.len()));
         for (name, symbol) in self.values {
-            let settable = symbol.is_free();
+            let is_from_field = matches!(symbol.kind, Kind::Tag | Kind::Status) && symbol.producer.is_none();
+            let settable = symbol.is_free() || is_from_field;
             let computed =
                 if settable { symbol.is_shared && !symbol.details.writable } else { symbol.kind != Kind::System };
-            let Symbol { ty, slot, kind, details, .. } = symbol;
+            let Symbol { ty, slot, kind, stamps, details, .. } = symbol;
             ids.push(VariableId(variables.count() as u32));
             // One with no type has been reported; a stand-in keeps it from being called unknown as well.
-            variables.add(name, Variable { ty: ty.unwrap_or(Type::Pointer), slot, kind, computed, settable, details });
+            variables.add(
+                name,
+                Variable { ty: ty.unwrap_or(Type::Pointer), slot, kind, computed, settable, stamps, details },
+            );
         }
         (variables, ids, self.groups.into_iter().map(|(name, symbol)| (name, symbol.group)).collect())
     }

@@ -4,7 +4,7 @@ use super::node::{Entry, Kind, Node, Plain};
 use super::section::{Key, Section, Shape};
 use crate::diagnostic::{Located, Report, Span};
 use crate::st;
-use crate::st::ast::{Expression, ExpressionKind, Literal, TypeSyntax};
+use crate::st::ast::{Expression, ExpressionKind, Literal, TypeKind, TypeSyntax};
 
 #[derive(Default)]
 pub struct Graph {
@@ -70,9 +70,20 @@ impl Graph {
 impl VariableConfig {
     /// `keys` says which of a variable's keys are allowed here.
     pub fn read(entry: &Entry, keys: &'static [Key], report: &mut Report) -> Option<Self> {
-        let section = Section::read(&entry.value, keys, report);
+        Self::from_section(entry, &Section::read(&entry.value, keys, report), None, report)
+    }
+
+    pub fn from_section(
+        entry: &Entry,
+        section: &Section,
+        default_type: Option<&str>,
+        report: &mut Report,
+    ) -> Option<Self> {
         Some(Self {
-            ty: section.require("type", entry.key.span, report).and_then(|ty| ty.type_syntax(report)),
+            ty: match default_type.filter(|_| section.get("type").is_none()) {
+                Some(name) => Some(TypeSyntax { kind: TypeKind::Named(name.to_owned()), span: entry.key.span }),
+                None => section.require("type", entry.key.span, report).and_then(|ty| ty.type_syntax(report)),
+            },
             init: section.plain("init"),
             from: section.get("from").map(|wire| read_wire(wire, report)),
             writable: section.flag("writable", report),

@@ -2,22 +2,29 @@
 
 pub mod composite;
 mod definitions;
+mod devices;
 mod environment;
 mod graph;
 mod node;
 mod registers;
 pub mod schema;
 pub mod section;
+mod serial;
 mod servers;
+mod tag_list;
+mod tags;
 pub mod yaml;
 
 use std::path::Path;
 
 pub use composite::Composite;
 pub use definitions::{Definition, Definitions};
+pub use devices::{DeviceConfig, DeviceSettings, Link, ModbusLink, OpcuaLink, WriteFunction};
 pub use graph::{BlockConfig, Graph, VariableConfig, Wire};
 pub use node::{Entry, Node, Plain};
-pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, Servers};
+pub use serial::{Parity, SerialLine};
+pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, RtuServer, Servers};
+pub use tags::{At, TagConfig};
 
 use crate::diagnostic::Report;
 use crate::value::{MILLISECOND, Time};
@@ -27,6 +34,7 @@ pub struct Config {
     pub name: String,
     pub cycle: Time,
     pub graph: Graph,
+    pub devices: Vec<DeviceConfig>,
     pub definitions: Definitions,
     pub options: Options,
     pub servers: Servers,
@@ -44,6 +52,8 @@ pub const KEYS: &[Key] = &[
     Key("cycle", Shape::Duration, "The period of the task `main`, at least 1ms. Default: 10ms."),
     graph::VARIABLES,
     graph::BLOCKS,
+    devices::DEVICES,
+    serial::SERIAL,
     Key("library", Shape::List(&Shape::Text), "Further folders or files of blocks, besides `blocks/`."),
     servers::MODBUS,
     servers::OPCUA,
@@ -80,16 +90,19 @@ impl Config {
         }
         let options = section.section("options", OPTION_KEYS, report);
         let library = section.get("library").map(|paths| paths.texts(report)).unwrap_or_default();
+        let mut lines = serial::SerialLines::read(&section, folder, report);
+        let devices = section.entries("devices", report).iter();
         Config {
             name: section.get("name").and_then(|name| plant_name(name, report)).unwrap_or("plant").to_owned(),
             cycle: section.get("cycle").and_then(|cycle| cycle.duration(report)).unwrap_or(Time(10 * MILLISECOND)),
             graph: Graph::read(&section, report),
+            devices: devices.filter_map(|device| DeviceConfig::read(device, &mut lines, folder, report)).collect(),
             definitions: Definitions::load(folder, &library, report),
             options: Options {
                 round_real_to_int: options.choice("real_to_int", report) == Some("round"),
                 timezone: options.get("timezone").and_then(|zone| timezone(zone, report)).unwrap_or_default(),
             },
-            servers: Servers::read(&section, report),
+            servers: Servers::read(&section, &mut lines, report),
         }
     }
 }

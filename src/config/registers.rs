@@ -29,8 +29,7 @@ pub const OFFSET: Key = Key("offset", Shape::Number, "value = raw × scale + off
 impl Placement {
     /// From an address alone.
     pub fn at(node: &Node, report: &mut Report) -> Option<Self> {
-        let address = node.text(report)?.parse().map_err(|why: String| report.error(node.span, why)).ok()?;
-        Some(Self { at: Located::new(address, node.span), raw: None, order: None, scaling: None })
+        Some(Self { at: address(node, report)?, raw: None, order: None, scaling: None })
     }
 
     pub fn read(section: &Section, owner: Span, report: &mut Report) -> Option<Self> {
@@ -39,6 +38,11 @@ impl Placement {
         let at = Self::at(section.require("at", owner, report)?, report)?;
         Some(Self { raw: raw.map_or(Some(None), |raw| raw.map(Some))?, order, scaling, ..at })
     }
+}
+
+pub fn address(node: &Node, report: &mut Report) -> Option<Located<Address>> {
+    let address = node.text(report)?.parse().map_err(|why: String| report.error(node.span, why)).ok()?;
+    Some(Located::new(address, node.span))
 }
 
 pub fn order(section: &Section, report: &mut Report) -> Option<Order> {
@@ -50,5 +54,5 @@ pub fn scaling(section: &Section, report: &mut Report) -> Option<Scaling> {
     if scale == Some(0.0) {
         report.error(section.get("scale")?.span, "`scale` cannot be 0");
     }
-    scale.or(offset).map(|_| Scaling { scale: scale.unwrap_or(1.0), offset: offset.unwrap_or(0.0) })
+    scale.or(offset).map(|_| Scaling::linear(scale.unwrap_or(1.0), offset.unwrap_or(0.0)))
 }

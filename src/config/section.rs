@@ -81,8 +81,18 @@ impl<'a> Section<'a> {
         self.get(key).map_or(&[], |node| node.entries(report))
     }
 
-    pub fn items(&self, key: &str) -> &'a [Node] {
-        self.get(key).map_or(&[], Node::items)
+    pub fn whole<T>(&self, key: &str, range: std::ops::RangeInclusive<T>, report: &mut Report) -> Option<T>
+    where
+        T: TryFrom<i128> + PartialOrd + std::fmt::Display,
+    {
+        self.get(key)?.whole(range, report)
+    }
+
+    /// Reports each of `keys` that is given, since it would have no effect on `what`.
+    pub fn forbid(&self, keys: &[&str], what: &str, report: &mut Report) {
+        for entry in keys.iter().filter_map(|key| self.entry(key)) {
+            report.error(entry.key.span, format!("`{}` does not apply to {what}", entry.key.value));
+        }
     }
 
     pub fn text(&self, key: &str, report: &mut Report) -> Option<String> {

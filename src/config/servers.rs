@@ -3,6 +3,7 @@
 use super::node::Entry;
 use super::registers::{self, Placement};
 use super::section::{Key, Section, Shape};
+use super::serial::{SerialLine, SerialLines};
 use crate::diagnostic::{Located, Report};
 use crate::register::Order;
 
@@ -27,6 +28,14 @@ pub struct ModbusConfig {
     pub order: Order,
     pub on_bad: OnBad,
     pub map: Vec<MapEntry>,
+    pub rtu: Option<RtuServer>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct RtuServer {
+    pub line: SerialLine,
+    pub unit: u8,
+    pub read_only: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -72,11 +81,17 @@ const MODBUS_KEYS: &[Key] = &[
     LISTEN,
     registers::ORDER,
     ON_BAD,
+    Key("rtu", Shape::Section(RTU_KEYS), "Serves the same map on a serial line too."),
     Key(
         "map",
         Shape::Named(&Shape::Either(&[Shape::Text, Shape::Number, Shape::Section(MAP_KEYS)])),
         "Fixed addresses, by variable.",
     ),
+];
+const RTU_KEYS: &[Key] = &[
+    Key("serial", Shape::Text, "An entry of `serial:`."),
+    Key("unit_id", Shape::Whole, "The id that it answers to. Default: 1."),
+    Key("read_only", Shape::Bool, "Refuses all writes from the line."),
 ];
 const MAP_KEYS: &[Key] =
     &[registers::AT, registers::RAW_TYPE, registers::ORDER, registers::SCALE, registers::OFFSET, ON_BAD];
@@ -91,10 +106,11 @@ const HTTP_KEYS: &[Key] = &[
 ];
 
 impl Servers {
-    pub fn read(root: &Section, report: &mut Report) -> Servers {
+    pub fn read(root: &Section, lines: &mut SerialLines, report: &mut Report) -> Servers {
         Servers {
             modbus: enabled(root, "modbus", MODBUS_KEYS, report).map(|section| ModbusConfig {
                 listen: Listen::read(&section, 5020, report),
+                rtu: rtu_server(&section, lines, report),
                 order: registers::order(&section, report).unwrap_or_default(),
                 on_bad: on_bad(&section, report).unwrap_or(OnBad::Exception),
                 map: section.entries("map", report).iter().filter_map(|entry| MapEntry::read(entry, report)).collect(),
@@ -116,6 +132,16 @@ fn enabled<'a>(root: &Section<'a>, key: &str, keys: &'static [Key], report: &mut
         }
         _ => Some(root.section(key, keys, report)),
     }
+}
+
+fn rtu_server(modbus: &Section, lines: &mut SerialLines, report: &mut Report) -> Option<RtuServer> {
+    let entry = modbus.entry("rtu")?;
+    let section = Section::read(&entry.value, RTU_KEYS, report);
+    Some(RtuServer {
+        unit: section.whole("unit_id", 1..=247, report).unwrap_or(1),
+        read_only: section.flag("read_only", report).is_some(),
+        line: lines.take(section.require("serial", entry.key.span, report)?, "the Modbus server", report)?,
+    })
 }
 
 fn on_bad(section: &Section, report: &mut Report) -> Option<OnBad> {

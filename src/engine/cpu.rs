@@ -78,8 +78,10 @@ impl Rule {
 
 impl Cpu {
     pub fn new(program: Arc<Program>) -> Self {
+        let mut memory = Memory::new(program.initial.clone());
+        program.qualities.apply(&mut memory);
         Self {
-            memory: Memory::new(program.initial.clone()),
+            memory,
             program,
             clock: Clock::default(),
             scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize),

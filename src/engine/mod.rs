@@ -3,11 +3,13 @@
 mod cpu;
 mod memory;
 pub mod moves;
+mod patch;
 mod program;
 mod pulses;
 mod scan;
 
 pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};
 pub use memory::Memory;
+pub use patch::Patch;
 pub use program::{CLOCK_OFFSET, Instruction, Pointee, Program, RESERVED_SLOTS, Task};
 pub use scan::Engine;

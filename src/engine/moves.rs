@@ -156,6 +156,21 @@ pub fn degrade(cpu: &mut Cpu, rows: &[u32]) {
     }
 }
 
+/// Rows of `[source, safe value, delivery, tag, slots]`: an output's tag shows what the device is sent,
+/// and is no better than its source or the last write.
+pub fn show_output(cpu: &mut Cpu, rows: &[u32]) {
+    for &[source, safe, delivery, tag, len] in rows.as_chunks().0 {
+        let quality = cpu.memory.worst(source, len);
+        let from = if quality.is_bad() { safe } else { source } as usize;
+        cpu.memory.words_mut().copy_within(from..from + len as usize, tag as usize);
+        cpu.memory.set_quality(
+            tag,
+            len,
+            if quality.is_bad() { quality } else { quality.max(cpu.memory.quality(delivery)) },
+        );
+    }
+}
+
 /// Rows of `[value, slots, to]`.
 pub fn is_good(cpu: &mut Cpu, rows: &[u32]) {
     for &[value, len, to] in rows.as_chunks().0 {

@@ -1,6 +1,6 @@
 //! What the compiler hands the engine.
 
-use super::Kernel;
+use super::{Kernel, Patch};
 use crate::value::{Slot, Time, Type, text};
 
 /// The word that DT_CLOCK adds to the wall clock.
@@ -42,6 +42,8 @@ pub struct Task {
 pub struct Program {
     /// Memory before the first scan.
     pub initial: Vec<u64>,
+    /// For what does not start out good.
+    pub qualities: Patch,
     pub operands: Vec<u32>,
     pub tasks: Vec<Task>,
     /// The BOOLs that clients may write, in ascending order.

@@ -35,6 +35,10 @@ fn from_image(image: &Image) -> prometheus::Result<Registry> {
     for state in RunState::ALL {
         states.with_label_values(&[state.name()]).set(f64::from(state == image.state));
     }
+    let online = gauge("gateway_device_online", "1 while the device answers.", "device")?;
+    for device in &image.plant.devices {
+        online.with_label_values(&[&device.name]).set(image.memory.get::<bool>(device.status.online).into());
+    }
     let values =
         gauge("gateway_variable", "The value of a variable that is a number; absent while it is bad.", "name")?;
     let qualities = gauge("gateway_variable_quality", "0 good, 1 uncertain, 2 bad.", "name")?;

@@ -1,5 +1,6 @@
 //! REST, health checks and metrics.
 
+mod devices;
 mod metrics;
 mod problem;
 mod status;
@@ -34,6 +35,7 @@ const HEADER_BYTES: usize = 32 << 10;
         variables::write,
         variables::write_many,
         status::status,
+        devices::devices,
         status::health,
         status::readiness,
         metrics::metrics
@@ -48,6 +50,7 @@ fn router(handle: Handle) -> Router {
         .route("/metrics", get(metrics::metrics))
         .route("/api/v1/variables", get(variables::list).patch(variables::write_many))
         .route("/api/v1/variables/{name}", get(variables::read).put(variables::write))
+        .route("/api/v1/devices", get(devices::devices))
         .route("/api/v1/status", get(status::status))
         .route("/api/v1/openapi.json", get(async || Json(Api::openapi())))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them"))

@@ -40,6 +40,8 @@ impl From<WriteError> for Problem {
         let status = match error {
             WriteError::Denied(_) | WriteError::ReadOnly(_) => StatusCode::FORBIDDEN,
             WriteError::WrongType(..) | WriteError::OutOfRange(..) => StatusCode::UNPROCESSABLE_ENTITY,
+            WriteError::Refused { .. } => StatusCode::BAD_GATEWAY,
+            WriteError::Unanswered(..) => StatusCode::GATEWAY_TIMEOUT,
             WriteError::Changed => StatusCode::CONFLICT,
             WriteError::Busy | WriteError::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
         };

@@ -35,6 +35,9 @@ pub struct Variable {
     /// Why it is not good.
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<&'static str>,
+    /// The variable or tag where that began.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cause: Option<String>,
     /// RFC 3339.
     timestamp: String,
     writable: bool,
@@ -87,7 +90,8 @@ impl Variable {
             value: reading.json(),
             quality: reading.quality.level().name(),
             reason: reading.quality.reason().map(|reason| reason.text()),
-            timestamp: timestamp(image.timestamp),
+            cause: plant.cause(reading.quality).map(|id| plant.variables.name(id).to_owned()),
+            timestamp: timestamp(image.time_of(part.id)),
             writable: details.writable,
             min: limit(details.min),
             max: limit(details.max),
@@ -175,6 +179,8 @@ pub async fn read(
     (status = 403, body = Problem, description = "The variable is read-only, or the client may not write"),
     (status = 404, body = Problem, description = "No such variable"),
     (status = 422, body = Problem, description = "Wrong type, or outside min and max"),
+    (status = 502, body = Problem, description = "The device refused"),
+    (status = 504, body = Problem, description = "The device did not answer"),
 ))]
 pub async fn write(
     State(handle): State<Handle>,
@@ -202,7 +208,13 @@ pub async fn write_many(
 ) -> Result<Json<Variables>, Problem> {
     let values: serde_json::Map<String, Value> = parse_body(body, r#"{"a": 1, "b": 2}"#)?;
     let plant = handle.plant();
-    let writes =
+    let is_tag = |name: &&String| plant.variables.part(name).is_some_and(|part| plant.tag_of(part.id).is_some());
+    if let Some(tag) = values.keys().find(is_tag) {
+        let why =
+            format!("`{tag}` is a device's tag, which cannot be written all or none with others: write it with PUT");
+        return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, why));
+    }
+    let writes: Vec<Write> =
         values.iter().map(|(name, value)| prepare(&handle, &caller, &plant, name, value)).collect::<Result<_, _>>()?;
     handle.write(&caller, &plant, writes).await?;
     Ok(Json(current(&handle, values.keys())))

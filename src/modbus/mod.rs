@@ -1,9 +1,10 @@
-//! The Modbus server.
+//! Modbus over TCP and serial lines, as a server and as a client.
 
+mod client;
 mod mbap;
 mod pdu;
-mod registers;
-mod service;
-mod tcp_server;
+mod rtu;
+mod server;
 
-pub use tcp_server::serve;
+pub use client::{drive, probe};
+pub use server::{serve_serial, serve_tcp};

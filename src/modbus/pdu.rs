@@ -1,4 +1,4 @@
-//! Requests, as a server reads them.
+//! Requests and replies, apart from what carries them.
 
 use std::ops::Range;
 
@@ -12,13 +12,15 @@ const MAX_WRITE_WITH_READ: u16 = 121;
 const DEVICE_IDENTIFICATION: u8 = 14;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Exception {
-    IllegalFunction = 0x01,
-    IllegalAddress = 0x02,
-    IllegalValue = 0x03,
-    DeviceFailure = 0x04,
-    Busy = 0x06,
-    TargetFailed = 0x0B,
+pub struct Exception(pub u8);
+
+impl Exception {
+    pub const ILLEGAL_FUNCTION: Self = Self(0x01);
+    pub const ILLEGAL_ADDRESS: Self = Self(0x02);
+    pub const ILLEGAL_VALUE: Self = Self(0x03);
+    pub const DEVICE_FAILURE: Self = Self(0x04);
+    pub const BUSY: Self = Self(0x06);
+    pub const TARGET_FAILED: Self = Self(0x0B);
 }
 
 /// Consecutive addresses in one table, which may run past its end.
@@ -40,6 +42,23 @@ pub enum Request {
 
 pub fn is_write(function: u8) -> bool {
     matches!(function, 5 | 6 | 15 | 16 | 22 | 23)
+}
+
+/// A function and its first two fields.
+pub fn head(function: u8, address: u16, value: u16) -> [u8; 5] {
+    let ([a, b], [c, d]) = (address.to_be_bytes(), value.to_be_bytes());
+    [function, a, b, c, d]
+}
+
+/// The length of the reply to a request of our own making.
+pub fn reply_len(request: &[u8]) -> usize {
+    let count = usize::from(u16::from_be_bytes([request[3], request[4]]));
+    match request[0] {
+        1 | 2 => 2 + byte_count(Table::Coils, count),
+        3 | 4 => 2 + byte_count(Table::HoldingRegisters, count),
+        22 => 7,
+        _ => 5,
+    }
 }
 
 pub fn words(bytes: &[u8]) -> impl Iterator<Item = u16> {
@@ -72,16 +91,16 @@ fn area(table: Table, [s0, s1, c0, c1]: [u8; 4], most: u16) -> Result<Area, Exce
     (1..=most)
         .contains(&count)
         .then(|| Area { table, range: start..start + u32::from(count) })
-        .ok_or(Exception::IllegalValue)
+        .ok_or(Exception::ILLEGAL_VALUE)
 }
 
 /// Start, quantity, byte count and values.
 fn written(table: Table, bytes: &[u8], most: u16) -> Result<(Area, Vec<u16>), Exception> {
-    let Some((head, [declared, data @ ..])) = bytes.split_first_chunk() else { return Err(Exception::IllegalValue) };
+    let Some((head, [declared, data @ ..])) = bytes.split_first_chunk() else { return Err(Exception::ILLEGAL_VALUE) };
     let area = area(table, *head, most)?;
     let count = area.range.len();
     if usize::from(*declared) != data.len() || data.len() != byte_count(table, count) {
-        return Err(Exception::IllegalValue);
+        return Err(Exception::ILLEGAL_VALUE);
     }
     Ok((area, if table.holds_bits() { bits(data, count).collect() } else { words(data).collect() }))
 }
@@ -117,8 +136,8 @@ impl Request {
                 })
             }
             [43, DEVICE_IDENTIFICATION, access @ 1..=4, object] => Ok(Request::Identify { access, object }),
-            [1..=6 | 22 | 23, ..] | [43] | [43, DEVICE_IDENTIFICATION, ..] => Err(Exception::IllegalValue),
-            _ => Err(Exception::IllegalFunction),
+            [1..=6 | 22 | 23, ..] | [43] | [43, DEVICE_IDENTIFICATION, ..] => Err(Exception::ILLEGAL_VALUE),
+            _ => Err(Exception::ILLEGAL_FUNCTION),
         }
     }
 }

@@ -1,12 +1,8 @@
-//! The OPC UA server.
+//! OPC UA, as a server and as a client.
 
-mod attributes;
-mod browse;
-mod node_manager;
-mod nodes;
+mod client;
 mod server;
-mod units;
 mod variant;
-mod watches;
 
+pub use client::{drive, probe};
 pub use server::serve;

@@ -5,7 +5,7 @@ use ::opcua::types::{Array, DataValue, DateTime, NodeId, StatusCode, Variant, Va
 use crate::plant::Reading;
 use crate::value::{DAY, Level, MILLISECOND, Number, Quality, Reason, Scalar, Type, Word, text};
 
-fn element_type(ty: &Type) -> Id {
+pub fn element_type(ty: &Type) -> Id {
     let Type::Scalar(scalar) = ty.innermost() else {
         return if matches!(ty.innermost(), Type::Enum(_)) { Id::Int32 } else { Id::String };
     };
@@ -136,13 +136,22 @@ fn decode_elements(ty: &Type, elements: &[Variant]) -> Result<Vec<u64>, StatusCo
 }
 
 pub fn status(quality: Quality) -> StatusCode {
+    if let Some(code) = quality.code() {
+        return StatusCode::from(u32::from(code) << 16);
+    }
     match (quality.level(), quality.reason()) {
         (Level::Good, _) => StatusCode::Good,
+        (_, Some(Reason::Substituted)) => StatusCode::UncertainSubstituteValue,
+        (_, Some(Reason::NotRead | Reason::NotWritten)) => StatusCode::BadWaitingForInitialData,
+        (_, Some(Reason::Offline)) => StatusCode::BadNoCommunication,
+        (_, Some(Reason::Refused)) => StatusCode::BadDeviceFailure,
+        (_, Some(Reason::NoValue | Reason::Rejected)) => StatusCode::BadSensorFailure,
         (Level::Uncertain, _) => StatusCode::Uncertain,
         (_, Some(Reason::Stopped)) => StatusCode::BadOutOfService,
-        (_, Some(Reason::DivisionByZero | Reason::Domain | Reason::NotFinite | Reason::OutOfRange)) => {
-            StatusCode::BadOutOfRange
-        }
+        (
+            _,
+            Some(Reason::DivisionByZero | Reason::Domain | Reason::NotFinite | Reason::OutOfRange | Reason::DoesNotFit),
+        ) => StatusCode::BadOutOfRange,
         _ => StatusCode::Bad,
     }
 }

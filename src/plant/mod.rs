@@ -1,5 +1,6 @@
 //! A compiled config: the program, and everything that the servers need to show it.
 
+mod device;
 mod map_row;
 mod register_map;
 mod snapshot;
@@ -8,6 +9,7 @@ mod variable;
 
 use std::sync::Arc;
 
+pub use device::{Device, Encoding, Output, Probed, StatusSlots, Tag};
 pub use map_row::MapRow;
 pub use register_map::{Mapping, RegisterMap};
 pub use snapshot::{Reading, Snapshot};
@@ -16,7 +18,7 @@ pub use variable::{Details, Group, GroupKind, Kind, Part, Variable, VariableId, 
 
 use crate::config::Servers;
 use crate::engine::Program;
-use crate::value::NameMap;
+use crate::value::{NameMap, Quality};
 
 pub struct Plant {
     pub name: String,
@@ -25,10 +27,13 @@ pub struct Plant {
     /// The blocks and folders whose names the variables' names begin with.
     pub groups: NameMap<Group>,
     pub system: SystemSlots,
+    pub devices: Vec<Device>,
     pub servers: Servers,
     pub register_map: RegisterMap,
     /// The variables in `/metrics`.
     pub metered: Vec<VariableId>,
+    /// The variables that are not input pins, by slot.
+    pub by_slot: Vec<VariableId>,
     /// By target.
     pub wiring: Vec<WireInfo>,
 }
@@ -39,4 +44,21 @@ pub struct WireInfo {
     pub text: Box<str>,
     /// What it reads, and whether through PREV.
     pub sources: Box<[(VariableId, bool)]>,
+}
+
+impl Plant {
+    /// The indexes of the device and the tag that a variable is.
+    pub fn tag_of(&self, id: VariableId) -> Option<(usize, usize)> {
+        let devices = self.devices.iter().enumerate().filter(|_| self.variables[id].kind == Kind::Tag);
+        devices
+            .filter_map(|(index, device)| Some((index, device.tags.binary_search_by_key(&id, |tag| tag.part.id).ok()?)))
+            .next()
+    }
+
+    /// The variable where a quality's trouble began, unless that was in the middle of a wire.
+    pub fn cause(&self, quality: Quality) -> Option<VariableId> {
+        let slot = quality.reason().map(|_| quality.cause())?;
+        let id = self.by_slot[self.by_slot.partition_point(|id| self.variables[*id].slot <= slot).checked_sub(1)?];
+        (slot < self.variables[id].slot + self.variables[id].ty.slots()).then_some(id)
+    }
 }

@@ -12,6 +12,9 @@ pub struct VariableId(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     Declared,
+    Tag,
+    /// Of a device.
+    Status,
     System,
     Output,
     Input,
@@ -26,6 +29,8 @@ pub struct Variable {
     pub computed: bool,
     /// Nothing sets it in every scan, so a simulation may.
     pub settable: bool,
+    /// If it follows from tags alone: the slots of their timestamps.
+    pub stamps: Option<Arc<[Slot]>>,
     pub details: Arc<Details>,
 }
 
@@ -48,6 +53,7 @@ pub struct Group {
 #[derive(Clone, Debug, PartialEq)]
 pub enum GroupKind {
     Folder,
+    Device,
     /// With the name of its type.
     Block(Arc<str>),
 }

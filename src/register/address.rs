@@ -40,6 +40,12 @@ impl Table {
 }
 
 impl Address {
+    /// What `registers` from here cover, in sixteenths of a register, so that two bits of one do not collide.
+    pub fn extent(&self, registers: u32) -> std::ops::Range<u32> {
+        let start = u32::from(self.index) * 16;
+        self.bit.map_or(start..start + registers * 16, |bit| start + u32::from(bit)..start + u32::from(bit) + 1)
+    }
+
     /// The one-based, six-digit form that many SCADA systems ask for.
     pub fn modicon(&self) -> String {
         let bit = self.bit.map_or(String::new(), |bit| format!(".{bit}"));

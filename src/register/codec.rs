@@ -1,6 +1,6 @@
 //! Turns a value into registers and back. A coil counts as a register that holds 0 or 1.
 
-use super::Address;
+use super::{Address, Scaling};
 use crate::value::{MILLISECOND, Number, SECOND, Scalar, Type, text};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -40,13 +40,6 @@ impl Order {
             registers.iter_mut().for_each(|register| *register = register.swap_bytes());
         }
     }
-}
-
-/// value = raw × scale + offset.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Scaling {
-    pub scale: f64,
-    pub offset: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -186,6 +179,17 @@ impl Codec {
         fits
     }
 
+    /// The registers of whole elements; `None` if one does not fit.
+    pub fn encode(&self, words: &[u64]) -> Option<Vec<u16>> {
+        let (slots, width) = (self.element_slots() as usize, self.element_registers() as usize);
+        let mut registers = vec![0; words.len() / slots * width];
+        words
+            .chunks(slots)
+            .zip(registers.chunks_mut(width))
+            .all(|(words, registers)| self.encode_element(words, registers))
+            .then_some(registers)
+    }
+
     fn to_raw(&self, value: Scalar, raw: Scalar, word: u64) -> (u64, bool) {
         let number = match (Number::of(value, word), unit(value)) {
             (Number::Whole(nanoseconds), Some(unit)) if self.scaling.is_none() && !raw.is_float() => {
@@ -194,7 +198,7 @@ impl Codec {
             (number, Some(unit)) => Number::Float(number.to_f64() / unit as f64),
             (number, None) => number,
         };
-        let number = self.scaling.map_or(number, |s| Number::Float((number.to_f64() - s.offset) / s.scale));
+        let number = self.scaling.map_or(number, |s| Number::Float(s.raw(number.to_f64())));
         match number.fit_rounded(raw) {
             Some(bits) => (bits, true),
             None if raw.is_float() => {
@@ -235,7 +239,7 @@ impl Codec {
         let unused = 64 - raw.bits().max(16);
         let word = if raw.is_signed() { ((bits << unused) as i64 >> unused) as u64 } else { bits };
         let number = Number::of(raw, Number::of(raw, word).fit(raw)?);
-        let number = self.scaling.map_or(number, |s| Number::Float(number.to_f64() * s.scale + s.offset));
+        let number = self.scaling.map_or(number, |s| Number::Float(s.value(number.to_f64())));
         match (number, unit(value)) {
             (Number::Whole(seconds), Some(unit)) if value == Scalar::Date => {
                 Number::Whole(seconds.div_euclid(86_400) * 86_400 * unit)
@@ -254,7 +258,7 @@ mod tests {
     use crate::value::Word;
 
     fn codec(value: Type, raw: Option<Scalar>, order: &str, scale: Option<f64>) -> Codec {
-        let scaling = scale.map(|scale| Scaling { scale, offset: 0.0 });
+        let scaling = scale.map(|scale| Scaling::linear(scale, 0.0));
         Codec::new(
             &value,
             raw.map(Type::from).as_ref(),

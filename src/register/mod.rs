@@ -2,6 +2,8 @@
 
 mod address;
 mod codec;
+mod scaling;
 
 pub use address::{Address, Table};
-pub use codec::{Codec, Order, Scaling};
+pub use codec::{Codec, Order};
+pub use scaling::Scaling;

@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Protocol {
     Modbus,
+    ModbusRtu,
     Opcua,
     Http,
 }
@@ -27,6 +28,7 @@ impl Protocol {
     pub fn name(self) -> &'static str {
         match self {
             Protocol::Modbus => "modbus",
+            Protocol::ModbusRtu => "modbus_rtu",
             Protocol::Opcua => "opcua",
             Protocol::Http => "http",
         }
@@ -37,6 +39,14 @@ impl Caller {
     pub fn anonymous(protocol: Protocol, listener: SocketAddr, peer: Option<SocketAddr>) -> Caller {
         let role = if listener.ip().to_canonical().is_loopback() { Role::Engineer } else { Role::Viewer };
         Caller { protocol, peer, role }
+    }
+
+    pub fn serial(read_only: bool) -> Caller {
+        Caller {
+            protocol: Protocol::ModbusRtu,
+            peer: None,
+            role: if read_only { Role::Viewer } else { Role::Engineer },
+        }
     }
 
     pub fn may_write(&self) -> bool {

@@ -6,7 +6,7 @@ use std::time::Instant;
 use arc_swap::ArcSwap;
 
 use crate::engine::Memory;
-use crate::plant::{Plant, RunState, Snapshot};
+use crate::plant::{Plant, RunState, Snapshot, VariableId};
 
 /// The one being read, the one before it (a reader may not be done with it), and one to fill.
 const POOL_SIZE: usize = 3;
@@ -27,6 +27,13 @@ impl Image {
     #[inline]
     pub fn snapshot(&self) -> Snapshot<'_> {
         Snapshot { plant: &self.plant, memory: &self.memory, state: self.state }
+    }
+
+    /// When a variable's value arose: at the newest of the tags that it follows from, or else in this scan.
+    pub fn time_of(&self, id: VariableId) -> i64 {
+        let stamps = self.plant.variables[id].stamps.iter().flat_map(|stamps| stamps.iter());
+        let newest = stamps.map(|slot| self.memory.get::<i64>(*slot)).max();
+        newest.filter(|time| *time != 0 && self.state == RunState::Running).unwrap_or(self.timestamp)
     }
 
     pub fn scans(&self) -> u64 {

@@ -20,6 +20,22 @@ pub struct Metrics {
     requests: IntCounterVec,
     errors: IntCounterVec,
     pub(super) writes: IntCounterVec,
+    device_requests: IntCounterVec,
+    device_errors: IntCounterVec,
+    device_latency: HistogramVec,
+}
+
+pub struct DeviceMetrics {
+    name: String,
+    pub requests: IntCounter,
+    errors: IntCounterVec,
+    pub latency: Histogram,
+}
+
+impl DeviceMetrics {
+    pub fn count_error(&self, kind: &str) {
+        self.errors.with_label_values(&[self.name.as_str(), kind]).inc();
+    }
 }
 
 pub struct TaskMetrics {
@@ -85,6 +101,17 @@ impl Metrics {
             ),
             errors: counter("gateway_server_errors_total", "Requests refused or not understood.", &["server"]),
             writes: counter("gateway_writes_total", "Writes from clients.", &["server", "result"]),
+            device_requests: counter("gateway_device_requests_total", "Requests sent to a device.", &["device"]),
+            device_errors: counter(
+                "gateway_device_errors_total",
+                "Requests to a device that failed.",
+                &["device", "kind"],
+            ),
+            device_latency: histogram(
+                "gateway_device_latency_seconds",
+                "Time from a request to its answer.",
+                &["device"],
+            ),
             registry,
         }
     }
@@ -95,6 +122,19 @@ impl Metrics {
             overruns: self.overruns.with_label_values(&[name]),
             duration: self.duration.with_label_values(&[name]),
             lateness: self.lateness.with_label_values(&[name]),
+        }
+    }
+
+    pub fn device(&self, name: &str) -> DeviceMetrics {
+        // So that the first error is a rise from zero.
+        ["connection", "timeout", "bad_reply", "exception"]
+            .iter()
+            .for_each(|kind| _ = self.device_errors.with_label_values(&[name, kind]));
+        DeviceMetrics {
+            name: name.to_owned(),
+            requests: self.device_requests.with_label_values(&[name]),
+            errors: self.device_errors.clone(),
+            latency: self.device_latency.with_label_values(&[name]),
         }
     }
 

@@ -1,6 +1,8 @@
 //! The running plant: one scan thread, one image out, one door in.
 
 mod access;
+mod devices;
+mod driver;
 mod image;
 mod metrics;
 mod scan_thread;
@@ -11,13 +13,16 @@ use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::time::Instant;
 
 use arc_swap::{ArcSwap, Guard};
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
 pub use access::{Caller, Protocol};
+pub use devices::{DeviceWrite, PlannedRequest};
+pub use driver::{Driver, back_off};
 pub use image::Image;
 pub use metrics::{Metrics, ServerMetrics};
 pub use writes::{Write, WriteError};
 
+use crate::engine::Patch;
 use crate::limits;
 use crate::plant::Plant;
 use scan_thread::{Command, ScanThread};
@@ -33,6 +38,16 @@ struct Shared {
     image: ArcSwap<Image>,
     metrics: Metrics,
     started: Instant,
+    devices: devices::Devices,
+    plants: watch::Sender<Option<Arc<Plant>>>,
+}
+
+/// The plant as it changes; `None` once the gateway is shutting down.
+pub type Plants = watch::Receiver<Option<Arc<Plant>>>;
+
+/// Nanoseconds since 1970.
+pub fn wall_clock() -> i64 {
+    chrono::Utc::now().timestamp_nanos_opt().unwrap_or(i64::MAX)
 }
 
 /// Resolves when the scan thread has ended: with an error, if it panicked.
@@ -79,9 +94,34 @@ impl Handle {
         }
     }
 
+    /// For commands that must not be lost: waits for room in the queue.
+    async fn send(&self, mut command: Command) {
+        while let Err(TrySendError::Full(refused)) = self.commands.try_send(command) {
+            command = refused;
+            tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+        }
+    }
+
+    /// Applies what a device's driver has learnt. With `publish`, clients see it once this returns.
+    async fn patch(&self, plant: &Arc<Plant>, patch: Patch, publish: bool) {
+        let (reply, published) = publish.then(oneshot::channel).unzip();
+        self.send(Command::Patch { plant: plant.clone(), patch, reply }).await;
+        if let Some(published) = published {
+            _ = published.await;
+        }
+    }
+
+    pub fn plants(&self) -> Plants {
+        self.shared.plants.subscribe()
+    }
+
     /// Stops the logic after the scan under way, and ends the thread.
     pub async fn shut_down(&self) {
-        let commands = self.commands.clone();
-        _ = tokio::task::spawn_blocking(move || commands.send(Command::ShutDown).is_ok()).await;
+        self.send(Command::ShutDown).await;
+    }
+
+    /// Tells the drivers to write their safe values and end.
+    pub fn release_devices(&self) {
+        self.shared.plants.send_replace(None);
     }
 }

@@ -9,18 +9,22 @@ use tokio::sync::oneshot;
 
 use super::image::{Image, ImagePool};
 use super::metrics::{Metrics, TaskMetrics};
-use super::{Shared, Write, WriteError};
-use crate::engine::Engine;
+use super::{Shared, Write, WriteError, wall_clock};
+use crate::engine::{Engine, Patch};
 use crate::plant::{Plant, RunState};
 use crate::value::Time;
 
 /// Commands taken between two looks at the clock, so that a flood of writes cannot hold up a scan.
 const COMMANDS_AT_ONCE: usize = 64;
 
+/// How long news from a device may wait for a scan to publish it.
+const PUBLISH_WITHIN: Duration = Duration::from_millis(100);
+
 type Reply = oneshot::Sender<Result<(), WriteError>>;
 
 pub enum Command {
     Write { writes: Vec<Write>, reply: Reply },
+    Patch { plant: Arc<Plant>, patch: Patch, reply: Option<Reply> },
     ShutDown,
 }
 
@@ -31,13 +35,11 @@ pub struct ScanThread {
     state: RunState,
     pool: ImagePool,
     due: Instant,
+    /// When memory that has changed must be published, if no scan comes first.
+    publish_by: Option<Instant>,
     metrics: TaskMetrics,
     /// To be sent once the image shows their writes.
     acknowledgements: Vec<Reply>,
-}
-
-fn wall_clock() -> i64 {
-    chrono::Utc::now().timestamp_nanos_opt().unwrap_or(i64::MAX)
 }
 
 impl ScanThread {
@@ -54,9 +56,16 @@ impl ScanThread {
         let (pool, metrics) = (ImagePool::new(&image), Metrics::new());
         let mut thread = Self {
             metrics: metrics.task(&plant.program.tasks[0].name),
-            shared: Arc::new(Shared { image: ArcSwap::new(image), metrics, started: now }),
+            shared: Arc::new(Shared {
+                image: ArcSwap::new(image),
+                metrics,
+                started: now,
+                devices: Default::default(),
+                plants: tokio::sync::watch::Sender::new(Some(plant.clone())),
+            }),
             acknowledgements: Vec::with_capacity(COMMANDS_AT_ONCE),
             due: Instant::now(),
+            publish_by: None,
             plant,
             engine,
             state,
@@ -72,13 +81,17 @@ impl ScanThread {
 
     pub fn run(mut self, commands: &Receiver<Command>) {
         while self.state == RunState::Running {
-            match commands.recv_timeout(self.due.saturating_duration_since(Instant::now())) {
+            match commands.recv_timeout(
+                self.publish_by.map_or(self.due, |by| by.min(self.due)).saturating_duration_since(Instant::now()),
+            ) {
                 Ok(first) => self.obey(std::iter::once(first).chain(commands.try_iter()).take(COMMANDS_AT_ONCE)),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             if self.state == RunState::Running && Instant::now() >= self.due {
                 self.scan();
+            } else if self.publish_by.is_some_and(|by| by <= Instant::now()) {
+                self.publish();
             }
         }
     }
@@ -99,6 +112,7 @@ impl ScanThread {
     }
 
     fn publish(&mut self) {
+        self.publish_by = None;
         self.pool.publish(&self.shared.image, |image| {
             image.memory.copy_from(self.engine.memory());
             (image.state, image.timestamp, image.due) = (self.state, wall_clock(), self.due);
@@ -112,13 +126,22 @@ impl ScanThread {
                     Ok(()) => self.acknowledgements.push(reply),
                     Err(error) => _ = reply.send(Err(error)),
                 },
+                Command::Patch { plant, patch, reply } => {
+                    if Arc::ptr_eq(&plant, &self.plant) {
+                        patch.apply(self.engine.memory_mut());
+                        self.publish_by.get_or_insert_with(|| Instant::now() + PUBLISH_WITHIN);
+                    }
+                    self.acknowledgements.extend(reply);
+                }
                 Command::ShutDown => {
                     self.state = RunState::Stopped;
                     self.plant.system.set_state(self.engine.memory_mut(), self.state);
                 }
             }
         }
-        self.publish();
+        if !self.acknowledgements.is_empty() || self.state != RunState::Running {
+            self.publish();
+        }
         self.acknowledgements.drain(..).for_each(|reply| _ = reply.send(Ok(())));
     }
 

@@ -25,6 +25,10 @@ pub enum WriteError {
     WrongType(String, String),
     #[error("`{0}`: {1}")]
     OutOfRange(String, String),
+    #[error("the device refused the write to `{name}`: {why}")]
+    Refused { name: String, why: String, modbus: u8, opcua: Option<u32> },
+    #[error("the device `{0}` did not answer the write: {1}")]
+    Unanswered(String, String),
     #[error("the value changed while it was being modified")]
     Changed,
     #[error("too many writes are waiting")]
@@ -78,11 +82,19 @@ impl Handle {
     }
 
     /// Applies all of `writes` between two scans, or none. Once it returns, every read sees them.
+    /// Device tags go first, one by one, and a failure leaves the rest unwritten.
     pub async fn write(&self, caller: &Caller, plant: &Arc<Plant>, writes: Vec<Write>) -> Result<(), WriteError> {
         let result = async {
             writes.iter().try_for_each(|write| self.check_writable(caller, plant, write.part.id))?;
             writes.iter().try_for_each(|write| write.check(plant))?;
-            self.ask(|reply| Command::Write { writes, reply }).await?
+            let mut local = Vec::new();
+            for write in writes {
+                match plant.tag_of(write.part.id) {
+                    Some(tag) => self.write_through(plant, tag, write).await?,
+                    None => local.push(write),
+                }
+            }
+            if local.is_empty() { Ok(()) } else { self.ask(|reply| Command::Write { writes: local, reply }).await? }
         };
         let result = result.await;
         let outcome = if result.is_ok() { "applied" } else { "refused" };

@@ -10,7 +10,7 @@ use std::sync::Arc;
 pub use input::Input;
 pub use stimulus::Stimulus;
 
-use crate::engine::Engine;
+use crate::engine::{Engine, Patch};
 use crate::plant::{Part, Plant, RunState, Snapshot};
 use crate::value::{Quality, SECOND, Time};
 
@@ -30,6 +30,15 @@ impl Simulation {
     pub fn new(plant: Arc<Plant>) -> Self {
         let mut engine = Engine::new(plant.program.clone());
         plant.system.set_state(engine.memory_mut(), RunState::Running);
+        // Simulated devices are there, and take what they are sent.
+        for device in &plant.devices {
+            engine.memory_mut().set(device.status.online, true);
+            device
+                .tags
+                .iter()
+                .filter_map(|tag| tag.output.as_ref())
+                .for_each(|output| engine.memory_mut().set_quality(output.delivery, 1, Quality::GOOD));
+        }
         Self { plant, engine, now: Time::ZERO, calendar_start: CALENDAR_START }
     }
 
@@ -57,7 +66,12 @@ impl Simulation {
             Stimulus::Value(words) => self.engine.write(part.slot, words),
             Stimulus::Quality(reason) => {
                 let quality = reason.map_or(Quality::GOOD, |reason| Quality::new(reason, part.slot));
-                self.engine.memory_mut().set_quality(part.slot, part.ty.slots(), quality);
+                let mut patch = Patch::default();
+                match self.plant.tag_of(part.id).filter(|_| quality.is_bad()) {
+                    Some((device, tag)) => self.plant.devices[device].tags[tag].put_failure(&mut patch, quality, 0),
+                    None => patch.set_quality(part.slot, part.ty.slots(), quality),
+                }
+                patch.apply(self.engine.memory_mut());
             }
         }
     }

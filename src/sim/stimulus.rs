@@ -52,7 +52,10 @@ impl Stimulus {
             return Ok(Stimulus::Quality(Some(Reason::NotFinite)));
         }
         let words = json::decode(&part.ty, typed, Spelling::Typed)?;
-        plant.variables[part.id].details.check_range(&part.ty, &words)?;
+        // A device keeps to no limits of ours.
+        if plant.tag_of(part.id).is_none() {
+            plant.variables[part.id].details.check_range(&part.ty, &words)?;
+        }
         Ok(Stimulus::Value(words))
     }
 }

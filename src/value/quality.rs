@@ -41,6 +41,15 @@ reasons! {
     Rejected: Bad, "failed a validity check";
     Stopped: Bad, "the logic is not running";
     Injected: Bad, "made bad by the simulation";
+    NotRead: Bad, "not yet read from the device";
+    NotWritten: Bad, "not yet written to the device";
+    Offline: Bad, "the device does not answer";
+    Refused: Bad, "the device refuses the request";
+    NoValue: Bad, "the device has no valid value";
+    DoesNotFit: Bad, "the value does not fit the device";
+    UpstreamBad: Bad, "the upstream server says that it is bad";
+    UpstreamUncertain: Uncertain, "the upstream server says that it is uncertain";
+    Substituted: Uncertain, "a substitute for a bad value";
     Doubted: Uncertain, "made uncertain by the simulation";
     Truncated: Uncertain, "text was cut to fit its string";
 }
@@ -52,14 +61,17 @@ impl Reason {
 }
 
 /// Packed so that the worse of two is the greater and good is zero. From the top: level, freshness
-/// (which falls each time the quality goes round a loop), reason, and the slot of the cause.
+/// (which falls each time the quality goes round a loop), reason, an upstream server's own status code,
+/// and the slot of the cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Zeroable)]
 pub struct Quality(u64);
 
 const LEVEL_SHIFT: u32 = 60;
-const FRESHNESS_SHIFT: u32 = 40;
-const FRESH: u64 = (1 << 20) - 1;
-const REASON_SHIFT: u32 = 32;
+const FRESHNESS_SHIFT: u32 = 48;
+const FRESH: u64 = (1 << 12) - 1;
+const REASON_SHIFT: u32 = 40;
+const CODE_SHIFT: u32 = 24;
+const _: () = assert!(crate::limits::MEMORY_SLOTS <= 1 << CODE_SHIFT);
 
 impl Quality {
     pub const GOOD: Quality = Quality(0);
@@ -94,7 +106,16 @@ impl Quality {
 
     /// The slot where the trouble began.
     pub fn cause(self) -> Slot {
-        self.0 as Slot
+        self.0 as Slot & ((1 << CODE_SHIFT) - 1)
+    }
+
+    /// `code` is the upper half of an OPC UA status code.
+    pub fn with_code(self, code: u16) -> Quality {
+        Quality(self.0 | u64::from(code) << CODE_SHIFT)
+    }
+
+    pub fn code(self) -> Option<u16> {
+        Some((self.0 >> CODE_SHIFT) as u16).filter(|code| *code != 0)
     }
 
     /// The quality after one more turn through a loop; good once it has made more than `max_turns`,

@@ -3,6 +3,7 @@
 mod blocks;
 mod commands;
 mod composites;
+mod devices;
 mod errors;
 mod harness;
 mod library;

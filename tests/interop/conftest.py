@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from harness import ROOT, Gateway
+from peers import Scripted
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -58,3 +59,17 @@ def tool():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
 
     return tool
+
+
+@pytest.fixture
+def scripted():
+    """Makes scripted Modbus devices, and stops them after the test."""
+    made = []
+
+    def scripted(*arguments):
+        made.append(Scripted(*arguments))
+        return made[-1]
+
+    yield scripted
+    for device in made:
+        device.stop()

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod composites;
+mod devices;
 mod variables;
 
 use std::collections::HashMap;
@@ -12,17 +13,18 @@ use super::network::{Context, Network};
 use super::symbols::{GroupSymbol, Symbol, qualified};
 use crate::config::{Config, Graph};
 use crate::diagnostic::{Located, Report, Span};
-use crate::plant::{Details, Group, GroupKind, Kind, SystemSlots};
+use crate::plant::{Details, Device, Group, GroupKind, Kind, SystemSlots};
 
 pub fn declare<'a>(
     config: &'a Config,
     catalogue: &'a Catalogue<'a>,
     report: &mut Report,
-) -> (Network<'a>, SystemSlots) {
+) -> (Network<'a>, SystemSlots, Vec<Device>) {
     let mut declarer =
         Declarer { network: Network::new(catalogue), report, described: HashMap::new(), enclosing: Vec::new() };
     declarer.add_group("system", GroupKind::Folder, None, Span::default());
     declarer.graph(&config.graph, &Context::default());
+    let devices = config.devices.iter().filter_map(|device| declarer.device(device)).collect();
     let system = SystemSlots::declare(|name, ty, description| {
         let slot = declarer.network.layout.allocate_type(&ty);
         let details = Details { description: Some(description.to_owned()), ..Details::default() }.into();
@@ -30,7 +32,7 @@ pub fn declare<'a>(
         declarer.network.symbols.add(format!("system.{name}"), symbol);
         slot
     });
-    (declarer.network, system)
+    (declarer.network, system, devices)
 }
 
 struct Declarer<'a, 'r> {

@@ -6,9 +6,9 @@ use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use super::mbap;
 use super::service::Service;
 use crate::listener::{self, Activity};
+use crate::modbus::mbap;
 use crate::runtime::{Caller, Handle, Protocol};
 
 /// Long, since some masters poll only now and then and do not expect to reconnect.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::pdu::{self, Area, Exception, Request};
 use super::registers;
+use crate::modbus::pdu::{self, Area, Exception, Request};
 use crate::plant::Plant;
 use crate::runtime::{Caller, Handle, ServerMetrics, Write, WriteError};
 
@@ -19,12 +19,14 @@ pub struct Service {
 impl From<WriteError> for Exception {
     fn from(error: WriteError) -> Self {
         match error {
-            WriteError::Denied(_) => Exception::IllegalFunction,
-            WriteError::ReadOnly(_) => Exception::IllegalAddress,
+            WriteError::Denied(_) => Exception::ILLEGAL_FUNCTION,
+            WriteError::ReadOnly(_) => Exception::ILLEGAL_ADDRESS,
             WriteError::WrongType(..) | WriteError::OutOfRange(..) | WriteError::ShuttingDown => {
-                Exception::DeviceFailure
+                Exception::DEVICE_FAILURE
             }
-            WriteError::Busy | WriteError::Changed => Exception::Busy,
+            WriteError::Refused { modbus, .. } => Exception(modbus),
+            WriteError::Unanswered(..) => Exception::TARGET_FAILED,
+            WriteError::Busy | WriteError::Changed => Exception::BUSY,
         }
     }
 }
@@ -38,7 +40,7 @@ impl Service {
         if let Err(exception) = self.perform(pdu, out).await {
             self.metrics.errors.inc();
             out.truncate(start);
-            out.extend([pdu[0] | 0x80, exception as u8]);
+            out.extend([pdu[0] | 0x80, exception.0]);
         }
     }
 
@@ -99,7 +101,7 @@ impl Service {
                 result => return Ok(result?),
             }
         }
-        Err(Exception::Busy)
+        Err(Exception::BUSY)
     }
 }
 
@@ -116,7 +118,7 @@ fn identify(plant: &Plant, access: u8, object: u8, out: &mut Vec<u8>) -> Result<
     let offered = if access == 1 { &all[..3] } else { &all[..] };
     let objects = match (access, offered.iter().position(|(id, _)| *id == object)) {
         (4, Some(index)) => &offered[index..=index],
-        (4, None) => return Err(Exception::IllegalAddress),
+        (4, None) => return Err(Exception::ILLEGAL_ADDRESS),
         (_, index) => &offered[index.unwrap_or(0)..],
     };
     out.extend([14, access, REGULAR_AND_INDIVIDUAL, 0, 0, objects.len() as u8]);

@@ -1,5 +1,12 @@
 //! Sets up and runs the OPC UA server.
 
+mod attributes;
+mod browse;
+mod node_manager;
+mod nodes;
+mod units;
+mod watches;
+
 use std::net::SocketAddr;
 use std::sync::Arc;
 
@@ -7,9 +14,9 @@ use ::opcua::server::{Limits, Server, ServerBuilder, ServerHandle};
 use ::opcua::types::BuildInfo;
 use tokio::net::TcpListener;
 
-use super::node_manager::PlantNodes;
-use super::watches::Watches;
 use crate::runtime::{Handle, Protocol};
+use node_manager::PlantNodes;
+use watches::Watches;
 
 const PRODUCT: &str = "gateway";
 const PRODUCT_URI: &str = "urn:gateway";

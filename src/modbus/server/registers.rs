@@ -1,7 +1,7 @@
 //! The plant seen as registers and coils.
 
-use super::pdu::{Area, Exception};
 use crate::config::OnBad;
+use crate::modbus::pdu::{Area, Exception};
 use crate::plant::{Mapping, Part, Plant, Snapshot};
 use crate::runtime::Write;
 use crate::value::Type;
@@ -9,7 +9,7 @@ use crate::value::Type;
 /// What a read of `area` touches.
 pub fn readable<'a>(plant: &'a Plant, area: &Area) -> Result<&'a [Mapping], Exception> {
     let mappings = plant.register_map.touching(area.table, &area.range);
-    if mappings.is_empty() || area.range.end > 0x1_0000 { Err(Exception::IllegalAddress) } else { Ok(mappings) }
+    if mappings.is_empty() || area.range.end > 0x1_0000 { Err(Exception::ILLEGAL_ADDRESS) } else { Ok(mappings) }
 }
 
 /// Fills `values`, which start as zeros, from one scan.
@@ -37,7 +37,7 @@ pub fn read(snapshot: Snapshot, area: &Area, values: &mut [u16]) -> Result<(), E
             }
         }
         if !usable && mapping.on_bad == OnBad::Exception {
-            return Err(Exception::TargetFailed);
+            return Err(Exception::TARGET_FAILED);
         }
     }
     Ok(())
@@ -54,7 +54,7 @@ pub fn writes(plant: &Plant, area: &Area, values: &[u16]) -> Result<Vec<Write>, 
         let mut words = Vec::new();
         match mapping.address.bit {
             Some(bit) => words.push(u64::from(registers[0] >> bit & 1)),
-            None => mapping.codec.decode(registers, &mut words).ok_or(Exception::DeviceFailure)?,
+            None => mapping.codec.decode(registers, &mut words).ok_or(Exception::DEVICE_FAILURE)?,
         }
         writes.extend(parts(mapping, start, words));
     }
@@ -69,11 +69,11 @@ fn check_coverage(plant: &Plant, area: &Area, mappings: &[Mapping]) -> Result<()
         let starts_whole = area.range.start.saturating_sub(range.start).is_multiple_of(width);
         let ends_whole = (area.range.end.min(range.end) - range.start).is_multiple_of(width) || mapping.codec.is_text();
         if range.start > covered || !starts_whole || !ends_whole || !plant.variables[mapping.part.id].details.writable {
-            return Err(Exception::IllegalAddress);
+            return Err(Exception::ILLEGAL_ADDRESS);
         }
         covered = range.end;
     }
-    if covered < area.range.end { Err(Exception::IllegalAddress) } else { Ok(()) }
+    if covered < area.range.end { Err(Exception::ILLEGAL_ADDRESS) } else { Ok(()) }
 }
 
 /// A write for the whole of `mapping`, or one for each of the elements from the address `start`.
@@ -98,7 +98,7 @@ pub fn masked_writes(snapshot: Snapshot, area: &Area, and: u16, or: u16) -> Resu
     }
     check_coverage(plant, area, mappings)?;
     if mappings[0].codec.is_text() {
-        return Err(Exception::IllegalAddress);
+        return Err(Exception::ILLEGAL_ADDRESS);
     }
     let mut register = [0];
     read(snapshot, area, &mut register)?;

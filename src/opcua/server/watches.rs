@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use super::nodes::Node;
-use super::variant;
+use crate::opcua::variant;
 use crate::plant::VariableId;
 use crate::runtime::{Handle, Image};
 
@@ -143,7 +143,7 @@ impl Watch {
     /// taken up to `slack` early, so that jitter does not make it miss a scan.
     fn sample(&mut self, image: &Image, now: Instant, slack: Duration, server_time: DateTime) -> DataValue {
         let reading = image.snapshot().read_variable(self.variable);
-        let stamp = image.timestamp;
+        let stamp = image.time_of(self.variable);
         self.source_time = self.interval.and_then(|interval| {
             let early = slack.min(interval / 2);
             let earliest =

@@ -41,6 +41,11 @@ fn refusal(error: WriteError) -> StatusCode {
         WriteError::WrongType(..) => StatusCode::BadTypeMismatch,
         WriteError::OutOfRange(..) => StatusCode::BadOutOfRange,
         WriteError::Busy | WriteError::Changed => StatusCode::BadResourceUnavailable,
+        WriteError::Unanswered(..) => StatusCode::BadNoCommunication,
+        WriteError::Refused { opcua: Some(status), .. } => StatusCode::from(status),
+        WriteError::Refused { modbus: 0x01 | 0x02, .. } => StatusCode::BadNotWritable,
+        WriteError::Refused { modbus: 0x03, .. } => StatusCode::BadOutOfRange,
+        WriteError::Refused { .. } => StatusCode::BadDeviceFailure,
         WriteError::ShuttingDown => StatusCode::BadShutdown,
     }
 }

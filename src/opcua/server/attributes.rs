@@ -7,7 +7,8 @@ use ::opcua::types::{
 };
 
 use super::nodes::{Node, Property};
-use super::{units, variant};
+use super::units;
+use crate::opcua::variant;
 use crate::plant::{Part, Plant, Variable, VariableId};
 use crate::runtime::{Image, Write};
 use crate::value::{Scalar, Type};
@@ -28,7 +29,7 @@ pub fn read(
     let is_variable = node.class(plant) == NodeClass::Variable;
     let value: Variant = match (request.attribute_id, node) {
         (AttributeId::Value, Node::Variable(id)) if is_variable => {
-            return Ok(variant::data_value(&image.snapshot().read_variable(id), Some(image.timestamp), now));
+            return Ok(variant::data_value(&image.snapshot().read_variable(id), Some(image.time_of(id)), now));
         }
         (AttributeId::NodeId, _) => node.id(plant).into(),
         (AttributeId::NodeClass, _) => (node.class(plant) as i32).into(),

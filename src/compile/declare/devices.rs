@@ -1,0 +1,171 @@
+//! Declares devices: their tags and their status.
+
+use super::Declarer;
+use super::variables::{decode, details};
+use crate::compile::network::{Context, Node, Work};
+use crate::compile::symbols::Symbol;
+use crate::config::{At, DeviceConfig, TagConfig};
+use crate::diagnostic::{Located, Report};
+use crate::plant::{Details, Device, Encoding, GroupKind, Kind, Output, Part, StatusSlots, Tag, VariableId};
+use crate::register::Codec;
+use crate::value::{Number, Quality, Reason, Scalar, Type, literal};
+
+/// The type of a tag that lies in its device as `raw` and is scaled.
+fn scaled(raw: &Type) -> Type {
+    match raw {
+        Type::Array(array) => Type::array(array.lower, array.len, scaled(&array.element)),
+        Type::Scalar(scalar) if *scalar == Scalar::Real || (scalar.is_whole() && scalar.bits() <= 16) => {
+            Scalar::Real.into()
+        }
+        Type::Scalar(scalar) if scalar.is_numeric() => Scalar::Lreal.into(),
+        other => other.clone(),
+    }
+}
+
+/// The bits of an `invalid` pattern. A decimal number for a float is that number, and any other form its bits.
+fn pattern(written: &Located<String>, raw: &Type, report: &mut Report) -> Option<u64> {
+    let scalar = raw.scalar().filter(|scalar| scalar.is_numeric());
+    let bits = scalar.zip(literal::number(&written.value)).and_then(|(scalar, number)| {
+        let width = scalar.bits().max(16);
+        match number {
+            _ if scalar.is_float() && !written.value.contains(['x', 'X', '#']) => number.fit(scalar),
+            Number::Whole(whole) if (-(1 << (width - 1))..1 << width).contains(&whole) => {
+                Some(whole as u64 & u64::MAX >> (64 - width))
+            }
+            _ => None,
+        }
+    });
+    if bits.is_none() {
+        report.error(written.span, format!("`{}` is not a raw value of type {raw}", written.value));
+    }
+    bits
+}
+
+impl<'a> Declarer<'a, '_> {
+    /// Until the symbols become variables, a tag's `part.id` is the index of its symbol.
+    pub(super) fn device(&mut self, config: &'a DeviceConfig) -> Option<Device> {
+        let name = self.claim(&config.name, &Context::default())?;
+        self.add_group(&name, GroupKind::Device, config.description.clone(), config.name.span);
+        let inside = Context { prefix: format!("{name}.").into(), ..Context::default() };
+        self.add_group(&format!("{name}.status"), GroupKind::Folder, None, config.name.span);
+        let tags: Vec<Tag> = config.tags.iter().filter_map(|tag| self.tag(tag, config, &inside)).collect();
+        self.report_clashing_outputs(&tags);
+        let mut status = |pin: &str, scalar: Scalar, description: &str| {
+            let slot = self.network.layout.allocate(&[0]);
+            let details = Details { description: Some(description.to_owned()), ..Details::default() };
+            self.network.symbols.add(
+                format!("{name}.status.{pin}"),
+                Symbol::new(Some(scalar.into()), slot, Kind::Status, config.name.span, details.into()),
+            );
+            slot
+        };
+        let status = StatusSlots {
+            online: status("online", Scalar::Bool, "The device answers"),
+            requests: status("requests", Scalar::Udint, "Requests sent"),
+            errors: status("errors", Scalar::Udint, "Requests that failed"),
+            latency: status("latency", Scalar::Time, "How long the last answer took"),
+        };
+        Some(Device { name, link: config.link.clone()?, settings: config.settings.clone(), tags, status })
+    }
+
+    fn tag(&mut self, config: &'a TagConfig, device: &DeviceConfig, inside: &Context) -> Option<Tag> {
+        let (variable, name) = (&config.variable, self.claim(&config.variable.name, inside)?);
+        let raw = variable.ty.as_ref().and_then(|ty| self.network.catalogue.types.resolve(ty, self.report));
+        let ty = raw.as_ref().map(|raw| if config.scaling.is_some() { scaled(raw) } else { raw.clone() });
+        let details = details(variable, ty.as_ref(), self.report);
+        let [on_bad, safe] =
+            [&config.on_bad, &config.safe].map(|plain| decode(ty.as_ref()?, plain.as_ref()?, self.report));
+        let layout = &mut self.network.layout;
+        let slot = layout.allocate(&on_bad.clone().or(ty.as_ref().map(Type::initial)).unwrap_or_default());
+        let stamp = layout.allocate(&[0]);
+        let symbol = self
+            .network
+            .symbols
+            .add(name, Symbol::new(ty.clone(), slot, Kind::Tag, variable.name.span, details.into()));
+        let (ty, raw) = ty.zip(raw)?;
+        let output = variable.from.as_ref().map(|wire| {
+            let (source, delivery) = (layout.allocate_type(&ty), layout.allocate(&[0]));
+            layout.start_as(delivery, 1, Quality::new(Reason::NotWritten, slot));
+            let output = Output { source, delivery, safe, rewrite: config.rewrite.or(device.settings.rewrite) };
+            self.network.symbols[symbol].producer = Some(self.network.nodes.len());
+            self.network
+                .nodes
+                .push(Node::new(Context::default(), Work::Output { target: symbol, wire, output: output.clone() }));
+            output
+        });
+        if output.is_none() {
+            layout.start_as(
+                slot,
+                ty.slots(),
+                Quality::new(if on_bad.is_some() { Reason::Substituted } else { Reason::NotRead }, slot),
+            );
+        }
+        let at = config.at.as_ref()?;
+        let encoding = self
+            .encoding(config, device, &ty, raw)
+            .map_err(|why| self.report.error(at.span, format!("`{}`: {why}", variable.name.value)))
+            .ok()?;
+        if let (Encoding::Registers { codec, .. }, Some(Output { safe: Some(safe), .. }), Some(written)) =
+            (&encoding, &output, &config.safe)
+            && codec.encode(safe).is_none()
+        {
+            self.report.error(written.span, format!("the safe value does not fit the device's {}", codec.raw_type()));
+        }
+        let part = Part { id: VariableId(symbol as u32), slot, ty };
+        Some(Tag {
+            part,
+            stamp,
+            at: at.value.clone(),
+            encoding,
+            poll: config.poll.unwrap_or(device.settings.poll),
+            on_bad,
+            output,
+        })
+    }
+
+    fn encoding(
+        &mut self,
+        config: &TagConfig,
+        device: &DeviceConfig,
+        ty: &Type,
+        raw: Type,
+    ) -> Result<Encoding, String> {
+        if matches!(raw.innermost(), Type::Struct(_) | Type::Pointer) {
+            return Err(format!("a tag cannot be {raw}: give each part its own"));
+        }
+        let Some(Located { value: At::Register(address), .. }) = config.at else {
+            if config.scaling.is_some() && !raw.innermost().scalar().is_some_and(Scalar::is_numeric) {
+                return Err(format!("{raw} cannot be scaled"));
+            }
+            return Ok(Encoding::Variant { raw, scaling: config.scaling });
+        };
+        let is_written = config.variable.from.is_some() || config.variable.writable.is_some();
+        if is_written && !address.table.is_writable() {
+            return Err(format!("{address} cannot be written: only coils and holding registers can"));
+        }
+        let order = config.order.unwrap_or(device.settings.order.inherited_by(ty));
+        let codec = Codec::new(ty, Some(&raw).filter(|_| config.scaling.is_some()), address, order, config.scaling)?;
+        if !codec.is_text() && codec.element_registers() > device.settings.max_read.into() {
+            return Err(format!("{} does not fit the device's `max_read`", codec.raw_type()));
+        }
+        let invalid =
+            config.invalid.iter().filter_map(|written| pattern(written, &codec.raw_type(), self.report)).collect();
+        Ok(Encoding::Registers { codec, invalid })
+    }
+
+    /// Tags that are only read may overlap, but two outputs would fight.
+    fn report_clashing_outputs(&mut self, tags: &[Tag]) {
+        let extent = |tag: &'_ Tag| match (&tag.at, &tag.encoding, &tag.output) {
+            (At::Register(address), Encoding::Registers { codec, .. }, Some(_)) => {
+                Some((address.table, address.extent(codec.registers()), tag.part.id))
+            }
+            _ => None,
+        };
+        let mut outputs: Vec<_> = tags.iter().filter_map(extent).collect();
+        outputs.sort_by_key(|(table, bits, _)| (*table, bits.start));
+        for [first, second] in outputs.array_windows().filter(|[a, b]| a.0 == b.0 && b.1.start < a.1.end) {
+            let [first, second] = [first, second].map(|(_, _, id)| self.network.symbols[id.0 as usize].span);
+            self.report.error(second, "two outputs overlap in the device").also(first, "the other");
+        }
+    }
+}

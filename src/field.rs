@@ -1,0 +1,37 @@
+//! Keeps a task running for each link to the field.
+
+use std::collections::HashMap;
+
+use tokio::task::JoinSet;
+
+use crate::config::Link;
+use crate::runtime::Handle;
+use crate::{modbus, opcua};
+
+/// Ends once the gateway shuts down and the safe values are out, or with an error if a task dies.
+pub async fn run(handle: Handle) -> Result<(), String> {
+    let mut plants = handle.plants();
+    let (mut tasks, mut running) = (JoinSet::new(), HashMap::new());
+    loop {
+        let plant = plants.borrow_and_update().clone();
+        if plant.is_none() && tasks.is_empty() {
+            return Ok(());
+        }
+        for device in plant.iter().flat_map(|plant| &plant.devices) {
+            if !running.values().any(|link| *link == device.link) {
+                let task = match device.link.clone() {
+                    Link::Modbus(link) => tasks.spawn(modbus::drive(link, handle.clone())),
+                    Link::Opcua(link) => tasks.spawn(opcua::drive(link, handle.clone())),
+                };
+                running.insert(task.id(), device.link.clone());
+            }
+        }
+        drop(plant);
+        tokio::select! {
+            _ = plants.changed() => {}
+            Some(ended) = tasks.join_next_with_id() => {
+                running.remove(&ended.map_err(|error| format!("a device's driver died: {error}"))?.0);
+            }
+        }
+    }
+}

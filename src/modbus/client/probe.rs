@@ -1,0 +1,52 @@
+//! Reads each tag once, for commissioning.
+
+use super::connection::Connection;
+use super::operations::{self, Session};
+use crate::config::ModbusLink;
+use crate::plant::{Device, Probed, Tag};
+use crate::register::Order;
+use crate::value::json;
+
+/// A result for each of the device's tags. Each has a request of its own, so each has its own error.
+pub async fn probe(link: &ModbusLink, device: &Device) -> Vec<Probed> {
+    let mut connection = Connection::new(link.clone());
+    connection.connect_delay = device.settings.workarounds.connect_delay.to_duration();
+    let mut session = Session::new(&mut connection, &device.settings, device.settings.retries);
+    let mut results: Vec<Probed> = Vec::new();
+    let mut silences = 0;
+    for tag in &device.tags {
+        if let Some(last) = results.last().filter(|_| silences >= 2) {
+            results.push(last.clone());
+            continue;
+        }
+        let read = session.read(&operations::area(tag), operations::layout(tag).1.element_registers()).await;
+        silences = if read.as_ref().is_err_and(|error| !error.is_refusal()) { silences + 1 } else { 0 };
+        results
+            .push(read.map_or_else(|error| Probed::failed(error.to_string()), |registers| describe(tag, &registers)));
+    }
+    results
+}
+
+fn describe(tag: &Tag, registers: &[u16]) -> Probed {
+    let (address, codec, _) = operations::layout(tag);
+    let mut words = Vec::new();
+    let value = operations::decode(tag, registers, &mut words)
+        .map(|()| json::encode(&tag.part.ty, &words))
+        .map_err(str::to_owned);
+    let in_order = |order: Order| {
+        let (mut other, mut words) = (codec.clone(), Vec::new());
+        other.order = order;
+        (
+            order.name(),
+            other.decode(registers, &mut words).map(|()| json::encode(&tag.part.ty, &words)).unwrap_or_default(),
+        )
+    };
+    let orders = Order::NAMES
+        .into_iter()
+        .filter_map(Order::from_name)
+        .filter(|order| *order != codec.order && codec.element_registers() > 1);
+    let raw = registers
+        .iter()
+        .map(|register| if address.table.holds_bits() { register.to_string() } else { format!("{register:04X}") });
+    Probed { raw: raw.collect::<Vec<_>>().join(" "), value, other_orders: orders.map(in_order).collect() }
+}
