@@ -98,6 +98,7 @@ pub struct Report {
     diagnostics: Vec<Diagnostic>,
     /// Nobody will read it.
     silent: bool,
+    errors: usize,
 }
 
 impl Report {
@@ -109,6 +110,20 @@ impl Report {
     /// Whether further diagnostics will go unseen, so that suggestions are not worth finding.
     pub fn is_full(&self) -> bool {
         self.silent || self.diagnostics.len() >= MAX_SHOWN
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.silent
+    }
+
+    /// Whether there are so many errors that looking for more is a waste of time.
+    pub fn is_hopeless(&self) -> bool {
+        self.errors > 50 * MAX_SHOWN
+    }
+
+    /// With repeats, so that any new error changes it.
+    pub fn errors_so_far(&self) -> usize {
+        self.errors
     }
 
     /// Adds a line of help to the latest diagnostic, if that is about `span`.
@@ -124,6 +139,7 @@ impl Report {
     }
 
     pub fn push(&mut self, diagnostic: Diagnostic) -> &mut Diagnostic {
+        self.errors += usize::from(diagnostic.severity == Severity::Error);
         self.diagnostics.push_mut(diagnostic)
     }
 
@@ -163,7 +179,7 @@ impl Report {
     }
 
     pub fn has_errors(&self) -> bool {
-        self.diagnostics.iter().any(|d| d.severity == Severity::Error)
+        self.errors > 0
     }
 
     pub fn text(&self, span: Span) -> &str {

@@ -17,6 +17,8 @@ mod sim;
 
 mod runtime;
 
+mod logic;
+
 mod compile;
 
 mod plant;

@@ -12,6 +12,10 @@ pub const NAME_BYTES: usize = 128;
 pub const STRING_BYTES: u32 = 32_767;
 /// Eight bytes each.
 pub const VALUE_SLOTS: u32 = 1 << 20;
+/// Of one struct, or one instance of a block.
+pub const BLOCK_SLOTS: usize = 1 << 22;
+/// Statements and operations, with every call unfolded.
+pub const CODE_SIZE: usize = 5_000_000;
 pub const MEMORY_SLOTS: usize = 1 << 24;
 pub const VARIABLES: usize = 2_000_000;
 

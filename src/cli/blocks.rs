@@ -61,7 +61,7 @@ fn describe(arguments: &Arguments, report: &mut Report) -> Option<Families> {
         None if arguments.markdown => Definitions::standard(report),
         None => Definitions::load(Path::new(""), &[], report),
     };
-    let catalogue = Catalogue::new(&definitions);
+    let catalogue = Catalogue::new(&definitions, report);
     let families = match arguments.name.as_ref().map(|name| (name, catalogue.find(name, Realm::User))) {
         None => reference::families(&catalogue, report),
         Some((_, Some(found))) => vec![("", vec![reference::describe(&found, report)])],

@@ -101,6 +101,7 @@ async fn serve(plant: Arc<Plant>, arguments: &Arguments) -> Outcome {
     }
     tracing::info!(plant = plant.name, variables = plant.variables.count(), "running");
 
+    tokio::spawn(handle.clone().log_states());
     let mut field = tokio::spawn(field::run(handle.clone()));
     let mut failure = tokio::select! {
         _ = terminate.recv() => None,

@@ -31,6 +31,6 @@ pub fn run(arguments: &Arguments) -> Outcome {
         FileKind::Test => ("gateway test", suite::KEYS),
     };
     let definitions = Definitions::standard(&mut Report::default());
-    let block_types: Vec<&str> = Catalogue::new(&definitions).names().collect();
+    let block_types: Vec<&str> = Catalogue::new(&definitions, &mut Report::default()).names().collect();
     Ok(writeln!(std::io::stdout(), "{:#}", schema::document(title, keys, &block_types))?)
 }

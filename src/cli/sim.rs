@@ -63,7 +63,11 @@ pub fn run(arguments: &Arguments) -> Outcome {
     }
     for scan in 0..scans {
         input.apply(scan, &mut simulation);
+        let faults = simulation.logic.faults.0;
         simulation.scan();
+        if let (true, Some(fault)) = (simulation.logic.faults.0 > faults, &simulation.logic.faults.1) {
+            tell(&format!("scan {scan}: the logic has faulted: {fault}\n"));
+        }
         if arguments.last && scan + 1 < scans {
             continue;
         }
@@ -76,7 +80,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
             Format::Json => writeln!(out, "{}", Json::from_iter(row))?,
         }
     }
-    Ok(out.flush()?)
+    out.flush()?;
+    if simulation.logic.fault().is_some() { Err(Failure::Reported) } else { Ok(()) }
 }
 
 fn columns(plant: &Plant, watch: &[String]) -> Result<Vec<Column>, Failure> {

@@ -1,24 +1,39 @@
 //! Turns a typed expression into operations, settling its types from the root down.
 
+use super::catalogue::Catalogue;
+use super::check::Binding;
+use super::code::Usage;
 use super::inferred::Inferred;
 use super::layout::Layout;
 use super::schedule::Op;
-use super::typed::{Place, Typed, TypedCall, TypedKind};
-use crate::config::Options;
+use super::symbols::Symbols;
+use super::typed::{Place, Root, Typed, TypedCall, TypedKind};
 use crate::diagnostic::{Report, Span};
 use crate::engine::{Kernel, Pointee, moves};
 use crate::library::{self, Lowering, conversion};
 use crate::value::{Number, Scalar, Slot, Type, literal, text};
 
 /// Gives the slot where a place's whole variable is, as it was some scans back.
-pub type History<'a> = dyn FnMut(&Place, &mut Layout) -> Slot + 'a;
+pub type History<'a> = dyn FnMut(&Place, &mut Layout) -> Option<Slot> + 'a;
 
-pub struct Emitter<'a> {
+pub struct Emitter<'a, 'd> {
+    pub catalogue: &'a Catalogue<'d>,
+    pub symbols: &'a Symbols,
     pub layout: &'a mut Layout,
-    pub options: &'a Options,
     pub report: &'a mut Report,
-    pub history: &'a mut History<'a>,
+    pub history: Option<&'a mut History<'a>>,
     pub ops: Vec<Op>,
+    /// Where in Structured Text it is; `None` in a wire.
+    pub place: Option<u32>,
+    pub usage: Usage,
+    /// Something with side effects has been emitted.
+    pub acts: bool,
+    /// Inside IS_GOOD.
+    pub is_testing: bool,
+    /// Inside a copy of an instance, whose slots are not its own.
+    pub is_in_copy: bool,
+    /// The code is only being checked, and has no plant around it.
+    pub is_trial: bool,
 }
 
 /// Where a value is going, for an error that shows both ends.
@@ -28,7 +43,30 @@ pub struct Destination<'a> {
     pub declared: Option<Span>,
 }
 
-impl Emitter<'_> {
+impl<'a, 'd> Emitter<'a, 'd> {
+    pub fn new(
+        catalogue: &'a Catalogue<'d>,
+        symbols: &'a Symbols,
+        layout: &'a mut Layout,
+        report: &'a mut Report,
+    ) -> Self {
+        let (ops, usage) = (Vec::new(), Usage::default());
+        Self {
+            catalogue,
+            symbols,
+            layout,
+            report,
+            history: None,
+            ops,
+            place: None,
+            usage,
+            acts: false,
+            is_testing: false,
+            is_in_copy: false,
+            is_trial: false,
+        }
+    }
+
     /// Like [`Emitter::value`], once it has checked that the value suits its destination.
     pub fn deliver(&mut self, typed: &Typed, destination: &Destination, into: Option<Slot>) -> Slot {
         if typed.ty.suits(destination.ty) {
@@ -104,6 +142,10 @@ impl Emitter<'_> {
                 let slot = self.aggregate(parts, wanted);
                 return self.copy(slot, wanted, into);
             }
+            TypedKind::Invoke(invocation) => {
+                let slot = self.invoke_function(invocation);
+                return self.convert(slot, &own, wanted, into);
+            }
             TypedKind::Load(place) => {
                 let slot = self.load(place, &own);
                 return self.convert(slot, &own, wanted, into);
@@ -138,7 +180,7 @@ impl Emitter<'_> {
     fn convert(&mut self, mut slot: Slot, from: &Type, to: &Type, into: Option<Slot>) -> Slot {
         let Some(kernel) = conversion::kernel(from, to) else { return self.copy(slot, to, into) };
         if let (Some(float), Some(whole)) = (from.scalar(), to.scalar())
-            && self.options.round_real_to_int
+            && self.layout.rounds_real_to_int
             && float.is_float()
             && whole.is_whole()
         {
@@ -148,7 +190,8 @@ impl Emitter<'_> {
     }
 
     pub fn push(&mut self, kernel: Kernel, row: Vec<u32>) {
-        self.ops.push(Op::Run { kernel, row });
+        self.layout.spend(1);
+        self.ops.push(Op::Run { kernel, row, place: self.place });
     }
 
     /// Runs a kernel whose row is its inputs and then its output; at once, if the inputs are constants.
@@ -189,6 +232,8 @@ impl Emitter<'_> {
 
     /// Never a constant, since what it points at is not.
     fn address(&mut self, place: &Place, ty: &Type, span: Span) -> Slot {
+        self.usage.reads.extend(place.symbol);
+        self.usage.writes.extend(place.symbol.filter(|_| place.writable));
         let name = self.report.text(span).trim_start_matches('&');
         let pointee = Pointee::new(name, ty.clone(), place.writable && place.scans_back == 0);
         let slot = self.start(place);
@@ -201,24 +246,56 @@ impl Emitter<'_> {
     }
 
     /// Where `place` is, with each index that is not constant at its lower bound.
-    fn start(&mut self, place: &Place) -> Slot {
-        place.offset + if place.scans_back == 0 { place.root } else { (self.history)(place, self.layout) }
+    pub fn start(&mut self, place: &Place) -> Slot {
+        let earlier =
+            self.history.as_mut().filter(|_| place.scans_back > 0).and_then(|history| history(place, self.layout));
+        place.offset
+            + earlier.unwrap_or_else(|| match &place.root {
+                Root::Slot(slot) => *slot,
+                Root::Constant(words) => self.layout.constant(words),
+            })
+    }
+
+    /// The variable that `typed` loads, which must stay in one place.
+    pub fn fixed_place(&mut self, typed: &Typed) -> Option<Binding> {
+        match &typed.kind {
+            TypedKind::Load(place)
+                if place.indexes.is_empty() && place.symbol.is_none_or(|id| self.symbols[id].has_own_place()) =>
+            {
+                let root = Root::Slot(self.start(place));
+                Some(Binding {
+                    ty: Some(typed.ty.widest()),
+                    root,
+                    symbol: place.symbol,
+                    declared: place.declared,
+                    writable: place.writable,
+                })
+            }
+            _ => {
+                self.report.error(typed.span, "an in-out pin takes a variable, with no index that changes");
+                None
+            }
+        }
+    }
+
+    pub fn load_element(&mut self, array: Slot, offset: Slot, ty: &Type) -> Slot {
+        let element = self.layout.allocate_type(ty);
+        self.push(moves::load_element, vec![array, offset, element, moves::width(ty)]);
+        element
     }
 
     fn load(&mut self, place: &Place, ty: &Type) -> Slot {
-        let mut slot = self.start(place);
-        if let Some(offset) = self.element_offset(place) {
-            let element = self.layout.allocate_type(ty);
-            self.push(moves::load_element, vec![slot, offset, element, moves::width(ty)]);
-            slot = element;
-        }
-        let Some(bit) = place.bit else { return slot };
+        self.usage.reads.extend(place.symbol);
+        self.usage.tests.extend(place.symbol.filter(|_| self.is_testing));
+        let start = self.start(place);
+        let slot = self.element_offset(place).map_or(start, |offset| self.load_element(start, offset, ty));
+        let Some((bit, _)) = place.bit else { return slot };
         let mask = self.layout.constant(&[1 << bit]);
         self.compute(moves::test_bit, &[slot, mask], ty, None)
     }
 
     /// The slot that will say how far the indexes that are not constant move `place`.
-    fn element_offset(&mut self, place: &Place) -> Option<Slot> {
+    pub fn element_offset(&mut self, place: &Place) -> Option<Slot> {
         let mut outer = None;
         for (index, array) in &place.indexes {
             let index = self.value(index, &index.ty.widest(), None);
@@ -231,8 +308,11 @@ impl Emitter<'_> {
 
     fn call(&mut self, call: &TypedCall, result: &Type, into: Option<Slot>) -> Slot {
         let generic = call.generic(result);
+        let was_testing = self.is_testing;
+        self.is_testing |= matches!(call.form().lowering, Lowering::IsGood);
         let argument = |(index, argument)| self.value(argument, &call.operand_type(index, &generic), None);
         let arguments: Vec<Slot> = call.arguments.iter().enumerate().map(argument).collect();
+        self.is_testing = was_testing;
         self.apply(call, &arguments, result, into)
     }
 

@@ -54,7 +54,8 @@ impl Latches {
     pub fn finish(mut self) -> [Option<Op>; 2] {
         // A copy of a copy was added after it, and must be made before it.
         self.at_start.reverse();
-        [self.at_start, self.at_end]
-            .map(|rows| (!rows.is_empty()).then(|| Op::Run { kernel: moves::latch, row: rows.into_flattened() }))
+        [self.at_start, self.at_end].map(|rows| {
+            (!rows.is_empty()).then(|| Op::Run { kernel: moves::latch, row: rows.into_flattened(), place: None })
+        })
     }
 }

@@ -1,8 +1,13 @@
-//! Hands out memory, and keeps one copy of each constant.
+//! Hands out what a program is made of: memory, one copy of each constant, labels and places.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
-use crate::diagnostic::{Diagnostic, Report};
+use indexmap::IndexMap;
+
+use super::code::Subgraphs;
+use super::schedule::Label;
+use crate::diagnostic::{Diagnostic, Report, Span};
 use crate::engine::{Cpu, Kernel, Patch, Pointee, Program, RESERVED_SLOTS};
 use crate::limits;
 use crate::value::{Quality, Slot, Type};
@@ -16,6 +21,12 @@ pub struct Layout {
     /// The values that do not start out good, by slot, with their length.
     qualities: HashMap<Slot, (u32, Quality)>,
     exhausted: bool,
+    /// Places in Structured Text, by their span.
+    places: IndexMap<Span, Arc<str>>,
+    labels: Label,
+    code_size: usize,
+    pub subgraphs: Subgraphs,
+    pub rounds_real_to_int: bool,
 }
 
 impl Default for Layout {
@@ -29,6 +40,11 @@ impl Default for Layout {
             pointees: Vec::new(),
             qualities: HashMap::new(),
             exhausted: false,
+            places: IndexMap::new(),
+            labels: 0,
+            code_size: 0,
+            subgraphs: Subgraphs::default(),
+            rounds_real_to_int: false,
         }
     }
 }
@@ -46,6 +62,24 @@ impl Layout {
             Type::Scalar(_) => self.allocate(&[0]),
             _ => self.allocate(&ty.initial()),
         }
+    }
+
+    pub fn label(&mut self) -> Label {
+        self.labels += 1;
+        self.labels
+    }
+
+    pub fn place(&mut self, span: Span, report: &Report) -> u32 {
+        let entry = self.places.entry(span);
+        let index = entry.index();
+        entry.or_insert_with(|| report.place(span).into());
+        index as u32
+    }
+
+    /// Counts this much more code, and says whether there is still room.
+    pub fn spend(&mut self, size: usize) -> bool {
+        self.code_size += size;
+        self.code_size <= limits::CODE_SIZE && !self.exhausted
     }
 
     pub fn start_as(&mut self, slot: Slot, len: u32, quality: Quality) {
@@ -113,8 +147,20 @@ impl Layout {
             let megabytes = (limits::MEMORY_SLOTS * 8) >> 20;
             report.push(Diagnostic::unplaced(format!("the plant's values need more than {megabytes} MiB of memory")));
         }
+        if self.code_size > limits::CODE_SIZE {
+            report.push(Diagnostic::unplaced(format!(
+                "with every call unfolded, the plant has more than {} operations",
+                limits::CODE_SIZE
+            )));
+        }
         let mut qualities = Patch::default();
         self.qualities.iter().for_each(|(slot, (len, quality))| qualities.set_quality(*slot, *len, *quality));
-        Program { qualities, initial: self.cpu.memory.words().to_vec(), pointees: self.pointees, ..Program::default() }
+        Program {
+            places: self.places.into_values().collect(),
+            qualities,
+            initial: self.cpu.memory.words().to_vec(),
+            pointees: self.pointees,
+            ..Program::default()
+        }
     }
 }

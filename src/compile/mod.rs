@@ -2,6 +2,8 @@
 
 pub mod catalogue;
 mod check;
+mod code;
+mod constants;
 mod declare;
 mod digraph;
 mod emit;
@@ -18,15 +20,20 @@ mod register_map;
 mod schedule;
 mod stamps;
 mod symbols;
+mod tasks;
 mod typed;
 mod types;
+mod units;
 mod wiring;
 
 use crate::config::Config;
-use crate::diagnostic::Report;
+use crate::diagnostic::{Diagnostic, Report};
 use crate::engine::Program;
 use crate::plant::{Kind, Plant};
 use crate::value::Type;
+
+/// Only what is used of it is ever touched.
+const STACK_BYTES: usize = 256 << 20;
 
 /// Reads and compiles a config. `None` if `report` has errors.
 pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
@@ -35,19 +42,36 @@ pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
 
 /// `None` if `report` has errors, whether from reading the config or from here.
 pub fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
-    let catalogue = catalogue::Catalogue::new(&config.definitions);
-    let (mut network, system, mut devices) = declare::declare(config, &catalogue, report);
-    let order = order::order(&mut network, report);
-    infer::infer_function_types(&mut network, &order);
-    let mut operands = Vec::new();
-    let tasks = lower::lower(&mut network, &order, config, &mut operands, report);
+    // Calls are unfolded by recursion, which the limits bound, but not within a default stack.
+    std::thread::scope(|scope| {
+        let thread =
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || compile_here(config, report));
+        thread.map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+    .unwrap_or_else(|error| {
+        report.push(Diagnostic::unplaced(format!("cannot start the compiler's thread: {error}")));
+        None
+    })
+}
 
+fn compile_here(config: &Config, report: &mut Report) -> Option<Plant> {
+    let catalogue = catalogue::Catalogue::new(&config.definitions, report);
+    let mut network = network::Network::new(&catalogue, Default::default());
+    network.layout.rounds_real_to_int = config.options.round_real_to_int;
+    let (system, mut devices) = declare::declare(&mut network, config, report);
+    lower::lower_code(&mut network, None, report);
+    let order = order::order(&mut network, report);
+    tasks::follow_sources(&mut network, &order);
+    infer::infer_function_types(&mut network, &order);
+    let tasks = lower::lower(&mut network, &order, &config.tasks, report);
+    code::check_unused_units(&catalogue, report);
     stamps::assign(&mut network, &order, &devices);
 
+    std::mem::take(&mut network.layout.subgraphs.symbols).into_iter().for_each(|inner| network.symbols.adopt(inner));
     let (variables, ids, groups) = network.symbols.finish();
     devices.iter_mut().flat_map(|device| &mut device.tags).for_each(|tag| tag.part.id = ids[tag.part.id.0 as usize]);
     let wiring = wiring::collect(&network.nodes, &order, &ids, report);
-    let register_map = register_map::build(config, &variables, &catalogue.types, report);
+    let register_map = register_map::build(config, &variables, &catalogue, report);
     let metered = metered::select(config, &variables, report);
     let program = network.layout.finish(report);
     if report.has_errors() {
@@ -60,10 +84,18 @@ pub fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
         variables.leaves().filter(|(_, _, variable)| variable.kind != Kind::Input).map(|(id, ..)| id).collect();
     by_slot.sort_by_key(|id| variables[*id].slot);
     Some(Plant {
+        stop_timeout: config.options.stop_timeout,
         by_slot,
         devices,
         name: config.name.clone(),
-        program: Program { operands, tasks, buttons, timezone: config.options.timezone, ..program }.into(),
+        program: Program {
+            tasks,
+            watchdog: config.options.watchdog,
+            buttons,
+            timezone: config.options.timezone,
+            ..program
+        }
+        .into(),
         variables,
         groups,
         system,

@@ -4,8 +4,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::catalogue::{Catalogue, Realm};
+use super::code::Usage;
 use super::layout::Layout;
+use super::schedule::Op;
 use super::symbols::{SymbolId, Symbols};
+use super::units::UnitLayout;
 use crate::config::Wire;
 use crate::diagnostic::Span;
 use crate::library::{BlockType, Function};
@@ -14,11 +17,11 @@ use crate::value::Slot;
 
 pub type NodeId = usize;
 
-pub struct Network<'a> {
+pub struct Network<'c, 'a> {
     pub symbols: Symbols,
     pub nodes: Vec<Node<'a>>,
     pub layout: Layout,
-    pub catalogue: &'a Catalogue<'a>,
+    pub catalogue: &'c Catalogue<'a>,
 }
 
 /// Where in the plant a node stands.
@@ -39,6 +42,8 @@ pub struct Node<'a> {
     pub shares: Vec<SymbolId>,
     /// It has side effects, so where no wire orders it, the file does.
     pub acts: bool,
+    /// Nothing says which task it is in.
+    pub may_move: bool,
 }
 
 pub enum Work<'a> {
@@ -58,12 +63,42 @@ pub enum Work<'a> {
         inputs: Vec<Input<'a>>,
         own: Slot,
     },
+    Code(Box<Code<'a>>),
     Function {
         function: Arc<Function>,
         span: Span,
         inputs: Vec<Input<'a>>,
         output: SymbolId,
     },
+}
+
+/// An instance of a unit of Structured Text.
+pub struct Code<'a> {
+    pub unit: Rc<UnitLayout<'a>>,
+    pub name: String,
+    pub frame: Slot,
+    pub span: Span,
+    /// Its inputs and in-outs, each with the index of its field.
+    pub pins: Vec<(SymbolId, usize)>,
+    /// Those that are wired.
+    pub in_outs: Vec<(SymbolId, usize, &'a Wire)>,
+    pub ops: Vec<Op>,
+    pub usage: Usage,
+}
+
+impl<'a> Code<'a> {
+    pub fn new(unit: Rc<UnitLayout<'a>>, name: String, frame: Slot, span: Span) -> Self {
+        Self {
+            unit,
+            name,
+            frame,
+            span,
+            pins: Vec::new(),
+            in_outs: Vec::new(),
+            ops: Vec::new(),
+            usage: Usage::default(),
+        }
+    }
 }
 
 pub struct Input<'a> {
@@ -76,19 +111,19 @@ pub struct Input<'a> {
 
 impl<'a> Node<'a> {
     pub fn new(context: Context, work: Work<'a>) -> Self {
-        Self { context, work, shares: Vec::new(), acts: false }
+        Self { context, work, shares: Vec::new(), acts: false, may_move: false }
     }
 
     pub fn inputs(&self) -> &[Input<'a>] {
         match &self.work {
-            Work::Wire { .. } | Work::Output { .. } => &[],
+            Work::Wire { .. } | Work::Output { .. } | Work::Code(_) => &[],
             Work::Block { inputs, .. } | Work::Function { inputs, .. } => inputs,
         }
     }
 
     pub fn inputs_mut(&mut self) -> &mut [Input<'a>] {
         match &mut self.work {
-            Work::Wire { .. } | Work::Output { .. } => &mut [],
+            Work::Wire { .. } | Work::Output { .. } | Work::Code(_) => &mut [],
             Work::Block { inputs, .. } | Work::Function { inputs, .. } => inputs,
         }
     }
@@ -105,9 +140,9 @@ impl<'a> Node<'a> {
     }
 }
 
-impl<'a> Network<'a> {
-    pub fn new(catalogue: &'a Catalogue<'a>) -> Self {
-        Self { symbols: Symbols::default(), nodes: Vec::new(), layout: Layout::default(), catalogue }
+impl<'c, 'a> Network<'c, 'a> {
+    pub fn new(catalogue: &'c Catalogue<'a>, layout: Layout) -> Self {
+        Self { symbols: Symbols::default(), nodes: Vec::new(), layout, catalogue }
     }
 
     /// Adds a node that sets `target` from `wire`.

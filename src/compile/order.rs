@@ -5,12 +5,15 @@ use std::collections::{HashMap, HashSet};
 use super::catalogue::Found;
 use super::digraph::Digraph;
 use super::network::{Network, Node, NodeId, Work};
-use super::symbols::{SymbolId, Symbols};
+use super::symbols::{Symbol, SymbolId, Symbols};
 use crate::diagnostic::{Report, Span};
 use crate::library::Builtin;
 use crate::plant::Kind;
 use crate::st::ast::{Argument, ExpressionKind};
 use crate::value::Type;
+
+/// Keeps the graph small where thousands of blocks write one variable. They keep the file's order anyway.
+const MAX_WRITERS_FOLLOWED: usize = 64;
 
 pub struct Order {
     /// Each node after all that it reads without PREV.
@@ -20,6 +23,8 @@ pub struct Order {
     pub component: Vec<usize>,
     /// For each component, the most PREVs in loops that a quality can pass before it has reached all of it.
     pub max_turns: Vec<u32>,
+    /// How many nodes write shared variables, each of which a quality may pass through too.
+    sharers: u32,
     /// For each node.
     pub reads: Vec<Vec<Read>>,
 }
@@ -29,7 +34,19 @@ pub struct Read {
     /// The symbol whose wire it is.
     pub reader: SymbolId,
     pub scans_back: u8,
+    /// Through VAR_EXTERNAL or an in-out pin, which asks for an order but cannot make a loop.
+    is_external: bool,
     span: Span,
+}
+
+impl Order {
+    /// For a quality that `reader` takes from `source` as it stood earlier; 0 unless it can come round again.
+    pub fn max_turns_for(&self, reader: NodeId, source: &Symbol) -> u32 {
+        let is_in_loop = source.producer.map_or(source.is_shared && self.sharers > 0, |producer| {
+            self.component[producer] == self.component[reader]
+        });
+        if is_in_loop { self.max_turns[self.component[reader]] + self.sharers } else { 0 }
+    }
 }
 
 pub fn order(network: &mut Network, report: &mut Report) -> Order {
@@ -42,31 +59,62 @@ pub fn order(network: &mut Network, report: &mut Report) -> Order {
             |reads: &Vec<Read>| reads.iter().filter(|r| wanted(r)).filter_map(|r| symbols[r.symbol].producer).collect();
         Digraph(reads.iter().map(producers).collect())
     };
-    let mut dependencies = graph(|read| read.scans_back == 0);
+    let mut dependencies = graph(|read| read.scans_back == 0 && !read.is_external);
     report_loops(&dependencies, &reads, symbols, report);
-    let component = graph(|_| true).components();
+    let writers = shared_writers(&network.nodes);
+    let mut everything = graph(|_| true);
+    for (edges, reads) in everything.0.iter_mut().zip(&reads) {
+        edges.extend(
+            reads
+                .iter()
+                .filter_map(|read| writers.get(&read.symbol))
+                .flat_map(|writers| writers.iter().take(MAX_WRITERS_FOLLOWED)),
+        );
+    }
+    let component = everything.components();
     let max_turns = max_turns(&component, &reads, symbols);
-    follow_shared_writes(&mut dependencies, &network.nodes, &reads);
+    follow_wishes(&mut dependencies, network, &reads, &writers);
     let acting = || (0..reads.len()).filter(|node| network.nodes[*node].acts);
     let sequence = dependencies.postorder(acting().chain(0..reads.len()));
     let in_order: Vec<NodeId> = sequence.iter().copied().filter(|node| network.nodes[*node].acts).collect();
     in_order.array_windows().for_each(|&[earlier, later]| dependencies.0[later].push(earlier));
-    Order { sequence, dependencies, component, max_turns, reads }
+    Order {
+        sequence,
+        dependencies,
+        component,
+        max_turns,
+        sharers: network.nodes.iter().filter(|node| !node.shares.is_empty()).count() as u32,
+        reads,
+    }
 }
 
-/// Puts the readers of a shared variable after the nodes that write it, unless that would make a loop.
-fn follow_shared_writes(dependencies: &mut Digraph, nodes: &[Node], reads: &[Vec<Read>]) {
+fn shared_writers(nodes: &[Node]) -> HashMap<SymbolId, Vec<NodeId>> {
     let mut writers: HashMap<SymbolId, Vec<NodeId>> = HashMap::new();
-    for (id, node) in nodes.iter().enumerate() {
+    for (id, node) in nodes.iter().enumerate().rev() {
         node.shares.iter().for_each(|symbol| writers.entry(*symbol).or_default().push(id));
     }
-    if writers.is_empty() {
+    writers
+}
+
+/// Puts a wire after the code that writes what it reads, and code after the wires of its externals,
+/// unless that would make a loop.
+fn follow_wishes(
+    dependencies: &mut Digraph,
+    network: &Network,
+    reads: &[Vec<Read>],
+    writers: &HashMap<SymbolId, Vec<NodeId>>,
+) {
+    let Network { nodes, symbols, .. } = network;
+    if !nodes.iter().any(|node| node.acts) {
         return;
     }
     let wishes = |node: NodeId| {
-        let wanted =
-            reads[node].iter().filter(move |read| read.scans_back == 0 && !nodes[node].shares.contains(&read.symbol));
-        wanted.filter_map(|read| writers.get(&read.symbol)).flatten().copied()
+        let now = move || reads[node].iter().filter(|read| read.scans_back == 0);
+        let shared = now()
+            .filter(move |read| !read.is_external && !nodes[node].shares.contains(&read.symbol))
+            .filter_map(|read| writers.get(&read.symbol));
+        let wired = now().filter(|read| read.is_external).filter_map(|read| symbols[read.symbol].producer);
+        shared.flat_map(|writers| writers.iter().take(MAX_WRITERS_FOLLOWED).copied()).chain(wired)
     };
     let component = Digraph(
         (0..nodes.len()).map(|node| dependencies.0[node].iter().copied().chain(wishes(node)).collect()).collect(),
@@ -121,13 +169,23 @@ fn reads_of(node: &Node, symbols: &Symbols) -> Vec<Read> {
     for (reader, wire) in node.wires() {
         wire.each_path(&mut |path, scans_back| {
             if let Some((symbol, _)) = symbols.resolve(&node.context.prefix, &path.name.value) {
-                reads.push(Read { symbol, reader, scans_back, span: path.span });
+                reads.push(Read { symbol, reader, scans_back, is_external: false, span: path.span });
             }
         });
     }
-    let own_pins = node.inputs().iter().filter(|input| input.separate).map(|input| input.pin);
-    let pins = own_pins.chain(node.context.enables.iter().copied());
-    reads.extend(pins.map(|symbol| Read { symbol, reader: symbol, scans_back: 0, span: symbols[symbol].span }));
+    let (own_pins, externals): (Vec<SymbolId>, Vec<SymbolId>) = match &node.work {
+        Work::Code(code) => {
+            let pins: Vec<SymbolId> = code.pins.iter().map(|(pin, _)| *pin).collect();
+            let externals = code.usage.reads.iter().filter(|id| !pins.contains(id)).copied().collect();
+            (pins, externals)
+        }
+        _ => (node.inputs().iter().filter(|input| input.separate).map(|input| input.pin).collect(), Vec::new()),
+    };
+    let unwired = |is_external| {
+        move |symbol: SymbolId| Read { symbol, reader: symbol, scans_back: 0, is_external, span: symbols[symbol].span }
+    };
+    reads.extend(own_pins.into_iter().chain(node.context.enables.iter().copied()).map(unwired(false)));
+    reads.extend(externals.into_iter().map(unwired(true)));
     reads
 }
 
@@ -164,7 +222,9 @@ fn report_loops(dependencies: &Digraph, reads: &[Vec<Read>], symbols: &Symbols, 
             continue;
         };
         let link = |(node, source): (&NodeId, &NodeId)| {
-            reads[*node].iter().find(|read| read.scans_back == 0 && symbols[read.symbol].producer == Some(*source))
+            reads[*node].iter().find(|read| {
+                read.scans_back == 0 && !read.is_external && symbols[read.symbol].producer == Some(*source)
+            })
         };
         let links: Vec<&Read> = cycle.iter().zip(cycle.iter().cycle().skip(1)).filter_map(link).collect();
         let mut chain: Vec<&str> =

@@ -6,6 +6,7 @@ use super::catalogue::{Catalogue, Found, Realm};
 use crate::config::{Composite, VariableConfig};
 use crate::diagnostic::Report;
 use crate::library::{self, BlockType, Builtin, Function, conversion};
+use crate::st::tree::{Declaration, Section, Unit};
 use crate::value::format::Literal;
 use crate::value::{Role, Type};
 
@@ -66,12 +67,17 @@ pub fn describe(found: &Found, report: &Report) -> Entry {
     match found {
         Found::Builtin(Builtin::Block(block)) => builtin_block(block),
         Found::Builtin(Builtin::Function(function)) => builtin_function(function),
+        Found::Unit(unit, _) => code_block(unit, report),
         Found::Composite(composite, _) => composite_block(composite, report),
     }
 }
 
 fn direction(role: Role) -> &'static str {
-    if role == Role::Input { "in" } else { "out" }
+    match role {
+        Role::Input => "in",
+        Role::InOut => "in-out",
+        _ => "out",
+    }
 }
 
 fn builtin_block(block: &BlockType) -> Entry {
@@ -125,4 +131,30 @@ fn composite_block(composite: &Composite, report: &Report) -> Entry {
         .chain(composite.outputs.iter().map(|output| pin(output, Role::Output)));
     let doc = composite.description.as_deref().unwrap_or_default().trim().to_owned();
     Entry { name: composite.name.value.clone(), doc, pins: pins.collect(), signatures: Vec::new() }
+}
+
+fn code_block(unit: &Unit, report: &Report) -> Entry {
+    let pin = |variable: &Declaration| {
+        let roles = [(Section::Input, Role::Input), (Section::InOut, Role::InOut), (Section::Output, Role::Output)];
+        Some(PinEntry {
+            name: variable.name.value.clone(),
+            direction: direction(roles.into_iter().find(|(section, _)| *section == variable.section)?.1),
+            r#type: report.text(variable.ty.span).to_owned(),
+            default: variable.init.as_ref().map_or("", |init| report.text(init.span)).to_owned(),
+            doc: variable.doc.clone(),
+            ..PinEntry::default()
+        })
+    };
+    let result = unit.result.as_ref().map(|ty| PinEntry {
+        name: "OUT".into(),
+        direction: "out",
+        r#type: report.text(ty.span).to_owned(),
+        ..PinEntry::default()
+    });
+    Entry {
+        name: unit.name.value.clone(),
+        doc: unit.doc.clone(),
+        pins: unit.variables.iter().filter_map(pin).chain(result).collect(),
+        signatures: Vec::new(),
+    }
 }

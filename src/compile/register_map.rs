@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::types::Types;
+use super::catalogue::{Catalogue, Realm};
 use crate::config::{Config, MapEntry, ModbusConfig};
 use crate::diagnostic::{Diagnostic, Report};
 use crate::plant::{Mapping, RegisterMap, VariableId, Variables};
@@ -11,9 +11,9 @@ use crate::value::Type;
 
 const TABLE_SIZE: u32 = 0x1_0000;
 
-pub fn build(config: &Config, variables: &Variables, types: &Types, report: &mut Report) -> RegisterMap {
+pub fn build(config: &Config, variables: &Variables, catalogue: &Catalogue, report: &mut Report) -> RegisterMap {
     let Some(modbus) = &config.servers.modbus else { return RegisterMap::default() };
-    let fixed = |entry| Some((fixed_mapping(entry, modbus, variables, types, report)?, entry));
+    let fixed = |entry| Some((fixed_mapping(entry, modbus, variables, catalogue, report)?, entry));
     let mut fixed: Vec<(Mapping, &MapEntry)> = modbus.map.iter().filter_map(fixed).collect();
     fixed.sort_by_key(|(mapping, _)| mapping.address);
     report_overlaps(&fixed, report);
@@ -26,7 +26,7 @@ fn fixed_mapping(
     entry: &MapEntry,
     modbus: &ModbusConfig,
     variables: &Variables,
-    types: &Types,
+    catalogue: &Catalogue,
     report: &mut Report,
 ) -> Option<Mapping> {
     let Some(part) = variables.part(&entry.name.value) else {
@@ -38,7 +38,7 @@ fn fixed_mapping(
     }
     let placement = &entry.placement;
     let raw = match &placement.raw {
-        Some(syntax) => Some(types.resolve(syntax, report)?),
+        Some(syntax) => Some(catalogue.data_type(syntax, Realm::User, report)?),
         None => None,
     };
     let order = placement.order.unwrap_or(modbus.order.inherited_by(&part.ty));

@@ -26,13 +26,31 @@ pub struct Symbol {
     pub is_alias: bool,
     /// Some node writes it besides, or instead of, clients.
     pub is_shared: bool,
+    /// Of a composite.
+    pub is_pin: bool,
     pub stamps: Option<Arc<[Slot]>>,
     pub details: Arc<Details>,
 }
 
 impl Symbol {
     pub fn new(ty: Option<Type>, slot: Slot, kind: Kind, span: Span, details: Arc<Details>) -> Self {
-        Self { ty, slot, kind, span, producer: None, is_alias: false, is_shared: false, stamps: None, details }
+        Self {
+            ty,
+            slot,
+            kind,
+            span,
+            producer: None,
+            is_alias: false,
+            is_shared: false,
+            is_pin: false,
+            stamps: None,
+            details,
+        }
+    }
+
+    /// Whether its type and slot are settled as soon as it is declared.
+    pub fn has_own_place(&self) -> bool {
+        !self.is_alias || (self.kind == Kind::Output && self.ty.is_some())
     }
 
     /// Whether nothing sets it in every scan, so that something else may.
@@ -117,6 +135,15 @@ impl Symbols {
         })
     }
 
+    /// Adds the insides of a composite that code calls. Its pins are already there, as members.
+    pub fn adopt(&mut self, inner: Symbols) {
+        let instance = inner.groups.first().map_or(0, |(name, _)| name.len() + 1);
+        self.groups.extend(inner.groups.into_iter().skip(1));
+        let insides =
+            inner.values.into_iter().filter(|(name, symbol)| name[instance..].contains('.') || !symbol.is_pin);
+        self.values.extend(insides.map(|(name, symbol)| (name, Symbol { producer: None, is_alias: true, ..symbol })));
+    }
+
     /// The variables, the id that each symbol has among them, and the groups.
     pub fn finish(self) -> (Variables, Vec<VariableId>, NameMap<Group>) {
         let (mut variables, mut ids) =
@@ -169,17 +196,7 @@ impl Scope for WireScope<'_> {
 
     fn lookup<'n>(&self, name: &'n str) -> Option<(Binding, &'n str)> {
         let (id, rest) = self.symbols.resolve(&self.context.prefix, name)?;
-        let symbol = &self.symbols[id];
-        Some((
-            Binding {
-                ty: symbol.ty.clone(),
-                slot: symbol.slot,
-                symbol: id,
-                declared: symbol.span,
-                writable: symbol.is_free(),
-            },
-            rest,
-        ))
+        Some((Binding::symbol(self.symbols, id), rest))
     }
 
     fn report_unknown(&self, name: &Located<String>, report: &mut Report) {

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::check::Binding;
+use super::code::Invocation;
 use super::inferred::{Inferred, Signature};
 use super::symbols::SymbolId;
 use crate::diagnostic::Span;
 use crate::library::{Form, Function, Lowering, Operand};
-use crate::value::{ArrayType, Scalar, Slot, Type};
+use crate::value::{ArrayType, Field, Role, Scalar, Slot, Type};
 
 pub struct Typed {
     pub kind: TypedKind,
@@ -29,6 +31,8 @@ pub enum TypedKind {
     /// An array or struct: the offset, type and value of each part that is given.
     Aggregate(Vec<(u32, Type, Typed)>),
     Call(Box<TypedCall>),
+    /// Of one of the user's functions.
+    Invoke(Box<Invocation>),
     /// The zero of whatever type its place needs: an unwired input of a function.
     Default,
     Invalid,
@@ -42,23 +46,37 @@ pub struct TypedCall {
 
 /// A variable or a part of one.
 pub struct Place {
-    pub symbol: SymbolId,
+    /// `None` for a unit's own variable.
+    pub symbol: Option<SymbolId>,
     pub declared: Span,
     pub writable: bool,
     /// Where the whole variable starts.
-    pub root: Slot,
+    pub root: Root,
     /// Of this part, with each of `indexes` at its lower bound.
     pub offset: u32,
     pub indexes: Vec<(Typed, Arc<ArrayType>)>,
-    pub bit: Option<u32>,
+    /// With the type of the word that it is in.
+    pub bit: Option<(u32, Scalar)>,
     pub scans_back: u8,
 }
 
+#[derive(Clone)]
+pub enum Root {
+    Slot(Slot),
+    Constant(Arc<[u64]>),
+}
+
 impl Place {
+    pub fn new(binding: Binding, scans_back: u8) -> Self {
+        let Binding { root, symbol, declared, writable, .. } = binding;
+        Self { symbol, declared, writable, root, offset: 0, indexes: Vec::new(), bit: None, scans_back }
+    }
+
     /// Moves on to a member, and returns its type.
-    pub fn enter(&mut self, (offset, ty): (u32, Type)) -> Type {
-        self.offset += offset;
-        ty
+    pub fn enter(&mut self, member: Field) -> Type {
+        self.offset += member.offset;
+        self.writable &= member.role == Role::Member || member.is_input();
+        member.ty
     }
 }
 

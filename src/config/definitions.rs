@@ -8,8 +8,9 @@ use include_dir::{Dir, include_dir};
 use super::composite::Composite;
 use super::yaml;
 use crate::diagnostic::{Diagnostic, Located, Report, Span};
+use crate::st::tree::{Declaration, Unit};
 use crate::value::{NameMap, NameRef};
-use crate::{library, text_file};
+use crate::{library, st, text_file};
 
 static EMBEDDED: Dir = include_dir!("$CARGO_MANIFEST_DIR/blocks");
 
@@ -17,32 +18,49 @@ const FOLDER_DEPTH: usize = 8;
 
 pub enum Definition {
     Composite(Composite),
+    Unit(Unit),
+    Type(Declaration),
 }
 
 #[derive(Default)]
 pub struct Definitions {
     pub standard: NameMap<Definition>,
     pub user: NameMap<Definition>,
+    /// The user's VAR_GLOBAL.
+    pub globals: NameMap<Declaration>,
 }
 
 impl Definition {
     pub fn name(&self) -> &Located<String> {
         match self {
             Definition::Composite(composite) => &composite.name,
+            Definition::Unit(unit) => &unit.name,
+            Definition::Type(declaration) => &declaration.name,
         }
     }
 }
 
 fn is_source(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let stem = [".yaml", ".yml"].iter().find_map(|extension| name.strip_suffix(extension));
+    let stem = [".yaml", ".yml", ".st"].iter().find_map(|extension| name.strip_suffix(extension));
     !name.starts_with('.') && stem.is_some_and(|stem| !stem.ends_with(".test"))
 }
 
-fn parse(path: &Path, text: &str, report: &mut Report) -> Vec<Definition> {
+/// The file's definitions and its global variables.
+fn parse(path: &Path, text: &str, report: &mut Report) -> (Vec<Definition>, Vec<Declaration>) {
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("st")) {
+        let file = st::file(&path.display().to_string(), text, report);
+        return (
+            file.types.into_iter().map(Definition::Type).chain(file.units.into_iter().map(Definition::Unit)).collect(),
+            file.globals,
+        );
+    }
     let root = yaml::parse(&path.display().to_string(), text, report);
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    root.and_then(|root| Composite::read(&root, &stem, report)).map(Definition::Composite).into_iter().collect()
+    (
+        root.and_then(|root| Composite::read(&root, &stem, report)).map(Definition::Composite).into_iter().collect(),
+        Vec::new(),
+    )
 }
 
 fn collect_files(path: &Path, depth: usize, files: &mut Vec<PathBuf>) -> std::io::Result<()> {
@@ -71,7 +89,7 @@ impl Definitions {
             );
             definitions
                 .standard
-                .extend(parsed.into_iter().map(|definition| (definition.name().value.as_str().into(), definition)));
+                .extend(parsed.0.into_iter().map(|definition| (definition.name().value.as_str().into(), definition)));
         }
         definitions
     }
@@ -89,6 +107,11 @@ impl Definitions {
         definitions
     }
 
+    #[cfg(test)]
+    pub fn add_code(&mut self, text: &str, report: &mut Report) {
+        self.add_file(Path::new("code.st"), text, &mut HashSet::new(), report);
+    }
+
     fn add_path(&mut self, path: &Path, span: Option<Span>, seen: &mut HashSet<PathBuf>, report: &mut Report) {
         let complain = |why: String, report: &mut Report| {
             _ = report.push(span.map_or(Diagnostic::unplaced(&why), |span| Diagnostic::error(span, &why)))
@@ -103,10 +126,19 @@ impl Definitions {
         for file in files.iter().filter(|file| seen.insert(file.canonicalize().unwrap_or_else(|_| file.to_path_buf())))
         {
             match text_file::read(file) {
-                Ok(text) => parse(file, &text, report)
-                    .into_iter()
-                    .for_each(|definition| self.add(definition, &mut here, report)),
+                Ok(text) => self.add_file(file, &text, &mut here, report),
                 Err(why) => complain(why, report),
+            }
+        }
+    }
+
+    fn add_file(&mut self, path: &Path, text: &str, here: &mut HashSet<String>, report: &mut Report) {
+        let (definitions, globals) = parse(path, text, report);
+        definitions.into_iter().for_each(|definition| self.add(definition, here, report));
+        for global in globals {
+            let Located { value: name, span } = global.name.clone();
+            if let Some(first) = self.globals.insert(name.as_str().into(), global) {
+                report.error(span, format!("`{name}` is declared twice")).also(first.name.span, "first here");
             }
         }
     }

@@ -22,6 +22,7 @@ pub struct VariableConfig {
     pub max: Option<Plain>,
     pub unit: Option<String>,
     pub description: Option<String>,
+    pub task: Option<Located<String>>,
 }
 
 pub struct BlockConfig {
@@ -29,6 +30,7 @@ pub struct BlockConfig {
     pub ty: Option<Located<String>>,
     pub inputs: Vec<(Located<String>, Wire)>,
     pub description: Option<String>,
+    pub task: Option<Located<String>>,
 }
 
 /// A YAML list or map in a wire is an array or a struct of wires.
@@ -44,14 +46,20 @@ pub const WRITABLE: Key = Key("writable", Shape::Bool, "Clients may write it.");
 pub const MIN: Key = Key("min", Shape::Any, "The least that a client may write; the low end of its OPC UA EURange.");
 pub const MAX: Key = Key("max", Shape::Any, "The most that a client may write; the high end of its OPC UA EURange.");
 pub const UNIT: Key = Key("unit", Shape::Text, "The engineering unit, such as °C.");
+const TASK: Key = Key(
+    "task",
+    Shape::Text,
+    "The task that it runs in. Default: main; for a wire that reads only from one task, that one.",
+);
 pub const DESCRIPTION: Key = Key("description", Shape::Text, "Shown to clients.");
 
-const VARIABLE_KEYS: &[Key] = &[TYPE, INIT, FROM, WRITABLE, MIN, MAX, UNIT, DESCRIPTION];
+const VARIABLE_KEYS: &[Key] = &[TYPE, INIT, FROM, WRITABLE, MIN, MAX, UNIT, DESCRIPTION, TASK];
 
 const BLOCK_KEYS: &[Key] = &[
     Key("type", Shape::BlockType, "A block or function from the library."),
     Key("inputs", Shape::Named(&Shape::Any), "A wire for each pin that is not to have its default."),
     DESCRIPTION,
+    TASK,
 ];
 
 impl Graph {
@@ -91,6 +99,7 @@ impl VariableConfig {
             max: section.plain("max"),
             unit: section.text("unit", report),
             description: section.text("description", report),
+            task: section.located_text("task", report),
             name: entry.name(report)?,
         })
     }
@@ -105,6 +114,7 @@ impl BlockConfig {
             ty: ty.and_then(|ty| Some(Located::new(ty.text(report)?.to_owned(), ty.span))),
             inputs: inputs.iter().map(|input| (input.located_key(), read_wire(&input.value, report))).collect(),
             description: section.text("description", report),
+            task: section.located_text("task", report),
             name: entry.name(report)?,
         })
     }

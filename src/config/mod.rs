@@ -13,6 +13,7 @@ mod serial;
 mod servers;
 mod tag_list;
 mod tags;
+mod tasks;
 pub mod yaml;
 
 use std::path::Path;
@@ -25,14 +26,15 @@ pub use node::{Entry, Node, Plain};
 pub use serial::{Parity, SerialLine};
 pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, RtuServer, Servers};
 pub use tags::{At, TagConfig};
+pub use tasks::{MAIN, TaskConfig};
 
 use crate::diagnostic::Report;
-use crate::value::{MILLISECOND, Time};
+use crate::value::{SECOND, Time};
 use section::{Key, Section, Shape};
 
 pub struct Config {
     pub name: String,
-    pub cycle: Time,
+    pub tasks: Vec<TaskConfig>,
     pub graph: Graph,
     pub devices: Vec<DeviceConfig>,
     pub definitions: Definitions,
@@ -44,12 +46,15 @@ pub struct Config {
 pub struct Options {
     pub round_real_to_int: bool,
     pub timezone: chrono_tz::Tz,
+    pub watchdog: Time,
+    pub stop_timeout: Time,
 }
 
 pub const KEYS: &[Key] = &[
     Key("version", Shape::Whole, "The version of the config format: 1."),
     Key("name", Shape::Text, "The plant's name, which is part of its OPC UA namespace. Default: plant."),
     Key("cycle", Shape::Duration, "The period of the task `main`, at least 1ms. Default: 10ms."),
+    tasks::TASKS,
     graph::VARIABLES,
     graph::BLOCKS,
     devices::DEVICES,
@@ -67,6 +72,8 @@ const OPTION_KEYS: &[Key] = &[
         Shape::Choice(&["truncate", "round"]),
         "What a conversion from REAL to an integer does with a fraction.",
     ),
+    Key("watchdog", Shape::Duration, "How long the loops of Structured Text may take in one scan. Default: 1s."),
+    Key("stop_timeout", Shape::Duration, "How long a stop or error task may go on. Default: 3s."),
     Key("timezone", Shape::Text, "The zone of DT_CLOCK, such as Europe/Berlin. Default: UTC."),
 ];
 
@@ -94,11 +101,13 @@ impl Config {
         let devices = section.entries("devices", report).iter();
         Config {
             name: section.get("name").and_then(|name| plant_name(name, report)).unwrap_or("plant").to_owned(),
-            cycle: section.get("cycle").and_then(|cycle| cycle.duration(report)).unwrap_or(Time(10 * MILLISECOND)),
+            tasks: tasks::read(&section, report),
             graph: Graph::read(&section, report),
             devices: devices.filter_map(|device| DeviceConfig::read(device, &mut lines, folder, report)).collect(),
             definitions: Definitions::load(folder, &library, report),
             options: Options {
+                watchdog: options.duration("watchdog", report).unwrap_or(Time(SECOND)),
+                stop_timeout: options.duration("stop_timeout", report).unwrap_or(Time(3 * SECOND)),
                 round_real_to_int: options.choice("real_to_int", report) == Some("round"),
                 timezone: options.get("timezone").and_then(|zone| timezone(zone, report)).unwrap_or_default(),
             },

@@ -1,7 +1,7 @@
 //! A map with fixed keys. The table of keys checks a file, and also describes it to editors.
 
 use super::node::{Entry, Kind, Node, Plain};
-use crate::diagnostic::{Report, Span};
+use crate::diagnostic::{Located, Report, Span};
 use crate::value::Time;
 
 /// Name, shape and documentation.
@@ -97,6 +97,10 @@ impl<'a> Section<'a> {
 
     pub fn text(&self, key: &str, report: &mut Report) -> Option<String> {
         self.get(key)?.text(report).map(str::to_owned)
+    }
+
+    pub fn located_text(&self, key: &str, report: &mut Report) -> Option<Located<String>> {
+        Some(Located::new(self.text(key, report)?, self.get(key)?.span))
     }
 
     /// Where the key is, if it is given as true.

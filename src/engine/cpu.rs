@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Memory, Program};
+use super::{Control, Memory, Program};
 use crate::limits;
 use crate::value::{Quality, Reason, Slot, Time, Word};
 
@@ -25,6 +25,11 @@ pub struct Cpu {
     pub memory: Memory,
     pub clock: Clock,
     pub program: Arc<Program>,
+    pub control: Control,
+    /// The kernel running is Structured Text, which never holds a value and stops at a fault.
+    pub in_code: bool,
+    /// What stops the code, and the output that it was for.
+    pub trap: Option<(Reason, Slot)>,
     /// Where strings are built; big enough that it never grows.
     scratch: Vec<u8>,
 }
@@ -33,11 +38,13 @@ pub struct Cpu {
 #[derive(Clone, Copy, Debug)]
 pub struct Failure {
     reason: Reason,
+    /// What Structured Text goes on with. Without one, it stops.
+    fallback: Option<u64>,
 }
 
 impl From<Reason> for Failure {
     fn from(reason: Reason) -> Self {
-        Failure { reason }
+        Failure { reason, fallback: (reason == Reason::Unparsable).then_some(0) }
     }
 }
 
@@ -46,7 +53,7 @@ pub type Outcome<T> = Result<T, Failure>;
 /// `value`, unless it is NaN or infinite.
 #[inline]
 pub fn finite<T: Word>(value: T, reason: Reason) -> Outcome<T> {
-    if value.is_sound() { Ok(value) } else { Err(reason.into()) }
+    if value.is_sound() { Ok(value) } else { Err(Failure { reason, fallback: Some(value.to_word()) }) }
 }
 
 /// Which inputs decide a result, and so its quality.
@@ -78,12 +85,13 @@ impl Rule {
 
 impl Cpu {
     pub fn new(program: Arc<Program>) -> Self {
-        let mut memory = Memory::new(program.initial.clone());
-        program.qualities.apply(&mut memory);
         Self {
-            memory,
+            memory: program.fresh_memory(),
             program,
             clock: Clock::default(),
+            control: Control::default(),
+            in_code: false,
+            trap: None,
             scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize),
         }
     }
@@ -128,7 +136,7 @@ impl Cpu {
         if !self.holds(quality) {
             self.scratch.clear();
             build(&self.memory, &mut self.scratch);
-            if !self.memory.set_text(output, &self.scratch) {
+            if !self.memory.set_text(output, &self.scratch) && !self.in_code {
                 quality = quality.max(Quality::new(Reason::Truncated, output));
             }
         }
@@ -146,7 +154,7 @@ impl Cpu {
     /// Whether a result of this quality keeps its last value.
     #[inline]
     pub fn holds(&self, quality: Quality) -> bool {
-        quality.is_bad()
+        quality.is_bad() && !self.in_code
     }
 
     /// Finishes a row whose inputs or output are not all good, or that failed.
@@ -163,6 +171,14 @@ impl Cpu {
 
     /// Leaves an output as it is and marks it bad. `inputs` is the quality of what it was computed from.
     pub fn fail(&mut self, output: Slot, len: u32, inputs: Quality, failure: Failure) {
+        match failure.fallback {
+            _ if !self.in_code => {}
+            Some(word) if failure.reason == Reason::Unparsable => return self.put(output, word, inputs),
+            Some(word) => self.memory.set(output, word),
+            // A sensor that has not been read yet is 0, and must not stop the plant by being divided by.
+            None if inputs.is_bad() => {}
+            None => self.trap = self.trap.or(Some((failure.reason, output))),
+        }
         // A bad input is the better explanation, unless it has only come round a loop from here.
         let blames_input = inputs.is_bad() && inputs.cause() != output;
         let quality = if blames_input { inputs } else { Quality::new(failure.reason, output) };

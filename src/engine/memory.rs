@@ -42,6 +42,12 @@ impl Memory {
         self.tainted = other.tainted;
     }
 
+    /// Copies a value from `other`, with its quality.
+    pub fn take_from(&mut self, other: &Memory, from: Slot, to: Slot, len: u32) {
+        self.set_words(to, other.slice(from, len));
+        (0..len).for_each(|offset| self.set_quality(to + offset, 1, other.quality(from + offset)));
+    }
+
     #[inline]
     pub fn is_clean(&self) -> bool {
         self.tainted == 0

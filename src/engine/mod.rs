@@ -1,5 +1,7 @@
 //! Runs a compiled program over flat memory. The engine is pure: it is handed the time and its inputs.
 
+pub mod code;
+mod control;
 mod cpu;
 mod memory;
 pub mod moves;
@@ -8,6 +10,7 @@ mod program;
 mod pulses;
 mod scan;
 
+pub use control::{Control, Event, Fault, Request, Start};
 pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};
 pub use memory::Memory;
 pub use patch::Patch;

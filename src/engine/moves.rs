@@ -1,6 +1,6 @@
 //! Kernels that move values about: copies, choices, array elements, PREV and EN.
 
-use super::{Cpu, Rule};
+use super::{Cpu, Memory, Rule};
 use crate::value::{Quality, Reason, Slot, Type};
 
 /// The width of a string, which knows its own size and may be copied to one of another.
@@ -19,7 +19,7 @@ fn slots(cpu: &Cpu, slot: Slot, width: u32) -> u32 {
 }
 
 /// Copies a value, no better than `at_best`. What is bad holds its last value.
-fn transfer(cpu: &mut Cpu, from: Slot, to: Slot, width: u32, at_best: Quality) {
+pub(super) fn transfer(cpu: &mut Cpu, from: Slot, to: Slot, width: u32, at_best: Quality) {
     if width == TEXT {
         let quality = cpu.memory.quality(from).max(at_best);
         return cpu.put_text(to, quality, |memory, out| out.extend_from_slice(memory.text(from)));
@@ -119,14 +119,16 @@ pub fn latch(cpu: &mut Cpu, rows: &[u32]) {
     for &[from, to, max_turns] in rows.as_chunks().0 {
         cpu.memory.set(to, cpu.memory.get::<u64>(from));
         if !clean {
-            let quality = cpu.memory.quality(from);
-            let passed_on = match max_turns {
-                0 => quality,
-                _ if quality.is_good() || cpu.memory.quality(quality.cause()).is_good() => Quality::GOOD,
-                _ => quality.turned(max_turns),
-            };
-            cpu.memory.set_quality(to, 1, passed_on);
+            cpu.memory.set_quality(to, 1, passed_on(&cpu.memory, cpu.memory.quality(from), max_turns));
         }
+    }
+}
+
+pub(super) fn passed_on(memory: &Memory, quality: Quality, max_turns: u32) -> Quality {
+    match max_turns {
+        0 => quality,
+        _ if quality.is_good() || memory.quality(quality.cause()).is_good() => Quality::GOOD,
+        _ => quality.turned(max_turns),
     }
 }
 

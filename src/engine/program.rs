@@ -1,6 +1,8 @@
 //! What the compiler hands the engine.
 
-use super::{Kernel, Patch};
+use std::sync::Arc;
+
+use super::{Event, Kernel, Memory, Patch};
 use crate::value::{Slot, Time, Type, text};
 
 /// The word that DT_CLOCK adds to the wall clock.
@@ -19,23 +21,45 @@ pub struct Pointee {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Instruction {
-    /// Runs `kernel` over `Program::operands[start..end]`.
+    /// Runs `kernel` over `Task::operands[start..end]`.
     Run {
         kernel: Kernel,
         start: u32,
         end: u32,
+        in_code: bool,
     },
     JumpUnless {
         condition: Slot,
         target: u32,
     },
+    Jump {
+        target: u32,
+    },
+    /// Goes back, under the eye of the watchdog.
+    Repeat {
+        target: u32,
+        place: u32,
+    },
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Task {
     pub name: String,
     pub period: Time,
+    /// `None` for a cyclic task.
+    pub event: Option<Event>,
     pub code: Vec<Instruction>,
+    pub operands: Vec<u32>,
+    /// For each row of Structured Text, in order: where it starts in `operands`, and its place.
+    pub rows: Vec<(u32, u32)>,
+}
+
+impl Task {
+    /// The place of the row, in this batch of operands, that has `slot`.
+    pub fn place_of(&self, batch: std::ops::Range<u32>, slot: Slot) -> usize {
+        let at = batch.clone().find(|at| self.operands[*at as usize] == slot).unwrap_or(batch.start);
+        self.rows[self.rows.partition_point(|(start, _)| *start <= at).saturating_sub(1)].1 as usize
+    }
 }
 
 #[derive(Debug, Default)]
@@ -44,8 +68,12 @@ pub struct Program {
     pub initial: Vec<u64>,
     /// For what does not start out good.
     pub qualities: Patch,
-    pub operands: Vec<u32>,
+    /// In the order in which they run when due together.
     pub tasks: Vec<Task>,
+    /// Places in Structured Text, as `file:line`.
+    pub places: Vec<Arc<str>>,
+    /// How long the loops of one scan may take.
+    pub watchdog: Time,
     /// The BOOLs that clients may write, in ascending order.
     pub buttons: Vec<Slot>,
     pub pointees: Vec<Pointee>,
@@ -68,6 +96,12 @@ impl Program {
 
     pub fn pointee(&self, pointer: u64) -> Option<(Slot, &Pointee)> {
         Some((pointer as Slot, self.pointees.get(((pointer >> 32) as usize).checked_sub(1)?)?))
+    }
+
+    pub fn fresh_memory(&self) -> Memory {
+        let mut memory = Memory::new(self.initial.clone());
+        self.qualities.apply(&mut memory);
+        memory
     }
 
     pub fn shortest_period(&self) -> Time {

@@ -29,6 +29,10 @@ impl Pulses {
         *unseen = if *unseen == MAX_UNSEEN { MAX_UNSEEN - 1 } else { *unseen + 1 };
     }
 
+    pub fn clear(&mut self) {
+        self.waiting.drain(..).for_each(|(button, _)| self.unseen[button] = 0);
+    }
+
     /// Shows the coming scan the oldest unseen change of each button.
     pub fn before_scan(&mut self, memory: &mut Memory) {
         self.waiting.retain(|&(button, slot)| {
@@ -44,7 +48,10 @@ impl Pulses {
 
     pub fn after_scan(&mut self, memory: &mut Memory) {
         for (slot, shown) in self.shown.drain(..) {
-            memory.set(slot, !shown);
+            // Code that has set the variable itself has the last word.
+            if memory.get::<bool>(slot) == shown {
+                memory.set(slot, !shown);
+            }
         }
     }
 }

@@ -1,10 +1,14 @@
 //! A program with its memory.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::pulses::Pulses;
-use super::{Clock, Cpu, Instruction, Memory, Program};
+use super::{Clock, Control, Cpu, Fault, Instruction, Memory, Program, Task};
 use crate::value::{Quality, Slot, Time};
+
+/// Turns of a loop between two looks at the watchdog's clock.
+const TURNS_A_LOOK: u32 = 64;
 
 pub struct Engine {
     program: Arc<Program>,
@@ -27,37 +31,71 @@ impl Engine {
         &mut self.cpu.memory
     }
 
+    pub fn control(&mut self) -> &mut Control {
+        &mut self.cpu.control
+    }
+
     /// Applies a client's write, between scans.
     pub fn write(&mut self, start: Slot, words: &[u64]) {
         for (slot, word) in (start..).zip(words) {
             if self.cpu.memory.get::<u64>(slot) != *word
                 && let Ok(button) = self.program.buttons.binary_search(&slot)
             {
-                self.pulses.iter_mut().for_each(|pulses| pulses.record_change(button, slot));
+                let cyclic = self.pulses.iter_mut().zip(&self.program.tasks).filter(|(_, task)| task.event.is_none());
+                cyclic.for_each(|(pulses, _)| pulses.record_change(button, slot));
             }
         }
         self.cpu.memory.set_words(start, words);
         self.cpu.memory.set_quality(start, words.len() as u32, Quality::GOOD);
     }
 
-    /// Runs one task to its end, at the instant `now` (`wall` on the calendar).
-    pub fn scan(&mut self, task: usize, now: Time, wall: i64) {
+    /// A button pressed while the logic stood still must not act when it starts.
+    pub fn forget_pulses(&mut self) {
+        self.pulses.iter_mut().for_each(Pulses::clear);
+    }
+
+    /// Runs one task to its end or to a fault, at the instant `now` (`wall` on the calendar).
+    pub fn scan(&mut self, task: usize, now: Time, wall: i64) -> Result<(), Fault> {
         let (program, cpu) = (&*self.program, &mut self.cpu);
-        let code = &program.tasks[task].code;
         cpu.clock = Clock { now, wall, period: program.tasks[task].period };
         self.pulses[task].before_scan(&mut cpu.memory);
-        let mut next = 0;
-        while let Some(instruction) = code.get(next) {
-            next += 1;
-            match *instruction {
-                Instruction::Run { kernel, start, end } => kernel(cpu, &program.operands[start as usize..end as usize]),
-                Instruction::JumpUnless { condition, target } => {
-                    if !cpu.memory.get::<bool>(condition) {
-                        next = target as usize;
-                    }
+        let result = run(program, &program.tasks[task], cpu);
+        self.pulses[task].after_scan(&mut cpu.memory);
+        result
+    }
+}
+
+fn run(program: &Program, task: &Task, cpu: &mut Cpu) -> Result<(), Fault> {
+    let (mut next, mut turns, mut looping_since) = (0, 0_u32, None);
+    while let Some(instruction) = task.code.get(next) {
+        next += 1;
+        match *instruction {
+            Instruction::Run { kernel, start, end, in_code } => {
+                cpu.in_code = in_code;
+                kernel(cpu, &task.operands[start as usize..end as usize]);
+                if let Some((reason, slot)) = cpu.trap {
+                    cpu.trap = None;
+                    return Err(Fault {
+                        reason: Some(reason),
+                        place: program.places[task.place_of(start..end, slot)].clone(),
+                    });
+                }
+            }
+            Instruction::JumpUnless { condition, target } => {
+                if !cpu.memory.get::<bool>(condition) {
+                    next = target as usize;
+                }
+            }
+            Instruction::Jump { target } => next = target as usize,
+            Instruction::Repeat { target, place } => {
+                (next, turns) = (target as usize, turns.wrapping_add(1));
+                if turns % TURNS_A_LOOK == 0
+                    && looping_since.get_or_insert_with(Instant::now).elapsed() > program.watchdog.to_duration()
+                {
+                    return Err(Fault { reason: None, place: program.places[place as usize].clone() });
                 }
             }
         }
-        self.pulses[task].after_scan(&mut cpu.memory);
     }
+    Ok(())
 }

@@ -1,5 +1,6 @@
 //! REST, health checks and metrics.
 
+mod control;
 mod devices;
 mod metrics;
 mod problem;
@@ -11,7 +12,7 @@ use std::time::Duration;
 
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Json, Router};
 use hyper::service::Service;
 use hyper_util::rt::TokioIo;
@@ -35,6 +36,8 @@ const HEADER_BYTES: usize = 32 << 10;
         variables::write,
         variables::write_many,
         status::status,
+        control::stop,
+        control::start,
         devices::devices,
         status::health,
         status::readiness,
@@ -51,6 +54,8 @@ fn router(handle: Handle) -> Router {
         .route("/api/v1/variables", get(variables::list).patch(variables::write_many))
         .route("/api/v1/variables/{name}", get(variables::read).put(variables::write))
         .route("/api/v1/devices", get(devices::devices))
+        .route("/api/v1/stop", post(control::stop))
+        .route("/api/v1/start", post(control::start))
         .route("/api/v1/status", get(status::status))
         .route("/api/v1/openapi.json", get(async || Json(Api::openapi())))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them"))

@@ -19,8 +19,10 @@ const OVERDUE: Duration = Duration::from_secs(5);
 pub struct Status {
     name: String,
     version: &'static str,
-    /// running or stopped.
+    /// running, stopped or faulted.
     state: &'static str,
+    /// While it is faulted: why, with the file and line.
+    fault: Option<String>,
     uptime_seconds: f64,
     /// Scans finished, in all tasks.
     scan: u64,
@@ -33,7 +35,8 @@ pub struct Status {
 #[derive(Serialize, ToSchema)]
 struct TaskStatus {
     name: String,
-    cycle_ms: f64,
+    /// Null for an event task.
+    cycle_ms: Option<f64>,
     scans: u64,
     overruns: u64,
     mean_scan_ms: f64,
@@ -47,7 +50,7 @@ pub async fn status(State(handle): State<Handle>) -> Json<Status> {
         let metrics = handle.metrics().task(&task.name);
         TaskStatus {
             name: task.name.clone(),
-            cycle_ms: task.period.0 as f64 / 1e6,
+            cycle_ms: task.event.is_none().then_some(task.period.0 as f64 / 1e6),
             scans: metrics.scans.get(),
             overruns: metrics.overruns.get(),
             mean_scan_ms: 1e3 * metrics.duration.get_sample_sum() / metrics.duration.get_sample_count().max(1) as f64,
@@ -57,6 +60,7 @@ pub async fn status(State(handle): State<Handle>) -> Json<Status> {
         name: image.plant.name.clone(),
         version: env!("CARGO_PKG_VERSION"),
         state: image.state.name(),
+        fault: image.faults.1.as_ref().filter(|_| image.state == RunState::Faulted).map(ToString::to_string),
         uptime_seconds: handle.started().elapsed().as_secs_f64(),
         scan: image.scans(),
         overruns: image.plant.system.overruns(&image.memory),
@@ -76,7 +80,7 @@ pub async fn health() -> &'static str {
 pub async fn readiness(State(handle): State<Handle>) -> Result<&'static str, Problem> {
     let image = handle.image();
     match image.state {
-        RunState::Running if image.due.elapsed() < OVERDUE => Ok("ready\n"),
+        RunState::Running if image.due.is_none_or(|due| due.elapsed() < OVERDUE) => Ok("ready\n"),
         RunState::Running => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "a scan is overdue")),
         state => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, format!("the logic is {}", state.name()))),
     }

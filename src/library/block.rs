@@ -15,6 +15,8 @@ pub struct BlockType {
     /// For each input and output.
     pub pins: Vec<PinNotes>,
     pub kernel: Kernel,
+    pub acts: bool,
+    pub needs_en: bool,
 }
 
 pub struct PinNotes {
@@ -24,7 +26,7 @@ pub struct PinNotes {
 
 impl BlockType {
     pub fn inputs(&self) -> impl Iterator<Item = &Field> {
-        self.layout.fields.iter().take_while(|field| field.role == Role::Input)
+        self.layout.fields.iter().take_while(|field| field.is_input())
     }
 
     pub fn outputs(&self) -> impl Iterator<Item = &Field> {
@@ -63,6 +65,11 @@ pub trait Frame: Sized {
 }
 
 pub trait Behaviour: Frame {
+    /// It has side effects, so where no wire orders it, the file does.
+    const ACTS: bool = false;
+    /// It acts on every call, which a wired block would make in every scan.
+    const NEEDS_EN: bool = false;
+
     fn step(&mut self, cpu: &mut Cpu);
 
     /// The inputs that decide the outputs just now. The block holds still while one of them is bad.
@@ -109,7 +116,7 @@ macro_rules! block {
 
         const _: () = {
             use $crate::engine::Memory;
-            use $crate::library::block::{BlockType, Frame, PinNotes};
+            use $crate::library::block::{Behaviour, BlockType, Frame, PinNotes};
             use $crate::library::pin::{Pin, Pins};
             use $crate::value::{Role, Slot, StructType};
 
@@ -164,7 +171,7 @@ macro_rules! block {
 
             impl $(<$generic: $bound>)? $block $(<$generic>)? {
                 fn declare(name: &str) -> $crate::library::Builtin {
-                    let mut layout = StructType::named(name);
+                    let mut layout = StructType { origin: $crate::value::Origin::BuiltinBlock, ..StructType::named(name) };
                     $(layout.push(stringify!($input), Role::Input, <$in_ty>::ty(), block!(@initial $in_ty $(, $in_default)?));)*
                     $(layout.push(stringify!($output), Role::Output, <$out_ty>::ty(), block!(@initial $out_ty $(, $out_default)?));)*
                     $($(layout.push(stringify!($state), Role::State, <$state_ty>::ty(), None);)*)?
@@ -176,7 +183,7 @@ macro_rules! block {
                         $(PinNotes { doc: concat!($($out_doc),*), aliases: &[$(stringify!($out_alias)),*] },)*
                     ];
                     let kernel = $crate::library::run_block::kernel::<Self>;
-                    BlockType { doc: concat!($($doc, "\n"),*), layout: layout.into(), pins, kernel }.into()
+                    BlockType { doc: concat!($($doc, "\n"),*), layout: layout.into(), pins, kernel, acts: Self::ACTS, needs_en: Self::NEEDS_EN }.into()
                 }
             }
         };

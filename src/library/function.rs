@@ -83,6 +83,11 @@ impl Function {
         self.form(Class::Any, operands, result, Lowering::Call(kernel))
     }
 
+    /// Whether it does more than work out a result from its inputs.
+    pub fn is_impure(&self) -> bool {
+        self.inputs.is_empty() || self.writes_through.is_some()
+    }
+
     pub fn output(self, alias: &'static str) -> Self {
         Self { output_alias: Some(alias), ..self }
     }

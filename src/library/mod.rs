@@ -19,6 +19,7 @@ mod logic;
 mod pid1;
 mod pin;
 mod run_block;
+mod run_control;
 mod selection;
 mod shaping;
 mod statistics;
@@ -82,6 +83,7 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Comparison", comparison::members()),
         family("Selection", selection::members()),
         family("Strings", [strings::members(), formatting::members()].concat()),
+        family("Run control", run_control::members()),
     ]
 });
 

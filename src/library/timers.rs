@@ -5,10 +5,17 @@ use super::block::Behaviour;
 use super::cycle::LastRun;
 use super::pin::Pins;
 use crate::engine::{Clock, Cpu};
-use crate::value::Time;
+use crate::value::{Time, Type};
 
 pub fn members() -> Vec<Builtin> {
     vec![OnDelay::declare("TON"), OffDelay::declare("TOF"), Pulse::declare("TP")]
+}
+
+pub fn step_timer() -> Type {
+    match OnDelay::declare("TON") {
+        Builtin::Block(timer) => Type::Struct(timer.layout.clone()),
+        Builtin::Function(_) => unreachable!("TON is a block"),
+    }
 }
 
 /// Adds the time since the last run to `elapsed`, up to `preset`, and says whether it got there.

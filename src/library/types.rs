@@ -36,6 +36,9 @@ pub fn all() -> Vec<(&'static str, Type)> {
         ("POINT", Point::ty()),
         ("PT_SIZE", structure("PT_SIZE", &[("pString", Type::Pointer), ("uiSize", Scalar::Uint.into())])),
         ("POINTER", Type::Pointer),
+        ("SFC_STEP", structure("SFC_STEP", &[("X", Type::BOOL), ("T", Scalar::Time.into())])),
+        // The built-in TON, whatever the user has called TON.
+        ("SFC_TIMER", super::timers::step_timer()),
     ]
 }
 

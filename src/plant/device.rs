@@ -1,6 +1,6 @@
 //! Devices and their tags, placed in memory.
 
-use super::{Part, RunState, Snapshot};
+use super::{Drive, Part, Snapshot};
 use crate::config::{At, DeviceSettings, Link};
 use crate::engine::Patch;
 use crate::register::{Codec, Scaling};
@@ -86,7 +86,11 @@ impl Tag {
         let (output, len) = (self.output.as_ref()?, self.part.ty.slots());
         let words = snapshot.memory.slice(output.source, len);
         let is_usable = !snapshot.memory.worst(output.source, len).is_bad() && self.part.ty.is_finite(words);
-        if snapshot.state == RunState::Running && is_usable { Some(words) } else { output.safe.as_deref() }
+        match snapshot.drive {
+            Drive::Live if is_usable => Some(words),
+            Drive::Unchanged => None,
+            _ => output.safe.as_deref(),
+        }
     }
 }
 

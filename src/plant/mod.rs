@@ -12,13 +12,13 @@ use std::sync::Arc;
 pub use device::{Device, Encoding, Output, Probed, StatusSlots, Tag};
 pub use map_row::MapRow;
 pub use register_map::{Mapping, RegisterMap};
-pub use snapshot::{Reading, Snapshot};
+pub use snapshot::{Drive, Reading, Snapshot};
 pub use system::{RunState, SystemSlots};
 pub use variable::{Details, Group, GroupKind, Kind, Part, Variable, VariableId, Variables};
 
 use crate::config::Servers;
-use crate::engine::Program;
-use crate::value::{NameMap, Quality};
+use crate::engine::{Memory, Program, Start};
+use crate::value::{NameMap, Quality, Time};
 
 pub struct Plant {
     pub name: String,
@@ -28,6 +28,7 @@ pub struct Plant {
     pub groups: NameMap<Group>,
     pub system: SystemSlots,
     pub devices: Vec<Device>,
+    pub stop_timeout: Time,
     pub servers: Servers,
     pub register_map: RegisterMap,
     /// The variables in `/metrics`.
@@ -47,6 +48,23 @@ pub struct WireInfo {
 }
 
 impl Plant {
+    /// Puts memory back to its start, but for what the devices and the system say.
+    pub fn reset(&self, memory: &mut Memory, _start: Start) {
+        let old = std::mem::replace(memory, self.program.fresh_memory());
+        let outside = self
+            .variables
+            .leaves()
+            .filter(|(_, _, variable)| matches!(variable.kind, Kind::Tag | Kind::Status | Kind::System));
+        let tags = self.devices.iter().flat_map(|device| &device.tags);
+        let unnamed = tags
+            .flat_map(|tag| [Some(tag.stamp), tag.output.as_ref().map(|output| output.delivery)])
+            .flatten()
+            .map(|slot| (slot, 1));
+        for (slot, len) in outside.map(|(_, _, variable)| (variable.slot, variable.ty.slots())).chain(unnamed) {
+            memory.take_from(&old, slot, slot, len);
+        }
+    }
+
     /// The indexes of the device and the tag that a variable is.
     pub fn tag_of(&self, id: VariableId) -> Option<(usize, usize)> {
         let devices = self.devices.iter().enumerate().filter(|_| self.variables[id].kind == Kind::Tag);

@@ -12,6 +12,16 @@ pub struct Snapshot<'a> {
     pub plant: &'a Plant,
     pub memory: &'a Memory,
     pub state: RunState,
+    pub drive: Drive,
+}
+
+/// What the devices' outputs are to have.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Drive {
+    Live,
+    /// The logic is on its way to running or to a halt.
+    Unchanged,
+    Safe,
 }
 
 #[derive(Clone, Copy)]

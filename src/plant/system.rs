@@ -1,21 +1,23 @@
 //! The variables under `system.`.
 
-use crate::engine::Memory;
+use crate::engine::{Fault, Memory};
 use crate::value::{Scalar, Slot, Time, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunState {
     Running,
     Stopped,
+    Faulted,
 }
 
 impl RunState {
-    pub const ALL: [RunState; 2] = [RunState::Running, RunState::Stopped];
+    pub const ALL: [RunState; 3] = [RunState::Running, RunState::Stopped, RunState::Faulted];
 
     pub fn name(self) -> &'static str {
         match self {
             RunState::Running => "running",
             RunState::Stopped => "stopped",
+            RunState::Faulted => "faulted",
         }
     }
 }
@@ -24,6 +26,8 @@ impl RunState {
 pub struct SystemSlots {
     state: Slot,
     running: Slot,
+    faulted: Slot,
+    fault: Slot,
     scans: Slot,
     scan_time: Slot,
     overruns: Slot,
@@ -33,15 +37,19 @@ impl SystemSlots {
     /// `declare` is given each variable's name, type and description.
     pub fn declare(mut declare: impl FnMut(&str, Type, &str) -> Slot) -> Self {
         Self {
-            state: declare("state", Type::String(8), "running or stopped"),
+            state: declare("state", Type::String(8), "running, stopped or faulted"),
             running: declare("running", Type::BOOL, "The logic is running"),
+            faulted: declare("faulted", Type::BOOL, "The logic has been stopped by a fault"),
             scans: declare("scans", Scalar::Ulint.into(), "Scans finished since the process started"),
             scan_time: declare("scan_time", Scalar::Time.into(), "How long the last scan took"),
             overruns: declare("overruns", Scalar::Ulint.into(), "Cycles skipped because a scan ended too late"),
+            fault: declare("fault", Type::STRING, "The fault, with its file and line"),
         }
     }
 
-    pub fn set_state(&self, memory: &mut Memory, state: RunState) {
+    pub fn set_state(&self, memory: &mut Memory, state: RunState, fault: Option<&Fault>) {
+        memory.set(self.faulted, state == RunState::Faulted);
+        memory.set_text(self.fault, fault.map(Fault::to_string).unwrap_or_default().as_bytes());
         memory.set_text(self.state, state.name().as_bytes());
         memory.set(self.running, state == RunState::Running);
     }

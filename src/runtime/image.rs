@@ -5,8 +5,10 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 
-use crate::engine::Memory;
-use crate::plant::{Plant, RunState, Snapshot, VariableId};
+use super::wall_clock;
+use crate::engine::{Fault, Memory};
+use crate::logic::Logic;
+use crate::plant::{Drive, Plant, RunState, Snapshot, VariableId};
 
 /// The one being read, the one before it (a reader may not be done with it), and one to fill.
 const POOL_SIZE: usize = 3;
@@ -17,16 +19,42 @@ pub struct Image {
     pub plant: Arc<Plant>,
     pub memory: Memory,
     pub state: RunState,
+    drive: Drive,
+    /// Running or halted, and not on its way between the two.
+    pub is_settled: bool,
+    /// How many there have been, and the latest.
+    pub faults: (u64, Option<Fault>),
     /// Nanoseconds since 1970.
     pub timestamp: i64,
     /// When the next scan is due.
-    pub due: Instant,
+    pub due: Option<Instant>,
 }
 
 impl Image {
+    pub(super) fn new(logic: &Logic) -> Self {
+        let (plant, memory) = (logic.plant.clone(), logic.memory().clone());
+        Self {
+            plant,
+            memory,
+            state: logic.state(),
+            drive: logic.drive(),
+            is_settled: false,
+            faults: (0, None),
+            timestamp: wall_clock(),
+            due: None,
+        }
+    }
+
+    pub(super) fn update(&mut self, logic: &Logic, due: Option<Instant>) {
+        self.memory.copy_from(logic.memory());
+        (self.state, self.drive, self.is_settled) =
+            (logic.state(), logic.drive(), logic.is_settled() && !logic.is_about_to_start());
+        (self.faults, self.timestamp, self.due) = (logic.faults.clone(), wall_clock(), due);
+    }
+
     #[inline]
     pub fn snapshot(&self) -> Snapshot<'_> {
-        Snapshot { plant: &self.plant, memory: &self.memory, state: self.state }
+        Snapshot { plant: &self.plant, memory: &self.memory, state: self.state, drive: self.drive }
     }
 
     /// When a variable's value arose: at the newest of the tags that it follows from, or else in this scan.

@@ -1,6 +1,7 @@
 //! The running plant: one scan thread, one image out, one door in.
 
 mod access;
+mod control;
 mod devices;
 mod driver;
 mod image;

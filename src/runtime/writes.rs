@@ -73,6 +73,10 @@ impl Handle {
         Err(WriteError::Denied(why.into()))
     }
 
+    pub fn check_may_control(&self, caller: &Caller) -> Result<(), WriteError> {
+        self.check_may_write(caller)
+    }
+
     /// Whether `caller` may write this variable, whatever the value.
     pub fn check_writable(&self, caller: &Caller, plant: &Plant, id: VariableId) -> Result<(), WriteError> {
         if !plant.variables[id].details.writable {

@@ -10,8 +10,10 @@ use std::sync::Arc;
 pub use input::Input;
 pub use stimulus::Stimulus;
 
-use crate::engine::{Engine, Patch};
-use crate::plant::{Part, Plant, RunState, Snapshot};
+use crate::config::MAIN;
+use crate::engine::Patch;
+use crate::logic::Logic;
+use crate::plant::{Part, Plant, Snapshot};
 use crate::value::{Quality, SECOND, Time};
 
 /// 2025-01-01T00:00:00Z.
@@ -19,34 +21,40 @@ const CALENDAR_START: i64 = 1_735_689_600 * SECOND;
 
 pub struct Simulation {
     plant: Arc<Plant>,
-    engine: Engine,
+    pub logic: Logic,
     /// Of the next scan.
     now: Time,
+    /// Of `main`.
+    cycle: Time,
     /// What the calendar says at the first scan, in nanoseconds since 1970.
     pub calendar_start: i64,
 }
 
 impl Simulation {
     pub fn new(plant: Arc<Plant>) -> Self {
-        let mut engine = Engine::new(plant.program.clone());
-        plant.system.set_state(engine.memory_mut(), RunState::Running);
+        let mut logic = Logic::new(plant.clone());
         // Simulated devices are there, and take what they are sent.
+        let memory = logic.engine.memory_mut();
         for device in &plant.devices {
-            engine.memory_mut().set(device.status.online, true);
+            memory.set(device.status.online, true);
             device
                 .tags
                 .iter()
                 .filter_map(|tag| tag.output.as_ref())
-                .for_each(|output| engine.memory_mut().set_quality(output.delivery, 1, Quality::GOOD));
+                .for_each(|output| memory.set_quality(output.delivery, 1, Quality::GOOD));
         }
-        Self { plant, engine, now: Time::ZERO, calendar_start: CALENDAR_START }
+        let cycle = plant.program.tasks.iter().find(|task| task.name == MAIN).map_or(Time(SECOND), |main| main.period);
+        Self { plant, logic, now: Time::ZERO, cycle, calendar_start: CALENDAR_START }
     }
 
-    /// Scan k, from 0, is at k × cycle.
+    /// Scan k, from 0, is at k × cycle. Other tasks run when they fall due, up to that instant.
     pub fn scan(&mut self) {
-        self.engine.scan(0, self.now, self.calendar_start.saturating_add(self.now.0));
-        self.plant.system.count_scan(self.engine.memory_mut(), Time::ZERO, 0);
-        self.now = self.now.plus(self.plant.program.tasks[0].period);
+        while let Some(due) = self.logic.next_due().filter(|due| *due <= self.now) {
+            if let Some(scan) = self.logic.step(due, self.calendar_start.saturating_add(due.0)) {
+                self.logic.finish(scan, due, due);
+            }
+        }
+        self.now = self.now.plus(self.cycle);
     }
 
     /// Runs the scans that fall in the next `duration`.
@@ -63,7 +71,7 @@ impl Simulation {
 
     pub fn apply(&mut self, part: &Part, stimulus: &Stimulus) {
         match stimulus {
-            Stimulus::Value(words) => self.engine.write(part.slot, words),
+            Stimulus::Value(words) => self.logic.engine.write(part.slot, words),
             Stimulus::Quality(reason) => {
                 let quality = reason.map_or(Quality::GOOD, |reason| Quality::new(reason, part.slot));
                 let mut patch = Patch::default();
@@ -71,15 +79,17 @@ impl Simulation {
                     Some((device, tag)) => self.plant.devices[device].tags[tag].put_failure(&mut patch, quality, 0),
                     None => patch.set_quality(part.slot, part.ty.slots(), quality),
                 }
-                patch.apply(self.engine.memory_mut());
+                patch.apply(self.logic.engine.memory_mut());
             }
         }
     }
 
     pub fn snapshot(&self) -> Snapshot<'_> {
-        Snapshot { plant: &self.plant, memory: self.engine.memory(), state: RunState::Running }
+        self.logic.snapshot()
     }
 }
 
+#[cfg(test)]
+mod code_properties;
 #[cfg(test)]
 mod properties;

@@ -11,7 +11,7 @@ use crate::diagnostic::Report;
 use crate::library::{self, Builtin, Class, Operand};
 use crate::value::{Number, Reason, SECOND, Scalar, Type, Word, text};
 
-pub fn simulate(config: &str) -> Simulation {
+fn simulate(config: &str) -> Simulation {
     let mut report = Report::default();
     let root = yaml::parse("plant.yaml", config, &mut report).unwrap();
     let plant = crate::compile::compile(&Config::read(&root, "no such folder".as_ref(), &mut report), &mut report);
@@ -75,13 +75,14 @@ fn awkward(ty: &Type) -> BoxedStrategy<Vec<u64>> {
 
 /// Runs the block `ty` on awkward inputs. It must not panic, nor show NaN or infinity.
 fn torment(ty: &str, inputs: &[(String, Type)], scans: usize, runner: &mut TestRunner) {
-    let variables: String = inputs.iter().map(|(pin, ty)| format!("{pin}: {{type: '{ty}'}}, ")).collect();
-    let wires: String = inputs.iter().map(|(pin, _)| format!("{pin}: {pin}, ")).collect();
+    let variables: String = inputs.iter().map(|(pin, ty)| format!("my_{pin}: {{type: '{ty}'}}, ")).collect();
+    let wires: String = inputs.iter().map(|(pin, _)| format!("{pin}: my_{pin}, ")).collect();
     let mut simulation = simulate(&format!(
         "modbus: false\nvariables: {{{variables}}}\nblocks: {{b: {{type: {ty}, inputs: {{{wires}}}}}}}"
     ));
     let plant = simulation.plant.clone();
-    let sources: Vec<_> = inputs.iter().map(|(pin, ty)| (plant.variables.part(pin).unwrap(), awkward(ty))).collect();
+    let sources: Vec<_> =
+        inputs.iter().map(|(pin, ty)| (plant.variables.part(&format!("my_{pin}")).unwrap(), awkward(ty))).collect();
     for _ in 0..scans {
         for (part, values) in &sources {
             // Some inputs stay as they are, or nothing with state would get far.
@@ -115,7 +116,8 @@ fn no_block_panics_on_any_input() {
     let runner = &mut TestRunner::deterministic();
     for member in library::FAMILIES.iter().flat_map(|family| &family.members) {
         let Builtin::Block(block) = member else { continue };
-        let inputs: Vec<_> = block.inputs().map(|field| (field.name.clone(), field.ty.clone())).collect();
+        let pins = block.inputs().map(|field| (field.name.clone(), field.ty.clone()));
+        let inputs: Vec<_> = pins.chain(block.needs_en.then(|| ("EN".to_owned(), Type::BOOL))).collect();
         torment(member.name(), &inputs, 3_000, runner);
     }
 }

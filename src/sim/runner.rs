@@ -3,14 +3,18 @@
 use super::Simulation;
 use super::suite::{Action, Expectation, Suite, Test};
 use crate::diagnostic::Report;
-use crate::plant::Reading;
+use crate::plant::{Kind, Reading};
 use crate::value::format::Literal;
 use crate::value::{Number, Type, json};
 
-/// Runs `test` on a fresh plant. The error tells of the first step that fails.
+/// Runs `test` on a fresh plant. The error tells of the first step that fails. A fault fails it,
+/// unless it expects something of `system.*`.
 pub fn run(suite: &Suite, test: &Test, report: &Report) -> Result<(), String> {
     let mut simulation = Simulation::new(suite.plant.clone());
     simulation.calendar_start = suite.calendar_start.unwrap_or(simulation.calendar_start);
+    let is_about_state =
+        |action: &Action| matches!(action, Action::Expect(e) if suite.plant.variables[e.part.id].kind == Kind::System);
+    let may_fault = test.steps.iter().flat_map(|step| &step.value).any(is_about_state);
     for (number, step) in (1..).zip(&test.steps) {
         let mut failures = Vec::new();
         for action in &step.value {
@@ -30,6 +34,16 @@ pub fn run(suite: &Suite, test: &Test, report: &Report) -> Result<(), String> {
                     }
                 }
             }
+        }
+        if let Some(fault) = simulation.logic.faults.1.as_ref().filter(|_| !may_fault) {
+            failures.insert(
+                0,
+                format!(
+                    "{}: step {number}, by {}: the logic has faulted: {fault}",
+                    report.place(step.span),
+                    simulation.now()
+                ),
+            );
         }
         if !failures.is_empty() {
             return Err(failures.join("\n"));

@@ -61,6 +61,8 @@ pub struct Call {
 #[derive(Clone, Debug)]
 pub struct Argument {
     pub name: Option<Identifier>,
+    /// `name => value`.
+    pub is_output: bool,
     pub value: Expression,
 }
 
@@ -76,6 +78,9 @@ pub enum TypeKind {
     String(Option<Box<Expression>>),
     /// One dimension's bounds, and the rest.
     Array(Box<[Expression; 2]>, Box<TypeSyntax>),
+    /// Each member, perhaps with its value.
+    Enum(Vec<(Identifier, Option<Expression>)>),
+    Struct(Vec<super::tree::Declaration>),
 }
 
 impl Expression {

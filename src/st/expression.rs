@@ -96,16 +96,16 @@ impl Parser<'_> {
         }
     }
 
-    fn argument(&mut self) -> Parsed<Argument> {
-        let mut name = None;
-        if *self.peek_at(1) == Token::Symbol(":=") {
+    pub fn argument(&mut self) -> Parsed<Argument> {
+        let (mut name, is_output) = (None, *self.peek_at(1) == Token::Symbol("=>"));
+        if is_output || *self.peek_at(1) == Token::Symbol(":=") {
             name = Some(self.identifier()?);
             self.advance();
         }
-        Ok(Argument { name, value: self.expression()? })
+        Ok(Argument { name, is_output, value: self.expression()? })
     }
 
-    fn path(&mut self) -> Parsed<Path> {
+    pub fn path(&mut self) -> Parsed<Path> {
         let mut name = self.identifier()?;
         let mut accessors = Vec::new();
         loop {

@@ -95,6 +95,9 @@ impl<'a> Lexer<'a> {
                 self.skip_comment("(*", "*)")?;
             } else if self.take("/*") {
                 self.skip_comment("/*", "*/")?;
+            } else if self.take("{") {
+                // A pragma, which is for another tool.
+                self.skip_comment("{", "}")?;
             } else {
                 return Ok(());
             }
@@ -125,6 +128,11 @@ impl<'a> Lexer<'a> {
             '0'..='9' => self.number(after_dot).map(Token::Literal),
             '\'' | '"' => self.string(first).map(Token::Literal),
             _ if is_word_char(first) => self.word(),
+            '%' if matches!(self.rest().as_bytes(), [_, b'I' | b'Q' | b'M' | b'i' | b'q' | b'm', ..]) => {
+                self.next += 1;
+                self.take_while(|c| is_word_char(c) || c == '.' || c == '*');
+                Ok(Token::Symbol("%"))
+            }
             _ => {
                 let foreign =
                     [("==", "="), ("!=", "<>"), ("&&", "AND"), ("||", "OR"), ("!", "NOT"), ("%", "MOD"), ("^", "**")];

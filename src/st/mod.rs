@@ -1,15 +1,19 @@
 //! Structured Text, from text to a syntax tree.
 
 pub mod ast;
+mod chart;
+mod declaration;
 mod expression;
 mod lexer;
 mod parser;
+mod statement;
+pub mod tree;
 mod type_syntax;
 
 pub use lexer::is_reserved;
 pub use parser::Origin;
 
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Report, Span};
 
 /// Boxed, since a diagnostic is large and parsing recurses.
 pub type Parsed<T> = Result<T, Box<Diagnostic>>;
@@ -22,4 +26,14 @@ pub fn expression(text: &str, origin: Origin) -> Parsed<ast::Expression> {
 /// Parses all of `text` as a type, such as `ARRAY[1..4] OF REAL`.
 pub fn type_syntax(text: &str, origin: Origin) -> Parsed<ast::TypeSyntax> {
     parser::Parser::parse_all(text, origin, parser::Parser::type_syntax)
+}
+
+/// Parses a `.st` file as far as it can, and reports the rest.
+pub fn file(path: &str, text: &str, report: &mut Report) -> tree::File {
+    let origin = Origin::Verbatim(Span::new(report.add_source(path, text), 0, text.len()));
+    let parsed =
+        parser::Parser::parse_all(text, origin, |parser| Ok((parser.file(), std::mem::take(&mut parser.errors))));
+    let (file, errors) = parsed.unwrap_or_else(|error| (tree::File::default(), vec![*error]));
+    errors.into_iter().for_each(|error| _ = report.push(error));
+    file
 }

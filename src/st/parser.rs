@@ -35,12 +35,27 @@ pub struct Parser<'a> {
     tokens: Vec<(Token<'a>, Range<usize>)>,
     next: usize,
     depth: usize,
+    /// Those that parsing went on after.
+    pub errors: Vec<Diagnostic>,
+    /// How many values `3(0)` has stood for.
+    pub repeated_values: usize,
+    /// The unit so far has an assignment to ENO.
+    pub has_set_eno: bool,
 }
 
 impl<'a> Parser<'a> {
     pub fn parse_all<T>(text: &'a str, origin: Origin, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         let tokens = lexer::tokenize(text).map_err(|error| Diagnostic::error(origin.span(&error.at), error.message))?;
-        let mut parser = Parser { text, origin, tokens, next: 0, depth: 0 };
+        let mut parser = Parser {
+            text,
+            origin,
+            tokens,
+            next: 0,
+            depth: 0,
+            errors: Vec::new(),
+            repeated_values: 0,
+            has_set_eno: false,
+        };
         let parsed = rule(&mut parser)?;
         match (parser.peek(), parser.peek_at(1)) {
             (Token::End, _) => Ok(parsed),
@@ -91,6 +106,47 @@ impl<'a> Parser<'a> {
         if self.take(wanted) { Ok(()) } else { Err(self.expected(&format!("`{wanted}`")).into()) }
     }
 
+    /// A missing one is shown where it belongs, not at whatever follows.
+    pub fn expect_semicolon(&mut self) -> Parsed<()> {
+        let end = self.tokens[self.next.saturating_sub(1)].1.end;
+        match self.take(";") {
+            true => Ok(()),
+            false if self.gap().contains('\n') => {
+                Err(Diagnostic::error(self.origin.span(&(end..end)), "expected `;` here").into())
+            }
+            false => Err(self.expected("`;`").into()),
+        }
+    }
+
+    pub fn skip_to(&mut self, is_there: impl Fn(&Self) -> bool) {
+        while *self.peek() != Token::End && !is_there(self) {
+            self.advance();
+        }
+    }
+
+    /// The blanks and comments before the next token.
+    fn gap(&self) -> &'a str {
+        &self.text[self.next.checked_sub(1).map_or(0, |last| self.tokens[last].1.end)..self.tokens[self.next].1.start]
+    }
+
+    /// The comment that ends right above the next token.
+    pub fn comment_before(&self) -> String {
+        let gap = self.gap().trim_end();
+        let start = if gap.ends_with("*)") {
+            gap.rfind("(*")
+        } else if gap.ends_with("*/") {
+            gap.rfind("/*")
+        } else {
+            gap.rfind("\n\n")
+        };
+        uncommented(&gap[start.unwrap_or(0)..])
+    }
+
+    /// The comment on the line of the last token.
+    pub fn comment_after(&self) -> String {
+        uncommented(self.gap().lines().next().unwrap_or_default())
+    }
+
     pub fn expected(&self, what: &str) -> Diagnostic {
         let found = match &self.tokens[self.next] {
             (Token::End, _) => "the end".to_owned(),
@@ -137,4 +193,13 @@ impl<'a> Parser<'a> {
         }
         Ok(())
     }
+}
+
+fn uncommented(comment: &str) -> String {
+    let lines = comment.lines().map(|line| {
+        let line = line.trim();
+        let line = ["(*", "/*", "//"].iter().find_map(|mark| line.strip_prefix(mark)).unwrap_or(line);
+        ["*)", "*/"].iter().find_map(|mark| line.strip_suffix(mark)).unwrap_or(line).trim()
+    });
+    lines.collect::<Vec<_>>().join("\n").trim().to_owned()
 }

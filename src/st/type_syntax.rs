@@ -3,6 +3,8 @@
 use super::Parsed;
 use super::ast::{Expression, TypeKind, TypeSyntax};
 use super::parser::Parser;
+use super::tree::Section;
+use crate::diagnostic::Diagnostic;
 
 impl Parser<'_> {
     pub fn type_syntax(&mut self) -> Parsed<TypeSyntax> {
@@ -12,10 +14,31 @@ impl Parser<'_> {
             self.nested(Self::dimensions)?.kind
         } else if self.take("STRING") {
             TypeKind::String(self.string_size()?.map(Box::new))
+        } else if self.take("(") {
+            let member = |parser: &mut Self| {
+                Ok((parser.identifier()?, parser.take(":=").then(|| parser.expression()).transpose()?))
+            };
+            TypeKind::Enum(if self.at(")") {
+                return Err(self.expected("a member").into());
+            } else {
+                self.list(")", member)?
+            })
+        } else if self.take("STRUCT") {
+            let mut members = Vec::new();
+            self.nested(|parser| parser.declarations(Section::Local, "END_STRUCT", &mut members))?;
+            TypeKind::Struct(members)
         } else {
             let mut name = self.identifier()?.value;
             while self.take(".") {
                 name.extend([".", &self.identifier()?.value]);
+            }
+            if self.at("TO") || self.at("(") {
+                let message = if self.at("TO") {
+                    "a POINTER knows its type from `&x`: leave out `TO …`"
+                } else {
+                    "subranges are not supported"
+                };
+                return Err(Diagnostic::error(self.span(), message).into());
             }
             TypeKind::Named(name)
         };

@@ -18,7 +18,7 @@ pub use name::{Name, NameMap, NameRef};
 pub use number::Number;
 pub use quality::{Level, Quality, Reason};
 pub use scalar::Scalar;
-pub use types::{ArrayType, EnumType, Field, Role, StructType, Type};
+pub use types::{ArrayType, EnumType, Field, Origin, Role, StructType, Type};
 pub use word::{DAY, Date, Dt, MILLISECOND, SECOND, Time, Tod, Word};
 
 /// The index of a word in memory.

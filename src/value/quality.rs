@@ -109,6 +109,10 @@ impl Quality {
         self.0 as Slot & ((1 << CODE_SHIFT) - 1)
     }
 
+    pub fn has_cause_of(self, other: Quality) -> bool {
+        !self.is_good() && !other.is_good() && self.cause() == other.cause()
+    }
+
     /// `code` is the upper half of an OPC UA status code.
     pub fn with_code(self, code: u16) -> Quality {
         Quality(self.0 | u64::from(code) << CODE_SHIFT)

@@ -38,14 +38,26 @@ pub struct StructType {
     pub name: String,
     pub fields: Vec<Field>,
     pub initial: Vec<u64>,
+    pub origin: Origin,
 }
 
-#[derive(Debug, PartialEq)]
+/// Whether a struct is a block's memory, and among which blocks its name is to be looked up.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Origin {
+    #[default]
+    Data,
+    BuiltinBlock,
+    StandardBlock,
+    UserBlock,
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub struct Field {
     pub name: String,
     pub ty: Type,
     pub role: Role,
     pub offset: u32,
+    pub retain: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +65,10 @@ pub enum Role {
     Member,
     Input,
     Output,
+    InOut,
+    Local,
+    /// A variable that a chart needs; never shown.
+    Hidden,
     /// What a built-in block remembers; never shown.
     State,
 }
@@ -95,6 +111,10 @@ impl Type {
     /// The type that clients see: for a POINTER, the name of what it points at.
     pub fn shown(&self) -> &Type {
         if *self == Type::Pointer { &Type::String(64) } else { self }
+    }
+
+    pub fn is_block(&self) -> bool {
+        matches!(self.innermost(), Type::Struct(layout) if layout.origin != Origin::Data)
     }
 
     pub fn has_pointer(&self) -> bool {
@@ -174,11 +194,11 @@ impl StructType {
     pub fn push(&mut self, name: &str, role: Role, ty: Type, initial: Option<Vec<u64>>) {
         let offset = self.initial.len() as u32;
         self.initial.extend(initial.unwrap_or_else(|| ty.initial()));
-        self.fields.push(Field { name: name.to_owned(), ty, role, offset });
+        self.fields.push(Field { name: name.to_owned(), ty, role, offset, retain: false });
     }
 
     pub fn visible(&self) -> impl Iterator<Item = &Field> {
-        self.fields.iter().filter(|field| field.role != Role::State)
+        self.fields.iter().filter(|field| !matches!(field.role, Role::State | Role::Hidden))
     }
 
     pub fn field(&self, name: &str) -> Option<&Field> {
@@ -187,6 +207,10 @@ impl StructType {
 }
 
 impl Field {
+    pub fn is_input(&self) -> bool {
+        matches!(self.role, Role::Input | Role::InOut)
+    }
+
     pub fn range(&self) -> std::ops::Range<usize> {
         self.offset as usize..(self.offset + self.ty.slots()) as usize
     }

@@ -66,8 +66,8 @@ fn automatic_addresses_go_round_fixed_ones_variables_first() {
         ("flag", "ir:1.10"),
         ("mode", "ir:0"),
         ("delay", "ir:2"),
-        ("t.Q", "di:1"),
-        ("t.IN", "di:3"),
+        ("t.Q", "di:2"),
+        ("t.IN", "di:4"),
     ] {
         assert_eq!(row(name)["address"], address, "{name}");
     }

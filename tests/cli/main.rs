@@ -1,6 +1,8 @@
 //! Tests of the real binary that need no network.
 
 mod blocks;
+mod charts;
+mod code;
 mod commands;
 mod composites;
 mod devices;
@@ -9,5 +11,6 @@ mod harness;
 mod library;
 mod loops_config;
 mod quality;
+mod tasks;
 mod tools;
 mod wires;

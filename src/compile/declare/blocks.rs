@@ -20,29 +20,35 @@ pub struct Instance<'a> {
     pub context: Context,
 }
 
-impl<'a> Declarer<'a, '_> {
+impl<'a> Declarer<'a, '_, '_> {
     pub(super) fn block(&mut self, config: &'a BlockConfig, context: &Context) {
         let Some(name) = self.claim(&config.name, context) else { return };
         let catalogue = self.network.catalogue;
-        let found = config.ty.as_ref().and_then(|ty| match catalogue.find(&ty.value, context.realm) {
-            Some(Found::Composite(composite, _)) if !self.may_enter(&composite.name, ty.span) => None,
-            None => {
+        let span = config.ty.as_ref().map_or(config.name.span, |ty| ty.span);
+        let found = config.ty.as_ref().and_then(|ty| {
+            catalogue.find(&ty.value, context.realm).or_else(|| {
                 self.report.unknown(ty.span, "block type", &ty.value, catalogue.names());
                 None
-            }
-            found => found,
+            })
         });
+        let unit = if let Some(Found::Unit(unit, realm)) = found {
+            catalogue.unit(unit, realm, span, self.report)
+        } else {
+            None
+        };
+        let found = found.filter(|found| unit.is_some() || !matches!(found, Found::Unit(..)));
         let kind = GroupKind::Block(found.as_ref().map_or("", Found::name).into());
         let group = self.add_group(&name, kind, config.description.clone(), config.name.span);
         group.broken = found.is_none();
         if let Some(Found::Builtin(builtin)) = &found {
             group.builtin = Some(builtin.clone());
         }
-        let instance = Instance { name, config, context: context.clone() };
+        let instance = Instance { name, config, context: self.in_task(config.task.as_ref(), context) };
         match found {
+            Some(Found::Unit(..)) => unit.into_iter().for_each(|unit| self.unit(&instance, unit)),
             Some(Found::Builtin(Builtin::Block(ty))) => self.builtin_block(&instance, ty),
             Some(Found::Builtin(Builtin::Function(function))) => self.function(&instance, function),
-            Some(Found::Composite(composite, realm)) => self.composite(&instance, composite, realm),
+            Some(Found::Composite(composite, realm)) => self.composite(&instance, composite, realm, span),
             None => self.check_wires_only(&instance, config.inputs.iter().map(|(_, wire)| wire)),
         }
     }
@@ -165,7 +171,16 @@ impl<'a> Declarer<'a, '_> {
                 );
             }
         }
+        if ty.needs_en && enable.is_none() {
+            let error = self.report.error(
+                instance.config.name.span,
+                format!("{} acts on every call, so its EN must be wired", ty.layout.name),
+            );
+            error.help("wire `EN` to the condition on which it is to act");
+        }
+        let (node, acts) = (self.network.nodes.len(), ty.acts);
         self.add_node(instance, Work::Block { ty, inputs, own }, enable);
+        self.network.nodes[node].acts = acts;
     }
 
     fn function(&mut self, instance: &Instance<'a>, function: Arc<Function>) {

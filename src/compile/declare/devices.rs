@@ -41,12 +41,12 @@ fn pattern(written: &Located<String>, raw: &Type, report: &mut Report) -> Option
     bits
 }
 
-impl<'a> Declarer<'a, '_> {
+impl<'a> Declarer<'a, '_, '_> {
     /// Until the symbols become variables, a tag's `part.id` is the index of its symbol.
-    pub(super) fn device(&mut self, config: &'a DeviceConfig) -> Option<Device> {
-        let name = self.claim(&config.name, &Context::default())?;
+    pub(super) fn device(&mut self, config: &'a DeviceConfig, context: &Context) -> Option<Device> {
+        let name = self.claim(&config.name, context)?;
         self.add_group(&name, GroupKind::Device, config.description.clone(), config.name.span);
-        let inside = Context { prefix: format!("{name}.").into(), ..Context::default() };
+        let inside = Context { prefix: format!("{name}.").into(), ..context.clone() };
         self.add_group(&format!("{name}.status"), GroupKind::Folder, None, config.name.span);
         let tags: Vec<Tag> = config.tags.iter().filter_map(|tag| self.tag(tag, config, &inside)).collect();
         self.report_clashing_outputs(&tags);
@@ -70,7 +70,7 @@ impl<'a> Declarer<'a, '_> {
 
     fn tag(&mut self, config: &'a TagConfig, device: &DeviceConfig, inside: &Context) -> Option<Tag> {
         let (variable, name) = (&config.variable, self.claim(&config.variable.name, inside)?);
-        let raw = variable.ty.as_ref().and_then(|ty| self.network.catalogue.types.resolve(ty, self.report));
+        let raw = variable.ty.as_ref().and_then(|ty| self.network.catalogue.data_type(ty, inside.realm, self.report));
         let ty = raw.as_ref().map(|raw| if config.scaling.is_some() { scaled(raw) } else { raw.clone() });
         let details = details(variable, ty.as_ref(), self.report);
         let [on_bad, safe] =
@@ -88,9 +88,10 @@ impl<'a> Declarer<'a, '_> {
             layout.start_as(delivery, 1, Quality::new(Reason::NotWritten, slot));
             let output = Output { source, delivery, safe, rewrite: config.rewrite.or(device.settings.rewrite) };
             self.network.symbols[symbol].producer = Some(self.network.nodes.len());
+            let work = Work::Output { target: symbol, wire, output: output.clone() };
             self.network
                 .nodes
-                .push(Node::new(Context::default(), Work::Output { target: symbol, wire, output: output.clone() }));
+                .push(Node { may_move: true, ..Node::new(Context { task: inside.task, ..Context::default() }, work) });
             output
         });
         if output.is_none() {

@@ -3,28 +3,33 @@
 mod blocks;
 mod composites;
 mod devices;
+mod units;
 mod variables;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::catalogue::Catalogue;
+pub use variables::decode;
+
+use super::catalogue::Realm;
 use super::network::{Context, Network};
 use super::symbols::{GroupSymbol, Symbol, qualified};
-use crate::config::{Config, Graph};
+use crate::config::{Composite, Config, Graph, MAIN, TaskConfig};
 use crate::diagnostic::{Located, Report, Span};
 use crate::plant::{Details, Device, Group, GroupKind, Kind, SystemSlots};
 
 pub fn declare<'a>(
+    network: &mut Network<'_, 'a>,
     config: &'a Config,
-    catalogue: &'a Catalogue<'a>,
     report: &mut Report,
-) -> (Network<'a>, SystemSlots, Vec<Device>) {
-    let mut declarer =
-        Declarer { network: Network::new(catalogue), report, described: HashMap::new(), enclosing: Vec::new() };
+) -> (SystemSlots, Vec<Device>) {
+    let mut declarer = Declarer { network, report, described: HashMap::new(), tasks: &config.tasks };
     declarer.add_group("system", GroupKind::Folder, None, Span::default());
-    declarer.graph(&config.graph, &Context::default());
-    let devices = config.devices.iter().filter_map(|device| declarer.device(device)).collect();
+    let context =
+        Context { task: config.tasks.iter().position(|task| task.name == MAIN).unwrap_or(0), ..Context::default() };
+    declarer.graph(&config.graph, &context);
+    config.definitions.globals.values().for_each(|global| declarer.global(global));
+    let devices = config.devices.iter().filter_map(|device| declarer.device(device, &context)).collect();
     let system = SystemSlots::declare(|name, ty, description| {
         let slot = declarer.network.layout.allocate_type(&ty);
         let details = Details { description: Some(description.to_owned()), ..Details::default() }.into();
@@ -32,19 +37,32 @@ pub fn declare<'a>(
         declarer.network.symbols.add(format!("system.{name}"), symbol);
         slot
     });
-    (declarer.network, system, devices)
+    (system, devices)
 }
 
-struct Declarer<'a, 'r> {
-    network: Network<'a>,
-    report: &'r mut Report,
+/// Declares one instance of a composite, with nothing around it.
+pub fn declare_composite<'a>(
+    network: &mut Network<'_, 'a>,
+    composite: &'a Composite,
+    realm: Realm,
+    name: &str,
+    span: Span,
+    report: &mut Report,
+) {
+    let mut declarer = Declarer { network, report, described: HashMap::new(), tasks: &[] };
+    declarer.add_group(name, GroupKind::Folder, None, span);
+    declarer.unfold(composite, &Context { prefix: format!("{name}.").into(), realm, ..Context::default() }, span);
+}
+
+struct Declarer<'a, 'c, 'n> {
+    network: &'n mut Network<'c, 'a>,
+    report: &'n mut Report,
     /// Details that are only a description, shared between the pins that have it.
-    described: HashMap<&'static str, Arc<Details>>,
-    /// The composites whose insides are being declared, outermost first.
-    enclosing: Vec<&'a Located<String>>,
+    described: HashMap<&'a str, Arc<Details>>,
+    tasks: &'a [TaskConfig],
 }
 
-impl<'a> Declarer<'a, '_> {
+impl<'a> Declarer<'a, '_, '_> {
     fn graph(&mut self, graph: &'a Graph, context: &Context) {
         for variable in &graph.variables {
             self.variable(variable, if context.prefix.is_empty() { Kind::Declared } else { Kind::Output }, context);
@@ -52,6 +70,23 @@ impl<'a> Declarer<'a, '_> {
         for block in &graph.blocks {
             self.block(block, context);
         }
+    }
+
+    /// `context`, in the task that `task` names.
+    fn in_task(&mut self, task: Option<&Located<String>>, context: &Context) -> Context {
+        let Some(task) = task else { return context.clone() };
+        let found = self.tasks.iter().position(|known| known.name.eq_ignore_ascii_case(&task.value));
+        if !context.prefix.is_empty() {
+            self.report.error(task.span, "all of a composite runs in the task of its instance");
+        } else if found.is_none() {
+            self.report.unknown_among(
+                task.span,
+                "task",
+                &task.value,
+                &self.tasks.iter().map(|task| task.name.as_str()).collect::<Vec<_>>(),
+            );
+        }
+        Context { task: found.unwrap_or(context.task), ..context.clone() }
     }
 
     /// The full name, if it is free.

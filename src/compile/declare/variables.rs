@@ -46,24 +46,32 @@ pub fn details(config: &VariableConfig, ty: Option<&Type>, report: &mut Report) 
     }
 }
 
-impl<'a> Declarer<'a, '_> {
+impl<'a> Declarer<'a, '_, '_> {
     pub(super) fn variable(&mut self, config: &'a VariableConfig, kind: Kind, context: &Context) -> Option<SymbolId> {
         let name = self.claim(&config.name, context)?;
-        let ty = config.ty.as_ref().and_then(|ty| self.network.catalogue.types.resolve(ty, self.report));
+        let ty = config.ty.as_ref().and_then(|ty| self.network.catalogue.data_type(ty, context.realm, self.report));
         let details = details(config, ty.as_ref(), self.report);
-        let initial = ty.as_ref().map(|ty| self.initial_value(config, ty, &details)).unwrap_or_default();
+        let initial = ty.as_ref().map(|ty| self.initial_value(config, ty, &details, context)).unwrap_or_default();
         let slot = self.network.layout.allocate(&initial);
         let symbol = Symbol::new(ty, slot, kind, config.name.span, details.into());
         let target = self.network.symbols.add(name, symbol);
         if let Some(wire) = &config.from {
-            self.network.add_wire(context.clone(), target, wire);
+            let context = self.in_task(config.task.as_ref(), context);
+            self.network.add_wire(context, target, wire);
+            self.network.nodes.last_mut()?.may_move = config.task.is_none() && kind == Kind::Declared;
+        } else if let Some(task) = &config.task {
+            self.report.error(task.span, "only a variable with `from:` runs in a task");
         }
         Some(target)
     }
 
-    fn initial_value(&mut self, config: &VariableConfig, ty: &Type, details: &Details) -> Vec<u64> {
+    fn initial_value(&mut self, config: &VariableConfig, ty: &Type, details: &Details, context: &Context) -> Vec<u64> {
         let Some(init) = &config.init else {
-            let mut words = ty.initial();
+            let of_alias = config
+                .ty
+                .as_ref()
+                .and_then(|syntax| self.network.catalogue.alias_initial(syntax, ty, context.realm, self.report));
+            let mut words = of_alias.unwrap_or_else(|| ty.initial());
             if config.from.is_none() {
                 details.clamp(ty, &mut words);
             }

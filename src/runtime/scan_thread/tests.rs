@@ -38,11 +38,17 @@ fn allocations_in(work: impl FnOnce()) -> u64 {
 #[test]
 fn a_scan_and_its_image_allocate_nothing() {
     assert_eq!(allocations_in(|| drop(std::hint::black_box(vec![0_u8; 1]))), 1);
-    for path in ["configs/plant.yaml", "tests/fixtures/every_path.yaml"] {
+    for path in
+        ["configs/plant.yaml", "configs/filling.yaml", "configs/own_blocks.yaml", "tests/fixtures/every_path.yaml"]
+    {
         let mut report = Report::default();
         let plant = crate::compile::load(path.as_ref(), &mut report).unwrap_or_else(|| panic!("{}", report.render()));
         let mut thread = ScanThread::new(plant.into());
-        assert_eq!(allocations_in(|| (0..500).for_each(|_| thread.scan())), 0, "{path}");
+        assert_eq!(
+            allocations_in(|| (0..500).for_each(|_| assert!(thread.scan(thread.logic.next_due().unwrap())))),
+            0,
+            "{path}"
+        );
         assert_eq!(thread.shared.image.load().scans(), 501);
     }
 }

@@ -1,27 +1,56 @@
 //! Looks up an expression's names and infers its types, from the leaves up.
 
+mod invocation;
+
 use std::sync::Arc;
 
 use super::catalogue::{Catalogue, Found, Realm};
+use super::constants::Constant;
 use super::inferred::{self, Inferred};
 use super::symbols::SymbolId;
-use super::typed::{Place, Typed, TypedCall, TypedKind};
+use super::symbols::Symbols;
+use super::typed::{Place, Root, Typed, TypedCall, TypedKind};
 use crate::config::Wire;
 use crate::diagnostic::{Located, Report, Span};
 use crate::library::{self, Builtin, Function, Operand};
 use crate::limits;
-use crate::st::ast::{Accessor, Call, Expression, ExpressionKind, Identifier, Literal, Path};
-use crate::value::{Scalar, Slot, Type, text};
+use crate::st::ast::{Accessor, Argument, Call, Expression, ExpressionKind, Identifier, Literal, Path};
+use crate::st::tree::UnitKind;
+use crate::value::{Field, Scalar, StructType, Type, text};
 
 /// What a name stands for.
+#[derive(Clone)]
 pub struct Binding {
     /// `None` if it has been reported, or is not yet inferred.
     pub ty: Option<Type>,
-    pub slot: Slot,
-    pub symbol: SymbolId,
+    pub root: Root,
+    pub symbol: Option<SymbolId>,
     pub declared: Span,
     /// Code may assign to it, or write through a pointer to it.
     pub writable: bool,
+}
+
+impl Binding {
+    pub fn symbol(symbols: &Symbols, id: SymbolId) -> Self {
+        let symbol = &symbols[id];
+        Self {
+            ty: symbol.ty.clone(),
+            root: Root::Slot(symbol.slot),
+            symbol: Some(id),
+            declared: symbol.span,
+            writable: symbol.is_free(),
+        }
+    }
+
+    pub fn constant(constant: Constant) -> Self {
+        Self {
+            ty: Some(constant.ty),
+            root: Root::Constant(constant.words),
+            symbol: None,
+            declared: Span::default(),
+            writable: false,
+        }
+    }
 }
 
 pub trait Scope {
@@ -31,17 +60,23 @@ pub trait Scope {
     fn report_unknown(&self, name: &Located<String>, report: &mut Report);
 }
 
-pub struct Checker<'a> {
-    scope: &'a dyn Scope,
-    catalogue: &'a Catalogue<'a>,
-    report: &'a mut Report,
+pub struct Checker<'c, 'a> {
+    scope: &'c dyn Scope,
+    catalogue: &'c Catalogue<'a>,
+    report: &'c mut Report,
     /// How many PREVs are around what is being checked.
     scans_back: u8,
+    /// It is Structured Text, and not a wire.
+    in_code: bool,
 }
 
-impl<'a> Checker<'a> {
-    pub fn new(scope: &'a dyn Scope, catalogue: &'a Catalogue<'a>, report: &'a mut Report) -> Self {
-        Self { scope, catalogue, report, scans_back: 0 }
+impl<'c, 'a> Checker<'c, 'a> {
+    pub fn new(scope: &'c dyn Scope, catalogue: &'c Catalogue<'a>, report: &'c mut Report) -> Self {
+        Self { scope, catalogue, report, scans_back: 0, in_code: false }
+    }
+
+    pub fn in_code(scope: &'c dyn Scope, catalogue: &'c Catalogue<'a>, report: &'c mut Report) -> Self {
+        Self { in_code: true, ..Self::new(scope, catalogue, report) }
     }
 
     /// `wanted` is the type of the wire's end, where that is known.
@@ -53,7 +88,7 @@ impl<'a> Checker<'a> {
             _ => self.expression(wire),
         };
         match (&typed.kind, wanted, &wire.kind) {
-            (TypedKind::Invalid, Some(Type::String(_)), ExpressionKind::Path(Path { name, .. })) => {
+            (TypedKind::Invalid, Some(Type::String(_)), ExpressionKind::Path(Path { name, .. })) if !self.in_code => {
                 let help = format!("a bare word is a name; for text, write {{text: {0}}} or \"'{0}'\"", name.value);
                 self.report.add_help(name.span, help);
                 typed
@@ -66,6 +101,16 @@ impl<'a> Checker<'a> {
     fn aggregate(&mut self, wire: &Wire, ty: &Type) -> Option<Typed> {
         let mut parts = Vec::new();
         match (&wire.kind, ty) {
+            // Structured Text lists the values of all dimensions in one row.
+            (ExpressionKind::Array(items), Type::Array(array))
+                if matches!(array.element, Type::Array(_))
+                    && items
+                        .iter()
+                        .all(|item| !matches!(item.kind, ExpressionKind::Array(_) | ExpressionKind::Path(_))) =>
+            {
+                let flat = Type::array(0, ty.dimensions().iter().product(), ty.innermost().clone());
+                return Some(Typed { ty: Inferred::Known(ty.clone()), ..self.aggregate(wire, &flat)? });
+            }
             (ExpressionKind::Array(items), Type::Array(array)) if items.len() <= array.len as usize => {
                 for (index, item) in (0..).zip(items) {
                     parts.push((
@@ -81,7 +126,7 @@ impl<'a> Checker<'a> {
             }
             (ExpressionKind::Struct(members), Type::Struct(_)) => {
                 for (name, member) in members {
-                    let (offset, ty) = self.member(ty, &name.value, name.span)?;
+                    let Field { offset, ty, .. } = self.member(ty, &name.value, name.span)?;
                     parts.push((offset, ty.clone(), self.wire(member, Some(&ty))));
                 }
             }
@@ -130,8 +175,11 @@ impl<'a> Checker<'a> {
                 let operands = operands.iter().map(|operand| self.expression(operand)).collect();
                 Some(fold_literals(self.apply(library::operator(name), operands, span)))
             }
+            ExpressionKind::Call(call) if call.is_prev() && self.in_code => {
+                self.fail(span, "PREV belongs in wires: in code, keep the value in a variable")
+            }
             ExpressionKind::Call(call) if call.is_prev() => self.previous(call, span),
-            ExpressionKind::Call(call) => self.call(call, span),
+            ExpressionKind::Call(call) => self.call(call, span, false),
         };
         typed.unwrap_or(Typed::invalid(span))
     }
@@ -156,9 +204,18 @@ impl<'a> Checker<'a> {
         })
     }
 
+    fn find_enum(&self, name: &str) -> Option<Arc<crate::value::EnumType>> {
+        self.catalogue.enums.borrow().iter().rev().find(|members| members.name.eq_ignore_ascii_case(name)).cloned()
+    }
+
     fn enum_member(&mut self, ty: &str, member: &str, span: Span) -> Option<Typed> {
-        let Some(Type::Enum(members)) = self.catalogue.types.find(ty) else {
-            self.report.unknown(span, "enum", ty, self.catalogue.types.enums().map(|members| members.name.as_str()));
+        let Some(members) = self.find_enum(ty) else {
+            self.report.unknown(
+                span,
+                "enum",
+                ty,
+                self.catalogue.enums.borrow().iter().map(|members| members.name.as_str()),
+            );
             return None;
         };
         let Some(value) = members.value_of(member) else {
@@ -171,13 +228,11 @@ impl<'a> Checker<'a> {
 
     /// A name that is no variable's may still be an enum member's.
     fn other_name(&mut self, name: &Identifier) -> Option<Typed> {
-        if let Some((ty, member)) =
-            name.value.rsplit_once('.').filter(|(ty, _)| matches!(self.catalogue.types.find(ty), Some(Type::Enum(_))))
-        {
+        if let Some((ty, member)) = name.value.rsplit_once('.').filter(|(ty, _)| self.find_enum(ty).is_some()) {
             return self.enum_member(ty, member, name.span);
         }
-        let types = &self.catalogue.types;
-        let mut owners = types.enums().filter(|members| members.value_of(&name.value).is_some());
+        let enums = self.catalogue.enums.borrow().clone();
+        let mut owners = enums.iter().filter(|members| members.value_of(&name.value).is_some());
         match (owners.next(), owners.next()) {
             (Some(only), None) => self.enum_member(&only.name, &name.value, name.span),
             (Some(_), Some(_)) => {
@@ -191,19 +246,12 @@ impl<'a> Checker<'a> {
     }
 
     fn path(&mut self, path: &Path) -> Option<Typed> {
-        let Some((binding, members)) = self.scope.lookup(&path.name.value) else { return self.other_name(&path.name) };
-        let Binding { ty, slot: root, symbol, declared, writable } = binding;
-        let mut ty = ty?;
-        let mut place = Place {
-            symbol,
-            declared,
-            writable,
-            root,
-            offset: 0,
-            indexes: Vec::new(),
-            bit: None,
-            scans_back: self.scans_back,
+        let name = path.name.value.as_str();
+        let Some((binding, members)) = self.scope.lookup(name).or_else(|| self.global_constant(name)) else {
+            return self.other_name(&path.name);
         };
+        let mut ty = binding.ty.clone()?;
+        let mut place = Place::new(binding, self.scans_back);
         for member in members.split('.').skip(1) {
             ty = place.enter(self.member(&ty, member, path.name.span)?);
         }
@@ -213,7 +261,7 @@ impl<'a> Checker<'a> {
                 Accessor::Index(index) => self.element(&mut place, &ty, index)?,
                 Accessor::Bit(bit) => match ty.scalar().filter(|scalar| scalar.is_whole()) {
                     Some(scalar) if bit.value < scalar.bits() => {
-                        place.bit = Some(bit.value);
+                        place.bit = Some((bit.value, scalar));
                         Type::BOOL
                     }
                     Some(scalar) => {
@@ -223,23 +271,50 @@ impl<'a> Checker<'a> {
                 },
             };
         }
+        if let (Root::Constant(words), [], None) = (&place.root, &place.indexes[..], place.bit) {
+            return Some(Typed::constant(
+                words[place.offset as usize..][..ty.slots() as usize].to_vec(),
+                ty,
+                path.span,
+            ));
+        }
         Some(Typed::new(TypedKind::Load(place), Inferred::Known(ty), path.span))
     }
 
-    /// The offset and type of a struct's member.
-    fn member(&mut self, ty: &Type, name: &str, span: Span) -> Option<(u32, Type)> {
+    fn global_constant<'n>(&mut self, name: &'n str) -> Option<(Binding, &'n str)> {
+        let (first, rest) = name.split_at(name.find('.').unwrap_or(name.len()));
+        self.catalogue.global(first, self.scope.realm()).filter(|global| global.constant)?;
+        let broken = Binding { ty: None, ..Binding::local(Type::BOOL, 0) };
+        Some((
+            self.catalogue.global_constant(first, self.scope.realm(), self.report).map_or(broken, Binding::constant),
+            rest,
+        ))
+    }
+
+    /// A built-in's pin may be named by an alias.
+    fn field_index(&self, layout: &StructType, name: &str) -> Option<usize> {
+        match self.catalogue.block_of(layout) {
+            Some(Found::Builtin(Builtin::Block(block))) => block.pin(name),
+            _ => layout.field(name).and_then(|found| layout.fields.iter().position(|field| std::ptr::eq(field, found))),
+        }
+    }
+
+    fn member(&mut self, ty: &Type, name: &str, span: Span) -> Option<Field> {
         let Type::Struct(layout) = ty else { return self.fail(span, format!("{ty} has no member `{name}`")) };
-        let Some(field) = layout.field(name) else {
+        let Some(index) = self.field_index(layout, name) else {
             let names: Vec<&str> = layout.visible().map(|field| field.name.as_str()).collect();
             self.report.unknown_among(span, &format!("{} member", layout.name), name, &names);
             return None;
         };
-        Some((field.offset, field.ty.clone()))
+        Some(layout.fields[index].clone())
     }
 
     fn element(&mut self, place: &mut Place, ty: &Type, index: &Expression) -> Option<Type> {
         let Type::Array(array) = ty else { return self.fail(index.span, format!("{ty} is not an array")) };
-        let index = self.expression(index);
+        let mut index = self.expression(index);
+        if let (TypedKind::Constant(words), true) = (&index.kind, index.ty.is_whole()) {
+            index = Typed::whole((words[0] as i64).into(), index.span);
+        }
         match &index.kind {
             TypedKind::Whole(at) if (array.lower.into()..=array.upper().into()).contains(at) => {
                 place.offset += (at - i128::from(array.lower)) as u32 * array.element.slots();
@@ -263,21 +338,32 @@ impl<'a> Checker<'a> {
         Some(Typed { span, ..typed })
     }
 
-    fn call(&mut self, call: &Call, span: Span) -> Option<Typed> {
-        let values: Vec<Typed> = call.arguments.iter().map(|argument| self.expression(&argument.value)).collect();
+    pub fn call(&mut self, call: &Call, span: Span, is_statement: bool) -> Option<Typed> {
         let name = &call.callee.name;
-        let function = match self
-            .catalogue
-            .find(&name.value, self.scope.realm())
-            .filter(|_| call.callee.accessors.is_empty())
-        {
+        let found = self.catalogue.find(&name.value, self.scope.realm()).filter(|_| call.callee.accessors.is_empty());
+        if let Some(Found::Unit(unit @ crate::st::tree::Unit { kind: UnitKind::Function, .. }, realm)) = found {
+            return self.user_function(unit, realm, call, span, is_statement);
+        }
+        // An `ENO =>` has been seen to by the statement.
+        let is_eno = |argument: &&Argument| {
+            argument.is_output && argument.name.as_ref().is_some_and(|name| name.value.eq_ignore_ascii_case("ENO"))
+        };
+        let given: Vec<&Argument> = call.arguments.iter().filter(|argument| !is_eno(argument)).collect();
+        let values: Vec<Typed> = given.iter().map(|argument| self.expression(&argument.value)).collect();
+        let function = match found {
             Some(Found::Builtin(Builtin::Function(function))) => function,
             Some(_) => {
-                let error = self.report.error(
-                    name.span,
-                    format!("`{}` is a block, which keeps state, so it cannot be called", name.value),
-                );
-                error.help("give it a name under `blocks:`, and wire its output");
+                let help = if self.in_code {
+                    "declare an instance in VAR, and call that in a statement of its own"
+                } else {
+                    "give it a name under `blocks:`, and wire its output"
+                };
+                self.report
+                    .error(
+                        name.span,
+                        format!("`{}` is a block, which keeps state, so it cannot be called like this", name.value),
+                    )
+                    .help(help);
                 return None;
             }
             None => {
@@ -285,7 +371,7 @@ impl<'a> Checker<'a> {
                 return None;
             }
         };
-        if self.scans_back > 0 && (function.inputs.is_empty() || function.writes_through.is_some()) {
+        if self.scans_back > 0 && function.is_impure() {
             return self.fail(
                 span,
                 format!(
@@ -295,7 +381,7 @@ impl<'a> Checker<'a> {
             );
         }
         let mut arguments: Vec<Option<Typed>> = function.inputs.iter().map(|_| None).collect();
-        for (position, (argument, value)) in call.arguments.iter().zip(values).enumerate() {
+        for (position, (argument, value)) in given.into_iter().zip(values).enumerate() {
             let index = match &argument.name {
                 None if position < function.inputs.len() || function.is_extensible() => position,
                 None => {

@@ -1,0 +1,104 @@
+//! Declares an instance of a unit written in Structured Text, and the global variables.
+
+use std::rc::Rc;
+
+use super::Declarer;
+use super::blocks::Instance;
+use crate::compile::catalogue::Realm;
+use crate::compile::constants::Constants;
+use crate::compile::network::{Code, Context, Node, Work};
+use crate::compile::symbols::Symbol;
+use crate::compile::units::UnitLayout;
+use crate::diagnostic::{Located, Report};
+use crate::plant::{Details, Kind};
+use crate::st::tree::Declaration;
+use crate::value::{NameRef, Role};
+
+fn described(declaration: Option<&Declaration>) -> std::sync::Arc<Details> {
+    Details {
+        description: declaration.map(|declaration| declaration.doc.clone()).filter(|doc| !doc.is_empty()),
+        ..Details::default()
+    }
+    .into()
+}
+
+impl<'a> Declarer<'a, '_, '_> {
+    /// One that the YAML file declares too is that variable.
+    pub(super) fn global(&mut self, global: &Declaration) {
+        let (catalogue, name) = (self.network.catalogue, &global.name);
+        if global.constant {
+            catalogue.global_constant(&name.value, Realm::User, self.report);
+            return;
+        }
+        let (ty, initial) = catalogue.declared(global, &Constants::new(catalogue, Realm::User), self.report).unzip();
+        if let Some(same) = self.network.symbols.values.get(&NameRef(&name.value)) {
+            if let Some((ours, theirs)) = ty.zip(same.ty.as_ref()).filter(|(ours, theirs)| ours != *theirs) {
+                self.report
+                    .error(
+                        global.ty.span,
+                        format!("type mismatch: `{}` is {theirs} in the plant, not {ours}", name.value),
+                    )
+                    .also(same.span, "declared here");
+            } else if let Some(init) = &global.init {
+                self.report
+                    .warning(init.span, format!("the plant declares `{}` too, and its first value counts", name.value))
+                    .also(same.span, "here");
+            }
+        } else if self.claim(name, &Context::default()).is_some() {
+            let slot = self.network.layout.allocate(&initial.unwrap_or_default());
+            self.network
+                .symbols
+                .add(name.value.as_str(), Symbol::new(ty, slot, Kind::Declared, name.span, described(Some(global))));
+        }
+    }
+
+    pub(super) fn unit(&mut self, instance: &Instance<'a>, unit: Rc<UnitLayout<'a>>) {
+        let fields = &unit.layout.fields;
+        let pins: Vec<usize> =
+            (0..fields.len()).filter(|index| matches!(fields[*index].role, Role::Input | Role::InOut)).collect();
+        let names: Vec<&str> = pins.iter().map(|index| fields[*index].name.as_str()).collect();
+        let explain = |pin: &Located<String>, report: &mut Report| {
+            _ = report.unknown_among(pin.span, &format!("{} input pin", unit.layout.name), &pin.value, &names)
+        };
+        let (wires, enable) =
+            self.sort_wires(instance, |pin| names.iter().position(|name| name.eq_ignore_ascii_case(pin)), explain);
+        let context = self.enable(instance, enable);
+        let frame = self.network.layout.allocate(&unit.layout.initial);
+        let mut code = Code::new(
+            unit.clone(),
+            instance.name.clone(),
+            frame,
+            instance.config.ty.as_ref().map_or(instance.config.name.span, |ty| ty.span),
+        );
+        let mut own = Vec::new();
+        for (index, field) in fields.iter().enumerate().filter(|(_, field)| field.role != Role::Hidden) {
+            let is_result = unit.result().is_some_and(|result| result.offset == field.offset);
+            let details =
+                self.shared_details(unit.unit.variables.iter().find(|variable| variable.name.value == field.name));
+            let kind = if pins.contains(&index) { Kind::Input } else { Kind::Output };
+            let symbol =
+                Symbol::new(Some(field.ty.clone()), frame + field.offset, kind, instance.config.name.span, details);
+            let id = self
+                .network
+                .symbols
+                .add(format!("{}.{}", instance.name, if is_result { "OUT" } else { &field.name }), symbol);
+            let wire = pins.iter().position(|pin| *pin == index).and_then(|position| *wires.get(position)?);
+            match (field.role, wire) {
+                (Role::Input, Some(wire)) => self.network.add_wire(instance.context.clone(), id, wire),
+                (Role::InOut, Some(wire)) => code.in_outs.push((id, index, wire)),
+                (Role::Input | Role::InOut, None) => {}
+                _ => own.push(id),
+            }
+            code.pins.extend((kind == Kind::Input).then_some((id, index)));
+        }
+        own.into_iter().for_each(|id| self.network.symbols[id].producer = Some(self.network.nodes.len()));
+        self.network.nodes.push(Node::new(context, Work::Code(code.into())));
+    }
+
+    fn shared_details(&mut self, declaration: Option<&'a Declaration>) -> std::sync::Arc<Details> {
+        self.described
+            .entry(declaration.map_or("", |declaration| &declaration.doc))
+            .or_insert_with(|| described(declaration))
+            .clone()
+    }
+}

@@ -1,0 +1,230 @@
+//! Decides which task runs when, and takes the logic through its starts, stops and faults. It is handed
+//! the time, so the scan thread and the simulation run the very same one.
+
+use std::sync::Arc;
+
+use crate::engine::{Control, Engine, Event, Fault, Memory, Request, Start};
+use crate::plant::{Drive, Plant, RunState, Snapshot};
+use crate::value::{SECOND, Time};
+
+/// The least time between two restarts that the logic asks for itself.
+const RESTART_GAP: Time = Time(SECOND);
+const STOP_CODE: u8 = 6;
+
+pub struct Logic {
+    pub plant: Arc<Plant>,
+    pub engine: Engine,
+    phase: Phase,
+    /// For each task, when it is next to run.
+    due: Vec<Option<Time>>,
+    /// How long the logic has stood still. Its own clock leaves that out, so timers resume.
+    paused: Time,
+    fault: Option<Fault>,
+    /// How many faults there have been, and the latest, even if the logic has started again since.
+    pub faults: (u64, Option<Fault>),
+    restart: Option<(Time, Start)>,
+    last_restart: Option<Time>,
+    /// How many cold starts there have been, for the store to notice.
+    pub cold_starts: u32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    /// The tasks of an event are running; `cycle` counts from 1.
+    Event {
+        event: Event,
+        code: u8,
+        since: Time,
+        cycle: u32,
+    },
+    /// This many cyclic tasks have yet to run for the first time.
+    FirstRound(usize),
+    Running,
+    Halted {
+        since: Time,
+    },
+}
+
+/// One task's scan, begun and perhaps ended by a fault.
+pub struct Scan {
+    pub task: usize,
+    pub due: Time,
+    pub fault: Option<Fault>,
+}
+
+impl Logic {
+    /// Begins with a warm start at time 0, from whatever is put into memory before the first step.
+    pub fn new(plant: Arc<Plant>) -> Self {
+        let (engine, due) = (Engine::new(plant.program.clone()), vec![None; plant.program.tasks.len()]);
+        let phase = Phase::Halted { since: Time::ZERO };
+        let mut logic = Self {
+            plant,
+            engine,
+            phase,
+            due,
+            paused: Time::ZERO,
+            fault: None,
+            faults: (0, None),
+            restart: None,
+            last_restart: None,
+            cold_starts: 0,
+        };
+        logic.begin(Event::Start, Start::Warm as u8, Time::ZERO);
+        logic
+    }
+
+    pub fn state(&self) -> RunState {
+        match self.phase {
+            Phase::Running => RunState::Running,
+            _ if self.fault.is_some() => RunState::Faulted,
+            _ => RunState::Stopped,
+        }
+    }
+
+    pub fn drive(&self) -> Drive {
+        match self.phase {
+            Phase::Running => Drive::Live,
+            Phase::Event { event: Event::Stop | Event::Error, .. } | Phase::FirstRound(_) => Drive::Unchanged,
+            _ => Drive::Safe,
+        }
+    }
+
+    pub fn fault(&self) -> Option<&Fault> {
+        self.fault.as_ref()
+    }
+
+    /// Whether it is running or halted, and not on its way between the two.
+    pub fn is_settled(&self) -> bool {
+        matches!(self.phase, Phase::Running | Phase::Halted { .. })
+    }
+
+    pub fn is_about_to_start(&self) -> bool {
+        self.restart.is_some()
+    }
+
+    pub fn memory(&self) -> &Memory {
+        self.engine.memory()
+    }
+
+    pub fn snapshot(&self) -> Snapshot<'_> {
+        Snapshot { plant: &self.plant, memory: self.memory(), state: self.state(), drive: self.drive() }
+    }
+
+    /// When [`Logic::step`] next has something to do.
+    pub fn next_due(&self) -> Option<Time> {
+        let restart = self.restart.map(|(at, _)| at).filter(|_| self.is_settled());
+        self.due.iter().flatten().copied().chain(restart).min()
+    }
+
+    /// Runs the first of the tasks that are due at `now`. [`Logic::finish`] must follow a scan.
+    pub fn step(&mut self, now: Time, wall: i64) -> Option<Scan> {
+        if let Some((_, start)) = self.restart.filter(|(at, _)| *at <= now && self.is_settled()) {
+            self.last_restart = Some(now);
+            self.start(Some(start), now);
+        }
+        let (task, due) =
+            self.due.iter().enumerate().find_map(|(task, due)| Some((task, due.filter(|due| *due <= now)?)))?;
+        *self.engine.control() = match self.phase {
+            Phase::Event { code, since, cycle, .. } => {
+                Control { event_code: code, elapsed: now.since(since), cycle, ..Control::default() }
+            }
+            _ => Control::default(),
+        };
+        Some(Scan { task, due, fault: self.engine.scan(task, now.since(self.paused), wall).err() })
+    }
+
+    /// Plans what follows a scan that began at `start` and ended at `end`. Returns how many cycles its task skips.
+    pub fn finish(&mut self, scan: Scan, start: Time, end: Time) -> u64 {
+        let (period, control) = (self.plant.program.tasks[scan.task].period, *self.engine.control());
+        let skipped = if self.phase == Phase::Running { end.since(scan.due).0 / period.0 } else { 0 };
+        self.due[scan.task] = Some(scan.due.plus(Time((skipped + 1) * period.0)));
+        self.plant.system.count_scan(self.engine.memory_mut(), end.since(start), skipped as u64);
+        match (self.phase, scan.fault) {
+            (Phase::Event { event: Event::Error, .. }, Some(_)) => self.enter(Phase::Halted { since: end }, end),
+            (_, Some(fault)) => {
+                (self.fault, self.faults) = (Some(fault.clone()), (self.faults.0 + 1, Some(fault.clone())));
+                self.begin(Event::Error, fault.event_code(), end);
+            }
+            (Phase::Event { event, code, since, cycle }, None) => {
+                let may_go_on = event == Event::Start || end.plus(period).since(since) <= self.plant.stop_timeout;
+                self.due[scan.task] = (control.extend && may_go_on).then(|| end.plus(period));
+                if self.due.iter().all(Option::is_none) {
+                    self.after(event, end);
+                } else if self.due.iter().flatten().all(|due| *due > end) {
+                    self.phase = Phase::Event { event, code, since, cycle: cycle.saturating_add(1) };
+                }
+            }
+            (Phase::FirstRound(1), None) => self.enter(Phase::Running, end),
+            (Phase::FirstRound(waiting), None) => {
+                // A fast task must not come round again before the slow ones have had their turn.
+                self.due[scan.task] = None;
+                self.phase = Phase::FirstRound(waiting - 1);
+            }
+            _ => {}
+        }
+        if let Some(request) = control.request {
+            self.stop(end);
+            if let Request::Start(start) = request {
+                self.restart =
+                    Some((self.last_restart.map_or(end, |last| last.plus(RESTART_GAP)).max(end.plus(period)), start));
+            }
+        }
+        skipped as u64
+    }
+
+    /// Also calls off a restart that the logic has asked for.
+    pub fn stop(&mut self, now: Time) {
+        self.restart = None;
+        if matches!(self.phase, Phase::Running | Phase::FirstRound(_) | Phase::Event { event: Event::Start, .. }) {
+            self.begin(Event::Stop, STOP_CODE, now);
+        }
+    }
+
+    /// With no `start` given, it is hot after a stop and warm after a fault, and running logic is left alone.
+    pub fn start(&mut self, start: Option<Start>, now: Time) {
+        let is_up =
+            !matches!(self.phase, Phase::Halted { .. } | Phase::Event { event: Event::Stop | Event::Error, .. });
+        if is_up && start.is_none() {
+            return;
+        }
+        let start = start.unwrap_or(if self.fault.is_some() { Start::Warm } else { Start::Hot });
+        let Phase::Halted { since } = self.phase else {
+            self.stop(now);
+            self.restart = Some((now, start));
+            return;
+        };
+        (self.paused, self.fault, self.restart) = (self.paused.plus(now.since(since)), None, None);
+        if start != Start::Hot {
+            self.cold_starts += u32::from(start == Start::Cold);
+            self.plant.reset(self.engine.memory_mut(), start);
+        }
+        self.engine.forget_pulses();
+        self.begin(Event::Start, start as u8, now);
+    }
+
+    fn begin(&mut self, event: Event, code: u8, now: Time) {
+        self.enter(Phase::Event { event, code, since: now, cycle: 1 }, now);
+        if self.due.iter().all(Option::is_none) {
+            self.after(event, now);
+        }
+    }
+
+    fn after(&mut self, event: Event, now: Time) {
+        let cyclic = self.plant.program.tasks.iter().filter(|task| task.event.is_none()).count();
+        self.enter(if event == Event::Start { Phase::FirstRound(cyclic) } else { Phase::Halted { since: now } }, now);
+    }
+
+    fn enter(&mut self, phase: Phase, now: Time) {
+        self.phase = phase;
+        for (due, task) in self.due.iter_mut().zip(&self.plant.program.tasks) {
+            *due = match phase {
+                Phase::Event { event, .. } => (task.event == Some(event)).then_some(now),
+                Phase::FirstRound(_) => task.event.is_none().then_some(now),
+                Phase::Running => task.event.is_none().then(|| now.plus(task.period)),
+                Phase::Halted { .. } => None,
+            };
+        }
+        let state = self.state();
+        self.plant.system.set_state(self.engine.memory_mut(), state, self.fault.as_ref());
+    }
+}

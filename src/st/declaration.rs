@@ -1,0 +1,182 @@
+//! The grammar of a file: units, types and variables.
+
+use super::Parsed;
+use super::ast::{Expression, ExpressionKind, Identifier, Literal};
+use super::lexer::Token;
+use super::parser::Parser;
+use super::tree::{Declaration, File, Section, Unit, UnitKind};
+use crate::diagnostic::Diagnostic;
+use crate::limits;
+
+const UNITS: [(&str, UnitKind); 3] = [
+    ("FUNCTION", UnitKind::Function),
+    ("FUNCTION_BLOCK", UnitKind::FunctionBlock),
+    ("PROGRAM", UnitKind::FunctionBlock),
+];
+
+const SECTIONS: [(&str, Section); 7] = [
+    ("VAR", Section::Local),
+    ("VAR_INPUT", Section::Input),
+    ("VAR_OUTPUT", Section::Output),
+    ("VAR_IN_OUT", Section::InOut),
+    ("VAR_TEMP", Section::Temp),
+    ("VAR_EXTERNAL", Section::External),
+    ("VAR_GLOBAL", Section::Global),
+];
+
+impl Parser<'_> {
+    /// After an error it goes on with the next unit.
+    pub fn file(&mut self) -> File {
+        let mut file = File::default();
+        while *self.peek() != Token::End {
+            let start = self.span();
+            if let Err(error) = self.top_level(&mut file) {
+                self.errors.push(*error);
+                if self.span() == start {
+                    self.advance();
+                }
+                self.skip_to(|parser| {
+                    parser.at("TYPE")
+                        || UNITS.iter().any(|(word, _)| {
+                            parser.at(word)
+                                && !matches!(parser.peek_at(2), Token::Word(w) if w.eq_ignore_ascii_case("WITH"))
+                        })
+                });
+            }
+        }
+        file
+    }
+
+    fn top_level(&mut self, file: &mut File) -> Parsed<()> {
+        self.refuse_other_languages()?;
+        let doc = self.comment_before();
+        if let Some((word, kind)) = UNITS.into_iter().find(|(word, _)| self.take(word)) {
+            let mut unit = Unit {
+                kind,
+                name: self.identifier()?,
+                doc,
+                result: None,
+                variables: Vec::new(),
+                body: Vec::new(),
+                sets_eno: false,
+                broken: false,
+            };
+            let errors = self.errors.len();
+            self.has_set_eno = false;
+            let parsed = self.unit(&mut unit).and_then(|()| self.expect(&format!("END_{word}")));
+            unit.sets_eno = self.has_set_eno;
+            unit.broken = parsed.is_err() || self.errors.len() > errors;
+            file.globals.extend(unit.variables.extract_if(.., |variable| variable.section == Section::Global));
+            file.units.push(unit);
+            parsed
+        } else if self.take("TYPE") {
+            self.declarations(Section::Global, "END_TYPE", &mut file.types)
+        } else if self.take("VAR_GLOBAL") {
+            self.declarations(Section::Global, "END_VAR", &mut file.globals)
+        } else if self.take(";") {
+            Ok(())
+        } else if self.at("CONFIGURATION") {
+            let error = Diagnostic::error(self.span(), "CONFIGURATION is not supported");
+            Err(error.with_help("name tasks under `tasks:` and programs under `blocks:` in the YAML file, and move VAR_GLOBAL out here").into())
+        } else {
+            Err(self.expected("FUNCTION, FUNCTION_BLOCK, PROGRAM, TYPE or VAR_GLOBAL").into())
+        }
+    }
+
+    fn unit(&mut self, unit: &mut Unit) -> Parsed<()> {
+        if unit.kind == UnitKind::Function && self.take(":") {
+            unit.result = Some(self.type_syntax()?);
+        }
+        self.take(";");
+        while let Some((_, section)) = SECTIONS.into_iter().find(|(word, _)| self.take(word)) {
+            self.declarations(section, "END_VAR", &mut unit.variables)?;
+            self.take(";");
+        }
+        unit.body = if self.at_chart() { self.chart(unit)? } else { self.statements()? };
+        Ok(())
+    }
+
+    /// Qualifiers, declarations, and `end`.
+    pub fn declarations(&mut self, section: Section, end: &str, into: &mut Vec<Declaration>) -> Parsed<()> {
+        let (mut constant, mut retain) = (false, false);
+        while let Some(word) =
+            ["CONSTANT", "RETAIN", "PERSISTENT", "NON_RETAIN"].into_iter().find(|word| self.take(word))
+        {
+            constant |= word == "CONSTANT";
+            retain |= matches!(word, "RETAIN" | "PERSISTENT");
+        }
+        while !self.take(end) {
+            if !matches!(self.peek_at(1), Token::Symbol(":" | "," | "."))
+                && !matches!(self.peek_at(2), Token::Symbol("%"))
+            {
+                return Err(self.expected(&format!("a declaration such as `x : INT;`, or `{end}`")).into());
+            }
+            let names = self.list(":", |parser| parser.declared_name(section))?;
+            let ty = self.type_syntax()?;
+            let init = self.take(":=").then(|| self.initializer()).transpose()?;
+            if !self.take(";") && !self.at("END_TYPE") {
+                self.expect_semicolon()?;
+            }
+            let doc = self.comment_after();
+            into.extend(names.into_iter().map(|name| Declaration {
+                name,
+                section,
+                constant,
+                retain,
+                ty: ty.clone(),
+                init: init.clone(),
+                doc: doc.clone(),
+            }));
+        }
+        Ok(())
+    }
+
+    /// Only an external's name may have dots, as a tag's has.
+    fn declared_name(&mut self, section: Section) -> Parsed<Identifier> {
+        let name = if section == Section::External { self.path()?.name } else { self.identifier()? };
+        if super::is_reserved(&name.value) {
+            return Err(
+                Diagnostic::error(name.span, format!("`{}` cannot be a name: it is a keyword", name.value)).into()
+            );
+        }
+        if self.take("AT") {
+            self.expect("%")?;
+        }
+        Ok(name)
+    }
+
+    /// An expression, `[1, 2, 3(0)]` or `(a := 1, b := 2)`.
+    fn initializer(&mut self) -> Parsed<Expression> {
+        let start = self.span();
+        let kind = if self.take("[") {
+            ExpressionKind::Array(self.nested(|parser| parser.list("]", Self::repeated))?.concat())
+        } else if *self.peek_at(2) == Token::Symbol(":=") && self.take("(") {
+            let member = |parser: &mut Self| {
+                Ok((parser.identifier()?, parser.expect(":=").and_then(|()| parser.initializer())?))
+            };
+            ExpressionKind::Struct(self.nested(|parser| parser.list(")", member))?)
+        } else {
+            return self.expression();
+        };
+        Ok(Expression { kind, span: self.since(start) })
+    }
+
+    fn repeated(&mut self) -> Parsed<Vec<Expression>> {
+        let (&Token::Literal(Literal::Whole(count)), Token::Symbol("(")) = (self.peek(), self.peek_at(1)) else {
+            return Ok(vec![self.initializer()?]);
+        };
+        let span = self.span();
+        self.advance();
+        self.advance();
+        let value = self.initializer()?;
+        self.expect(")")?;
+        let mut size = 0_usize;
+        value.walk(0, &mut |_, _| size += 1);
+        self.repeated_values =
+            self.repeated_values.saturating_add(size.saturating_mul(usize::try_from(count).unwrap_or(usize::MAX)));
+        if self.repeated_values > 2 * limits::VALUE_SLOTS as usize {
+            return Err(Diagnostic::error(span, "this file repeats too many initial values").into());
+        }
+        Ok(vec![value; count as usize])
+    }
+}

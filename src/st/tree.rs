@@ -1,0 +1,94 @@
+//! The syntax tree of a file: its declarations and statements.
+
+use super::ast::{Call, Expression, Identifier, Path, TypeSyntax};
+use crate::diagnostic::Span;
+
+#[derive(Debug, Default)]
+pub struct File {
+    pub units: Vec<Unit>,
+    pub types: Vec<Declaration>,
+    pub globals: Vec<Declaration>,
+}
+
+#[derive(Debug)]
+pub struct Unit {
+    pub kind: UnitKind,
+    pub name: Identifier,
+    /// The comment above it.
+    pub doc: String,
+    pub result: Option<TypeSyntax>,
+    pub variables: Vec<Declaration>,
+    pub body: Vec<Statement>,
+    /// It assigns to ENO, so it has one of its own.
+    pub sets_eno: bool,
+    /// It has a syntax error, so only its name is known.
+    pub broken: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum UnitKind {
+    Function,
+    /// A PROGRAM is no different.
+    FunctionBlock,
+}
+
+#[derive(Clone, Debug)]
+pub struct Declaration {
+    pub name: Identifier,
+    pub section: Section,
+    pub constant: bool,
+    pub retain: bool,
+    pub ty: TypeSyntax,
+    pub init: Option<Expression>,
+    /// The comment after it.
+    pub doc: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Section {
+    Local,
+    Input,
+    Output,
+    InOut,
+    Temp,
+    External,
+    Global,
+    /// Added for a chart, and not shown.
+    Hidden,
+}
+
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub kind: StatementKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum StatementKind {
+    Assign(Path, Expression),
+    Call(Call),
+    If { branches: Vec<(Expression, Vec<Statement>)>, otherwise: Vec<Statement> },
+    Case { selector: Expression, arms: Vec<CaseArm>, otherwise: Vec<Statement> },
+    For(Box<ForLoop>),
+    While(Expression, Vec<Statement>),
+    Repeat(Vec<Statement>, Expression),
+    Exit,
+    Continue,
+    Return,
+}
+
+#[derive(Clone, Debug)]
+pub struct CaseArm {
+    /// A value, or the two ends of a range.
+    pub labels: Vec<(Expression, Option<Expression>)>,
+    pub body: Vec<Statement>,
+}
+
+#[derive(Clone, Debug)]
+pub struct ForLoop {
+    pub counter: Path,
+    pub from: Expression,
+    pub to: Expression,
+    pub by: Option<Expression>,
+    pub body: Vec<Statement>,
+}

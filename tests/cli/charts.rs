@@ -1,0 +1,63 @@
+//! Sequential function charts.
+
+use crate::code::program;
+use crate::harness::Project;
+
+fn chart(text: &str) -> Project {
+    program(&format!(
+        "PROGRAM main VAR_EXTERNAL x : INT; END_VAR VAR n, s, p, l, d : BOOL; runs : INT; END_VAR\n{text}\nEND_PROGRAM"
+    ))
+}
+
+#[test]
+fn each_qualifier_has_its_timing() {
+    let text = "
+INITIAL_STEP idle: END_STEP
+TRANSITION FROM idle TO work := x = 1; END_TRANSITION
+STEP work: n(N); s(S); p(P); l(L, T#20ms); d(D, T#20ms); count(); END_STEP
+TRANSITION FROM work TO rest := x = 2; END_TRANSITION
+STEP rest: END_STEP
+TRANSITION FROM rest TO clear := x = 3; END_TRANSITION
+STEP clear: s(R); n(N); n(R); END_STEP
+ACTION count: runs := runs + 1; END_ACTION";
+    for (name, expected) in [
+        ("p.n", "0 1 1 1 1 0 0"),
+        ("p.s", "0 1 1 1 1 1 0"),
+        ("p.p", "0 1 0 0 0 0 0"),
+        ("p.l", "0 1 1 0 0 0 0"),
+        ("p.d", "0 0 0 1 1 0 0"),
+        ("p.runs", "0 1 2 3 4 4 4"),
+        ("p.work.T", "0 0 10 20 30 40 40"),
+    ] {
+        assert_eq!(chart(text).trace("x 0 1 1 1 1 2 3", name), expected, "{name}");
+    }
+}
+
+#[test]
+fn one_alternative_is_taken_and_parallel_branches_wait_for_each_other() {
+    let text = "
+INITIAL_STEP start: END_STEP
+TRANSITION FROM start TO other := x >= 1; END_TRANSITION
+TRANSITION fork (PRIORITY := 1) FROM start TO (left, right) := x = 1; END_TRANSITION
+STEP other: END_STEP STEP left: END_STEP STEP right: END_STEP STEP left_done: END_STEP
+TRANSITION FROM left TO left_done := x = 2; END_TRANSITION
+TRANSITION FROM (left_done, right) TO start := TRUE; END_TRANSITION";
+    for (step, expected) in
+        [("start", "1 0 0 0 1 0"), ("right", "0 1 1 1 0 0"), ("left_done", "0 0 0 1 0 0"), ("other", "0 0 0 0 0 1")]
+    {
+        assert_eq!(chart(text).trace("x 0 1 1 2 2 2", &format!("p.{step}.X")), expected, "{step}");
+    }
+}
+
+#[test]
+fn a_step_that_leads_to_itself_starts_afresh_and_the_initial_one_acts() {
+    let text = "INITIAL_STEP only: count(P); END_STEP TRANSITION FROM only TO only := only.T >= T#20ms; END_TRANSITION ACTION count: runs := runs + 1; END_ACTION";
+    assert_eq!(chart(text).trace("x 0 0 0 0 0", "p.runs"), "1 1 2 2 3");
+}
+
+#[test]
+fn mistakes_in_a_chart_are_named() {
+    chart("STEP a: cuont(N); END_STEP TRANSITION FROM a TO b := TRUE; END_TRANSITION ACTION count: END_ACTION")
+        .assert_refused(&["no INITIAL_STEP", "unknown step `b`", "did you mean `count`?"]);
+    chart("INITIAL_STEP a: n(SD, T#1s); END_STEP").assert_refused(&["N, S, R, P, L and D"]);
+}
