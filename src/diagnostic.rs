@@ -174,6 +174,10 @@ impl Report {
         diagnostic
     }
 
+    pub fn files(&self) -> Vec<String> {
+        self.sources.iter().map(|source| source.path.clone()).collect()
+    }
+
     pub fn error_count(&self) -> usize {
         self.distinct().iter().filter(|d| d.severity == Severity::Error).count()
     }

@@ -18,6 +18,7 @@ mod sim;
 mod runtime;
 
 mod logic;
+mod store;
 
 mod compile;
 

@@ -13,6 +13,8 @@ use crate::register::Codec;
 pub struct Arguments {
     #[command(flatten)]
     file: ConfigFile,
+    #[command(flatten)]
+    state: super::StateDir,
     /// yaml is ready to paste as `modbus.map`
     #[arg(long, default_value = "table")]
     format: Format,
@@ -27,7 +29,7 @@ enum Format {
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
-    let plant = arguments.file.compile()?;
+    let plant = arguments.file.compile_with(&arguments.state)?.plant;
     if plant.servers.modbus.is_none() {
         return Err("the config turns the Modbus server off".to_owned().into());
     }

@@ -7,6 +7,7 @@ mod junit;
 mod logging;
 mod map;
 mod probe;
+mod reloads;
 mod run;
 mod schema;
 mod sim;
@@ -19,7 +20,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::diagnostic::Report;
+use crate::diagnostic::{Diagnostic, Report};
 use crate::plant::Plant;
 
 /// Runs IEC 61131-3 function blocks wired in one YAML file, and serves every variable over Modbus TCP,
@@ -60,6 +61,20 @@ struct ConfigFile {
     /// The plant's YAML file
     #[arg(short, long, env = "GATEWAY_CONFIG", value_name = "FILE")]
     config: PathBuf,
+}
+
+#[derive(Args)]
+struct StateDir {
+    /// Where retained values, addresses, history and certificates are kept [default: `state.dir`, or NAME.state beside NAME.yaml]
+    #[arg(long, env = "GATEWAY_STATE_DIR", value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+}
+
+/// A plant with the Modbus addresses that its state directory remembers.
+struct Remembered {
+    plant: Plant,
+    directory: PathBuf,
+    files: Vec<String>,
 }
 
 /// Why a command did not succeed.
@@ -141,6 +156,21 @@ fn reporting<T>(read: impl FnOnce(&mut Report) -> Option<T>) -> Result<T, Failur
 }
 
 impl ConfigFile {
+    fn compile_with(&self, state: &StateDir) -> Result<Remembered, Failure> {
+        reporting(|report| {
+            let config = crate::config::load(&self.config, report)?;
+            let directory = config.state.directory(&self.config, state.state_dir.as_deref());
+            let given = crate::store::given_addresses(&directory)
+                .map_err(|why| report.push(Diagnostic::unplaced(why)))
+                .unwrap_or_default();
+            Some(Remembered {
+                plant: crate::compile::compile(&config, &given, report)?,
+                directory,
+                files: report.files(),
+            })
+        })
+    }
+
     fn compile(&self) -> Result<Plant, Failure> {
         reporting(|report| crate::compile::load(&self.config, report))
     }

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use clap::Args;
 use tokio::net::TcpListener;
@@ -10,10 +11,10 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tracing::level_filters::LevelFilter;
 
-use super::{ConfigFile, Failure, Outcome, logging};
+use super::{ConfigFile, Failure, Outcome, Remembered, StateDir, logging, reloads};
 use crate::config::Listen;
-use crate::plant::Plant;
-use crate::runtime::Handle;
+use crate::runtime::{Handle, Origin};
+use crate::store::{History, Keeper};
 use crate::{field, http, listener, modbus, opcua};
 
 /// Bounds the memory that requests for a whole large plant can take at once.
@@ -31,6 +32,11 @@ pub struct Arguments {
     /// The host of the listeners that name none
     #[arg(long, env = "GATEWAY_BIND", value_name = "HOST", default_value = "127.0.0.1")]
     bind: String,
+    #[command(flatten)]
+    state: StateDir,
+    /// Reload whenever the config or one of its files changes
+    #[arg(long, env = "GATEWAY_WATCH")]
+    watch: bool,
     /// How log lines are written
     #[arg(long, env = "GATEWAY_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     log_format: logging::Format,
@@ -44,11 +50,12 @@ pub fn run(arguments: Arguments) -> Outcome {
         .config
         .clone()
         .ok_or(Failure::Usage("give a plant to run with --config FILE, or a command".into()))?;
-    let plant = ConfigFile { config }.compile()?;
+    let (loaded_at, file) = (SystemTime::now(), ConfigFile { config });
+    let loaded = file.compile_with(&arguments.state)?;
     logging::start(arguments.log_format, arguments.log_level);
     let runtime =
         tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
-    let outcome = runtime.block_on(serve(plant.into(), &arguments));
+    let outcome = runtime.block_on(serve(loaded, file.config, loaded_at, &arguments));
     runtime.shutdown_background();
     outcome.map_err(|failure| match failure {
         Failure::Message(message) => {
@@ -71,23 +78,38 @@ async fn bind(
     Ok(Some((listener, address)))
 }
 
-async fn serve(plant: Arc<Plant>, arguments: &Arguments) -> Outcome {
+/// Says what has ended, if it ever does.
+async fn for_ever(what: &'static str, work: impl Future<Output = ()>) -> String {
+    work.await;
+    format!("{what} ended")
+}
+
+async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, arguments: &Arguments) -> Outcome {
+    let (plant, hang_up) = (Arc::new(loaded.plant), signal(SignalKind::hangup())?);
+    // A file that outgrows a limit is a full disk, and no reason to die.
+    let _ignored = signal(SignalKind::from_raw(libc::SIGXFSZ))?;
+    let (keeper, history) = (Keeper::open(&loaded.directory)?, History::open(&loaded.directory)?);
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     // Every port is ours before the logic makes its first move.
     let modbus = bind("Modbus", plant.servers.modbus.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let opcua = bind("OPC UA", plant.servers.opcua.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let http = bind("HTTP", plant.servers.http.as_ref().map(|server| &server.listen), &arguments.bind).await?;
-    let (handle, mut scan_thread) = Handle::start(plant.clone())?;
-
+    let blocks = crate::config::folder_of(&config).join("blocks");
+    let (handle, mut scan_thread) =
+        Handle::start(plant.clone(), Origin { config, files: loaded.files }, keeper, history).await?;
     let mut servers = JoinSet::new();
+    servers.spawn(for_ever("saving the state", handle.clone().keep_saving_retained()));
+    servers.spawn(for_ever("saving the history", handle.clone().keep_saving_history()));
+    servers.spawn(for_ever("waiting for SIGHUP", reloads::on_signal(handle.clone(), hang_up)));
+    if arguments.watch {
+        servers.spawn(for_ever("watching the files", reloads::on_change(handle.clone(), blocks, loaded_at)));
+    }
     if let Some((listener, address)) = modbus {
         tracing::info!(server = "modbus", %address, "Modbus TCP is listening");
-        let server = modbus::serve_tcp(listener, address, handle.clone());
-        servers.spawn(async { (server.await, "the Modbus server ended".to_owned()).1 });
+        servers.spawn(for_ever("the Modbus server", modbus::serve_tcp(listener, address, handle.clone())));
     }
     if let Some(config) = plant.servers.modbus.as_ref().and_then(|modbus| modbus.rtu.clone()) {
-        let server = modbus::serve_serial(config, handle.clone());
-        servers.spawn(async { (server.await, "the Modbus RTU server ended".to_owned()).1 });
+        servers.spawn(for_ever("the Modbus RTU server", modbus::serve_serial(config, handle.clone())));
     }
     if let Some((listener, address)) = opcua {
         tracing::info!(server = "opcua", %address, "OPC UA is listening");
@@ -96,11 +118,11 @@ async fn serve(plant: Arc<Plant>, arguments: &Arguments) -> Outcome {
     }
     if let Some((listener, address)) = http {
         tracing::info!(server = "http", %address, "HTTP is listening");
-        let server = http::serve(listener, address, handle.clone());
-        servers.spawn(async { (server.await, "the HTTP server ended".to_owned()).1 });
+        servers.spawn(for_ever("the HTTP server", http::serve(listener, address, handle.clone())));
     }
     tracing::info!(plant = plant.name, variables = plant.variables.count(), "running");
 
+    drop(plant);
     tokio::spawn(handle.clone().log_states());
     let mut field = tokio::spawn(field::run(handle.clone()));
     let mut failure = tokio::select! {
@@ -116,6 +138,7 @@ async fn serve(plant: Arc<Plant>, arguments: &Arguments) -> Outcome {
         failure = Some(SCAN_DIED.to_owned());
     }
     handle.release_devices();
+    handle.save_all().await;
     if tokio::time::timeout(SAFE_DEADLINE, field).await.is_err() {
         tracing::warn!("not every safe value had reached its device after {SAFE_DEADLINE:?}");
     }

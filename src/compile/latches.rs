@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use super::layout::Layout;
 use super::schedule::Op;
 use crate::engine::moves;
-use crate::value::Slot;
+use crate::plant::{Cell, CellKind};
+use crate::value::{Slot, Type};
 
 /// What a PREV reads.
 #[derive(Clone, Copy)]
@@ -20,6 +21,7 @@ pub struct Source {
 
 #[derive(Default)]
 pub struct Latches {
+    task: String,
     /// By the slot copied and the most turns.
     copies: HashMap<(Slot, u32), Slot>,
     at_start: Vec<[u32; 3]>,
@@ -27,9 +29,19 @@ pub struct Latches {
 }
 
 impl Latches {
+    pub fn new(task: &str) -> Self {
+        Self { task: task.to_owned(), ..Self::default() }
+    }
+
     /// Where `source` will be found as it stood `scans_back` scans ago.
-    pub fn earlier(&mut self, mut source: Source, scans_back: u8, layout: &mut Layout) -> Slot {
-        for _ in 0..scans_back {
+    pub fn earlier(
+        &mut self,
+        (name, ty): (&str, &Type),
+        mut source: Source,
+        scans_back: u8,
+        layout: &mut Layout,
+    ) -> Slot {
+        for depth in 0..scans_back {
             if let Some(copy) = self.copies.get(&(source.slot, source.max_turns)) {
                 source = Source { slot: *copy, settled: true, ..source };
                 continue;
@@ -38,11 +50,22 @@ impl Latches {
             // The copy that wires read is made when the scan starts, so that between scans the pins
             // that show it have the value that was used.
             let mut from = source.slot;
+            let cell = |when: &str, slot| {
+                Cell::new(
+                    &format!("#{}#{when}{depth}#{name}", self.task),
+                    ty.clone(),
+                    slot,
+                    CellKind::Latch(source.slot),
+                    None,
+                )
+            };
             if !source.settled {
                 from = layout.duplicate(source.slot, source.len);
+                layout.cells.push(cell("end", from));
                 self.at_end.extend(rows(source.slot, from, 0));
             }
             let copy = layout.duplicate(source.slot, source.len);
+            layout.cells.push(cell("start", copy));
             self.at_start.extend(rows(from, copy, source.max_turns));
             self.copies.insert((source.slot, source.max_turns), copy);
             source = Source { slot: copy, settled: true, ..source };

@@ -7,10 +7,12 @@ use indexmap::IndexMap;
 
 use super::code::Subgraphs;
 use super::schedule::Label;
+use crate::config::HistoryConfig;
 use crate::diagnostic::{Diagnostic, Report, Span};
-use crate::engine::{Cpu, Kernel, Patch, Pointee, Program, RESERVED_SLOTS};
+use crate::engine::{Cpu, Kernel, NVDATA_BYTES, Patch, Pointee, Program, RESERVED_SLOTS};
 use crate::limits;
-use crate::value::{Quality, Slot, Type};
+use crate::plant::{Cell, CellKind};
+use crate::value::{Quality, Slot, Type, text};
 
 pub struct Layout {
     /// Holds the initial memory, and runs kernels on it to fold constants.
@@ -26,6 +28,11 @@ pub struct Layout {
     labels: Label,
     code_size: usize,
     pub subgraphs: Subgraphs,
+    pub cells: Vec<Cell>,
+    /// The variables and blocks with `retain: true`.
+    pub retained: Vec<String>,
+    pub recorded: Vec<(String, HistoryConfig)>,
+    nvdata: Option<Slot>,
     pub rounds_real_to_int: bool,
 }
 
@@ -44,6 +51,10 @@ impl Default for Layout {
             labels: 0,
             code_size: 0,
             subgraphs: Subgraphs::default(),
+            cells: Vec::new(),
+            retained: Vec::new(),
+            recorded: Vec::new(),
+            nvdata: None,
             rounds_real_to_int: false,
         }
     }
@@ -61,6 +72,21 @@ impl Layout {
             _ if self.exhausted => 0,
             Type::Scalar(_) => self.allocate(&[0]),
             _ => self.allocate(&ty.initial()),
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        self.cpu.memory.words().len()
+    }
+
+    pub fn provide_nvdata(&mut self) {
+        if self.nvdata.is_none() {
+            let slot = self.allocate(&text::new(NVDATA_BYTES, &vec![0; NVDATA_BYTES as usize]).unwrap_or_default());
+            self.cells.push(Cell {
+                retain: true,
+                ..Cell::new("#nvdata", Type::String(NVDATA_BYTES), slot, CellKind::Variable, None)
+            });
+            self.nvdata = Some(slot);
         }
     }
 
@@ -160,6 +186,7 @@ impl Layout {
             qualities,
             initial: self.cpu.memory.words().to_vec(),
             pointees: self.pointees,
+            nvdata: self.nvdata.unwrap_or(0),
             ..Program::default()
         }
     }

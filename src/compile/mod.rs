@@ -1,6 +1,7 @@
 //! From a config to a [`Plant`]: declare the names, order the work, check the types, lower and schedule.
 
 pub mod catalogue;
+mod cells;
 mod check;
 mod code;
 mod constants;
@@ -29,7 +30,7 @@ mod wiring;
 use crate::config::Config;
 use crate::diagnostic::{Diagnostic, Report};
 use crate::engine::Program;
-use crate::plant::{Kind, Plant};
+use crate::plant::{GivenAddress, Kind, Plant};
 use crate::value::Type;
 
 /// Only what is used of it is ever touched.
@@ -37,15 +38,17 @@ const STACK_BYTES: usize = 256 << 20;
 
 /// Reads and compiles a config. `None` if `report` has errors.
 pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
-    compile(&crate::config::load(path, report)?, report)
+    compile(&crate::config::load(path, report)?, &[], report)
 }
 
 /// `None` if `report` has errors, whether from reading the config or from here.
-pub fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
+/// `given` are the automatic Modbus addresses from before.
+pub fn compile(config: &Config, given: &[GivenAddress], report: &mut Report) -> Option<Plant> {
     // Calls are unfolded by recursion, which the limits bound, but not within a default stack.
     std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || compile_here(config, report));
+        let thread = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, || compile_here(config, given, report));
         thread.map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
     .unwrap_or_else(|error| {
@@ -54,7 +57,7 @@ pub fn compile(config: &Config, report: &mut Report) -> Option<Plant> {
     })
 }
 
-fn compile_here(config: &Config, report: &mut Report) -> Option<Plant> {
+fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) -> Option<Plant> {
     let catalogue = catalogue::Catalogue::new(&config.definitions, report);
     let mut network = network::Network::new(&catalogue, Default::default());
     network.layout.rounds_real_to_int = config.options.round_real_to_int;
@@ -67,12 +70,14 @@ fn compile_here(config: &Config, report: &mut Report) -> Option<Plant> {
     code::check_unused_units(&catalogue, report);
     stamps::assign(&mut network, &order, &devices);
 
+    let cells = cells::collect(&mut network);
     std::mem::take(&mut network.layout.subgraphs.symbols).into_iter().for_each(|inner| network.symbols.adopt(inner));
     let (variables, ids, groups) = network.symbols.finish();
     devices.iter_mut().flat_map(|device| &mut device.tags).for_each(|tag| tag.part.id = ids[tag.part.id.0 as usize]);
     let wiring = wiring::collect(&network.nodes, &order, &ids, report);
-    let register_map = register_map::build(config, &variables, &catalogue, report);
+    let register_map = register_map::build(config, given, &variables, &catalogue, report);
     let metered = metered::select(config, &variables, report);
+    let recorded = cells::recorded(std::mem::take(&mut network.layout.recorded), &variables, report);
     let program = network.layout.finish(report);
     if report.has_errors() {
         return None;
@@ -83,7 +88,15 @@ fn compile_here(config: &Config, report: &mut Report) -> Option<Plant> {
     let mut by_slot: Vec<_> =
         variables.leaves().filter(|(_, _, variable)| variable.kind != Kind::Input).map(|(id, ..)| id).collect();
     by_slot.sort_by_key(|id| variables[*id].slot);
+    let limited = variables
+        .leaves()
+        .filter(|(_, _, v)| v.settable && v.kind != Kind::Tag && v.details.min.or(v.details.max).is_some());
     Some(Plant {
+        limited: limited.map(|(id, ..)| id).collect(),
+        cells,
+        recorded,
+        state: config.state.clone(),
+        retained_slots: Default::default(),
         stop_timeout: config.options.stop_timeout,
         by_slot,
         devices,

@@ -10,7 +10,7 @@ use crate::diagnostic::{Report, Span};
 use crate::library::Builtin;
 use crate::plant::Kind;
 use crate::st::ast::{Argument, ExpressionKind};
-use crate::value::Type;
+use crate::value::{Role, Type};
 
 /// Keeps the graph small where thousands of blocks write one variable. They keep the file's order anyway.
 const MAX_WRITERS_FOLLOWED: usize = 64;
@@ -147,7 +147,16 @@ fn find_shared_writes(network: &mut Network, report: &mut Report) {
         if let Work::Function { function, inputs, .. } = &node.work {
             targets.extend(function.writes_through.and_then(|index| inputs[index].wire));
         }
-        for target in targets {
+        let mut optional = None;
+        if let Work::Block { ty, inputs, .. } = &node.work {
+            let wired = || ty.inputs().zip(inputs).filter_map(|(field, input)| Some((field, input.wire?)));
+            targets.extend(wired().filter(|(field, _)| field.role == Role::InOut).map(|(_, wire)| wire));
+            // In some modes the block only reads it.
+            optional = wired().find(|(field, _)| Some(field.name.as_str()) == ty.fills).map(|(_, wire)| wire);
+        }
+        for (target, must_be_free) in
+            targets.into_iter().map(|target| (target, true)).chain(optional.map(|target| (target, false)))
+        {
             node.acts = true;
             let (ExpressionKind::Path(path) | ExpressionKind::Address(path)) = &target.kind else { continue };
             let Some((id, _)) = network.symbols.resolve(&node.context.prefix, &path.name.value) else { continue };
@@ -155,7 +164,7 @@ fn find_shared_writes(network: &mut Network, report: &mut Report) {
             if symbol.is_free() {
                 symbol.is_shared = true;
                 node.shares.push(id);
-            } else if symbol.ty != Some(Type::Pointer) {
+            } else if must_be_free && symbol.ty != Some(Type::Pointer) {
                 report
                     .error(target.span, format!("`{}` would have two writers", path.name.value))
                     .help("write to a variable that has no `from:`");

@@ -1,25 +1,31 @@
 //! Checks the addresses in `modbus.map`, and gives every other variable one.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::catalogue::{Catalogue, Realm};
 use crate::config::{Config, MapEntry, ModbusConfig};
 use crate::diagnostic::{Diagnostic, Report};
-use crate::plant::{Mapping, RegisterMap, VariableId, Variables};
+use crate::plant::{GivenAddress, Mapping, RegisterMap, VariableId, Variables};
 use crate::register::{Address, Codec, Table};
-use crate::value::Type;
+use crate::value::{NameRef, Type};
 
 const TABLE_SIZE: u32 = 0x1_0000;
 
-pub fn build(config: &Config, variables: &Variables, catalogue: &Catalogue, report: &mut Report) -> RegisterMap {
+pub fn build(
+    config: &Config,
+    given: &[GivenAddress],
+    variables: &Variables,
+    catalogue: &Catalogue,
+    report: &mut Report,
+) -> RegisterMap {
     let Some(modbus) = &config.servers.modbus else { return RegisterMap::default() };
     let fixed = |entry| Some((fixed_mapping(entry, modbus, variables, catalogue, report)?, entry));
     let mut fixed: Vec<(Mapping, &MapEntry)> = modbus.map.iter().filter_map(fixed).collect();
     fixed.sort_by_key(|(mapping, _)| mapping.address);
     report_overlaps(&fixed, report);
     let mut mappings: Vec<Mapping> = fixed.into_iter().map(|(mapping, _)| mapping).collect();
-    add_automatic(&mut mappings, modbus, variables, report);
-    RegisterMap::new(mappings)
+    let newly_given = add_automatic(&mut mappings, given, modbus, variables, report);
+    RegisterMap::new(mappings, newly_given)
 }
 
 fn fixed_mapping(
@@ -117,18 +123,58 @@ impl FreeList {
     }
 }
 
-fn add_automatic(mappings: &mut Vec<Mapping>, modbus: &ModbusConfig, variables: &Variables, report: &mut Report) {
+/// An address that was once given stays its variable's, with that type, even while the config has no such variable.
+fn add_automatic(
+    mappings: &mut Vec<Mapping>,
+    given: &[GivenAddress],
+    modbus: &ModbusConfig,
+    variables: &Variables,
+    report: &mut Report,
+) -> Vec<GivenAddress> {
     let placed: HashSet<VariableId> =
         mappings.iter().filter(|m| m.part.ty == variables[m.part.id].ty).map(|m| m.part.id).collect();
     let mut waiting: Vec<_> = variables.leaves().filter(|(id, ..)| !placed.contains(id)).collect();
     waiting.sort_by_key(|(_, _, variable)| variable.kind);
     let mut free = [Table::DiscreteInputs, Table::InputRegisters].map(|table| FreeList::new(table, mappings));
-    let mut left_out = Vec::new();
+    let (mut left_out, mut newly_given, mut remembered) = (Vec::new(), Vec::new(), HashMap::new());
+    let fixed = free.each_ref().map(|free| free.taken.clone());
+    for earlier in given {
+        let table = usize::from(earlier.address.table != Table::DiscreteInputs);
+        let range = usize::from(earlier.address.index)
+            ..(usize::from(earlier.address.index) + earlier.count as usize).min(TABLE_SIZE as usize);
+        remembered.insert(
+            (NameRef(&earlier.name), earlier.ty.as_str()),
+            (earlier, fixed[table][range.clone()].contains(&true)),
+        );
+        free[table].taken[range].fill(true);
+    }
     for (id, name, variable) in waiting {
         let free = &mut free[usize::from(*variable.ty.innermost() != Type::BOOL)];
         let first = Address { table: free.table, index: 0, bit: None };
         let codec = Codec::new(&variable.ty, None, first, modbus.order.inherited_by(&variable.ty), None).ok();
-        match codec.and_then(|codec| Some((free.take(codec.registers())?, codec))) {
+        let place = |count: u32| {
+            let ty = variable.ty.to_string();
+            match remembered
+                .get(&(NameRef(name), ty.as_str()))
+                .filter(|(earlier, _)| (earlier.count, earlier.address.table) == (count, free.table))
+            {
+                Some((earlier, false)) => return Some(earlier.address),
+                Some((earlier, true)) => {
+                    _ = report.push(
+                        Diagnostic::unplaced(format!(
+                            "`{name}` loses its Modbus address, {}, to an entry in `modbus.map`",
+                            earlier.address
+                        ))
+                        .into_warning(),
+                    )
+                }
+                None => {}
+            }
+            let address = free.take(count)?;
+            newly_given.push(GivenAddress { name: name.to_owned(), ty, address, count });
+            Some(address)
+        };
+        match codec.as_ref().map(Codec::registers).and_then(place).zip(codec) {
             Some((address, codec)) => mappings.push(Mapping {
                 part: variables.whole(id),
                 address,
@@ -148,4 +194,5 @@ fn add_automatic(mappings: &mut Vec<Mapping>, modbus: &ModbusConfig, variables: 
         ));
         report.push(warning.into_warning()).help("give those that you need an address in `modbus.map`");
     }
+    newly_given
 }

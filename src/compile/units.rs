@@ -1,6 +1,7 @@
 //! The memory of a FUNCTION, FUNCTION_BLOCK or PROGRAM.
 
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -8,8 +9,8 @@ use super::catalogue::{Catalogue, Realm};
 use super::constants::{Constant, Constants};
 use super::types::add_field;
 use crate::diagnostic::{Located, Report, Span};
-use crate::st::tree::{Declaration, Section, Unit, UnitKind};
-use crate::value::{NameMap, Role, StructType, Type};
+use crate::st::tree::{self, Declaration, Section, Unit, UnitKind};
+use crate::value::{NameMap, NameRef, Role, StructType, Type};
 
 pub struct UnitLayout<'a> {
     pub unit: &'a Unit,
@@ -37,6 +38,9 @@ impl<'a> Catalogue<'a> {
             StructType::default(),
             Vec::new(),
         );
+        let mut assigned = Vec::new();
+        tree::assigned(&unit.body, &mut assigned);
+        let assigned: HashSet<NameRef> = assigned.into_iter().map(NameRef).collect();
         // Constants first, wherever they are written, since the others' types may need them.
         let is_constant =
             |variable: &&Declaration| variable.constant && matches!(variable.section, Section::Local | Section::Temp);
@@ -84,7 +88,10 @@ impl<'a> Catalogue<'a> {
                 || (variable.section == Section::Local && unit.kind == UnitKind::Function);
             let owner = if is_temp { &mut temps } else { &mut layout };
             is_whole &= add_field(owner, &variable.name, role, (ty, initial), report).is_some();
-            owner.fields.last_mut().into_iter().for_each(|field| field.retain = variable.retain);
+            if let Some(field) = owner.fields.last_mut() {
+                (field.retain, field.is_unassigned) =
+                    (variable.retain, !assigned.contains(&NameRef(&variable.name.value)));
+            }
         }
         if unit.sets_eno && layout.field("ENO").is_none() {
             add_field(

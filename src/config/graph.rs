@@ -2,6 +2,7 @@
 
 use super::node::{Entry, Kind, Node, Plain};
 use super::section::{Key, Section, Shape};
+use super::state::{HISTORY, HistoryConfig};
 use crate::diagnostic::{Located, Report, Span};
 use crate::st;
 use crate::st::ast::{Expression, ExpressionKind, Literal, TypeKind, TypeSyntax};
@@ -20,9 +21,11 @@ pub struct VariableConfig {
     pub writable: Option<Span>,
     pub min: Option<Plain>,
     pub max: Option<Plain>,
+    pub history: Option<HistoryConfig>,
     pub unit: Option<String>,
     pub description: Option<String>,
     pub task: Option<Located<String>>,
+    pub retain: bool,
 }
 
 pub struct BlockConfig {
@@ -31,6 +34,7 @@ pub struct BlockConfig {
     pub inputs: Vec<(Located<String>, Wire)>,
     pub description: Option<String>,
     pub task: Option<Located<String>>,
+    pub retain: bool,
 }
 
 /// A YAML list or map in a wire is an array or a struct of wires.
@@ -53,11 +57,14 @@ const TASK: Key = Key(
 );
 pub const DESCRIPTION: Key = Key("description", Shape::Text, "Shown to clients.");
 
-const VARIABLE_KEYS: &[Key] = &[TYPE, INIT, FROM, WRITABLE, MIN, MAX, UNIT, DESCRIPTION, TASK];
+const RETAIN: Key = Key("retain", Shape::Bool, "Its value, or a block's whole state, survives a restart.");
+
+const VARIABLE_KEYS: &[Key] = &[TYPE, INIT, FROM, WRITABLE, RETAIN, HISTORY, MIN, MAX, UNIT, DESCRIPTION, TASK];
 
 const BLOCK_KEYS: &[Key] = &[
     Key("type", Shape::BlockType, "A block or function from the library."),
     Key("inputs", Shape::Named(&Shape::Any), "A wire for each pin that is not to have its default."),
+    RETAIN,
     DESCRIPTION,
     TASK,
 ];
@@ -97,9 +104,11 @@ impl VariableConfig {
             writable: section.flag("writable", report),
             min: section.plain("min"),
             max: section.plain("max"),
+            history: HistoryConfig::read(section, report),
             unit: section.text("unit", report),
             description: section.text("description", report),
             task: section.located_text("task", report),
+            retain: section.flag("retain", report).is_some(),
             name: entry.name(report)?,
         })
     }
@@ -115,6 +124,7 @@ impl BlockConfig {
             inputs: inputs.iter().map(|input| (input.located_key(), read_wire(&input.value, report))).collect(),
             description: section.text("description", report),
             task: section.located_text("task", report),
+            retain: section.flag("retain", report).is_some(),
             name: entry.name(report)?,
         })
     }

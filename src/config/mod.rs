@@ -11,6 +11,7 @@ pub mod schema;
 pub mod section;
 mod serial;
 mod servers;
+mod state;
 mod tag_list;
 mod tags;
 mod tasks;
@@ -25,6 +26,7 @@ pub use graph::{BlockConfig, Graph, VariableConfig, Wire};
 pub use node::{Entry, Node, Plain};
 pub use serial::{Parity, SerialLine};
 pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, RtuServer, Servers};
+pub use state::{HistoryConfig, StateConfig};
 pub use tags::{At, TagConfig};
 pub use tasks::{MAIN, TaskConfig};
 
@@ -40,6 +42,7 @@ pub struct Config {
     pub definitions: Definitions,
     pub options: Options,
     pub servers: Servers,
+    pub state: StateConfig,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -63,6 +66,7 @@ pub const KEYS: &[Key] = &[
     servers::MODBUS,
     servers::OPCUA,
     servers::HTTP,
+    state::STATE,
     Key("options", Shape::Section(OPTION_KEYS), "Settings for the whole plant."),
 ];
 
@@ -111,6 +115,7 @@ impl Config {
                 round_real_to_int: options.choice("real_to_int", report) == Some("round"),
                 timezone: options.get("timezone").and_then(|zone| timezone(zone, report)).unwrap_or_default(),
             },
+            state: StateConfig::read(&section, folder, report),
             servers: Servers::read(&section, &mut lines, report),
         }
     }

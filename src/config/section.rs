@@ -73,6 +73,16 @@ impl<'a> Section<'a> {
         }
     }
 
+    /// The section under a `key` that may also be `true`, or `false` for none.
+    pub fn switched(&self, key: &str, keys: &'static [Key], report: &mut Report) -> Option<Section<'a>> {
+        match self.get(key) {
+            Some(switch) if switch.as_text().is_some() => {
+                switch.boolean(report)?.then(|| Section::empty(switch.span, keys))
+            }
+            _ => Some(self.section(key, keys, report)),
+        }
+    }
+
     pub fn empty(span: Span, keys: &'static [Key]) -> Self {
         Self { span, keys, entries: &[], damaged: false }
     }

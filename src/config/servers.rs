@@ -106,31 +106,37 @@ const HTTP_KEYS: &[Key] = &[
 ];
 
 impl Servers {
+    /// The settings that differ in `other` and that a running server cannot change.
+    pub fn fixed_differences(&self, other: &Servers) -> Vec<&'static str> {
+        let differences = [
+            ("`modbus.listen`", self.modbus.as_ref().map(|s| &s.listen) != other.modbus.as_ref().map(|s| &s.listen)),
+            (
+                "`modbus.rtu`",
+                self.modbus.as_ref().and_then(|s| s.rtu.as_ref()) != other.modbus.as_ref().and_then(|s| s.rtu.as_ref()),
+            ),
+            ("`opcua.listen`", self.opcua.as_ref().map(|s| &s.listen) != other.opcua.as_ref().map(|s| &s.listen)),
+            ("`http.listen`", self.http.as_ref().map(|s| &s.listen) != other.http.as_ref().map(|s| &s.listen)),
+        ];
+        differences.into_iter().filter_map(|(name, differs)| differs.then_some(name)).collect()
+    }
+
     pub fn read(root: &Section, lines: &mut SerialLines, report: &mut Report) -> Servers {
         Servers {
-            modbus: enabled(root, "modbus", MODBUS_KEYS, report).map(|section| ModbusConfig {
+            modbus: root.switched("modbus", MODBUS_KEYS, report).map(|section| ModbusConfig {
                 listen: Listen::read(&section, 5020, report),
                 rtu: rtu_server(&section, lines, report),
                 order: registers::order(&section, report).unwrap_or_default(),
                 on_bad: on_bad(&section, report).unwrap_or(OnBad::Exception),
                 map: section.entries("map", report).iter().filter_map(|entry| MapEntry::read(entry, report)).collect(),
             }),
-            opcua: enabled(root, "opcua", OPCUA_KEYS, report)
+            opcua: root
+                .switched("opcua", OPCUA_KEYS, report)
                 .map(|section| OpcuaConfig { listen: Listen::read(&section, 4840, report) }),
-            http: enabled(root, "http", HTTP_KEYS, report).map(|section| HttpConfig {
+            http: root.switched("http", HTTP_KEYS, report).map(|section| HttpConfig {
                 listen: Listen::read(&section, 8080, report),
                 metric_variables: section.get("metric_variables").map(|patterns| patterns.texts(report)),
             }),
         }
-    }
-}
-
-fn enabled<'a>(root: &Section<'a>, key: &str, keys: &'static [Key], report: &mut Report) -> Option<Section<'a>> {
-    match root.get(key) {
-        Some(switch) if switch.as_text().is_some() => {
-            switch.boolean(report)?.then(|| Section::empty(switch.span, keys))
-        }
-        _ => Some(root.section(key, keys, report)),
     }
 }
 

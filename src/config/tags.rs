@@ -66,6 +66,7 @@ pub const KEYS: &[Key] = &[
     ),
     REWRITE,
     Key("writable", Shape::Bool, "Clients may write it, straight through to the device."),
+    super::state::HISTORY,
     graph::MIN,
     graph::MAX,
     graph::UNIT,

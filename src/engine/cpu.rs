@@ -143,6 +143,15 @@ impl Cpu {
         self.memory.set_quality(output, self.memory.text_slots(output), quality);
     }
 
+    /// Lends out an empty buffer.
+    pub fn with_scratch<T>(&mut self, work: impl FnOnce(&mut Cpu, &mut Vec<u8>) -> T) -> T {
+        let mut scratch = std::mem::take(&mut self.scratch);
+        scratch.clear();
+        let result = work(self, &mut scratch);
+        self.scratch = scratch;
+        result
+    }
+
     /// Stores `word`, unless `quality` is bad: then the output holds.
     pub fn put(&mut self, output: Slot, word: u64, quality: Quality) {
         if !self.holds(quality) {

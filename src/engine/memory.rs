@@ -48,6 +48,11 @@ impl Memory {
         (0..len).for_each(|offset| self.set_quality(to + offset, 1, other.quality(from + offset)));
     }
 
+    pub fn copy_within(&mut self, from: Slot, to: Slot, len: u32) {
+        self.words.copy_within(range(from, len), to as usize);
+        (0..len).for_each(|offset| self.set_quality(to + offset, 1, self.quality(from + offset)));
+    }
+
     #[inline]
     pub fn is_clean(&self) -> bool {
         self.tainted == 0

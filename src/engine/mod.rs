@@ -3,6 +3,7 @@
 pub mod code;
 mod control;
 mod cpu;
+mod forces;
 mod memory;
 pub mod moves;
 mod patch;
@@ -12,7 +13,8 @@ mod scan;
 
 pub use control::{Control, Event, Fault, Request, Start};
 pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};
+pub use forces::Force;
 pub use memory::Memory;
 pub use patch::Patch;
-pub use program::{CLOCK_OFFSET, Instruction, Pointee, Program, RESERVED_SLOTS, Task};
+pub use program::{CLOCK_OFFSET, Instruction, NVDATA_BYTES, Pointee, Program, RESERVED_SLOTS, Task};
 pub use scan::Engine;

@@ -10,6 +10,8 @@ pub const CLOCK_OFFSET: Slot = 0;
 /// How many slots at the start of memory have a fixed meaning.
 pub const RESERVED_SLOTS: usize = 1;
 
+pub const NVDATA_BYTES: u32 = 65_535;
+
 /// What a POINTER can point at.
 #[derive(Debug)]
 pub struct Pointee {
@@ -77,6 +79,8 @@ pub struct Program {
     /// The BOOLs that clients may write, in ascending order.
     pub buttons: Vec<Slot>,
     pub pointees: Vec<Pointee>,
+    /// The string that holds the bytes of the NVDATA blocks, if there are any.
+    pub nvdata: Slot,
     pub timezone: chrono_tz::Tz,
 }
 

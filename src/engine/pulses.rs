@@ -29,6 +29,11 @@ impl Pulses {
         *unseen = if *unseen == MAX_UNSEEN { MAX_UNSEEN - 1 } else { *unseen + 1 };
     }
 
+    /// Each slot, once for every change of it that is unseen.
+    pub fn unseen(&self) -> impl Iterator<Item = Slot> {
+        self.waiting.iter().flat_map(|&(button, slot)| std::iter::repeat_n(slot, self.unseen[button].into()))
+    }
+
     pub fn clear(&mut self) {
         self.waiting.drain(..).for_each(|(button, _)| self.unseen[button] = 0);
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::pulses::Pulses;
-use super::{Clock, Control, Cpu, Fault, Instruction, Memory, Program, Task};
+use super::{Clock, Control, Cpu, Fault, Force, Instruction, Memory, Program};
 use crate::value::{Quality, Slot, Time};
 
 /// Turns of a loop between two looks at the watchdog's clock.
@@ -15,12 +15,13 @@ pub struct Engine {
     cpu: Cpu,
     /// For each task.
     pulses: Vec<Pulses>,
+    forces: Vec<Force>,
 }
 
 impl Engine {
     pub fn new(program: Arc<Program>) -> Self {
         let pulses = program.tasks.iter().map(|_| Pulses::new(program.buttons.len())).collect();
-        Self { cpu: Cpu::new(program.clone()), program, pulses }
+        Self { cpu: Cpu::new(program.clone()), program, pulses, forces: Vec::new() }
     }
 
     pub fn memory(&self) -> &Memory {
@@ -33,6 +34,37 @@ impl Engine {
 
     pub fn control(&mut self) -> &mut Control {
         &mut self.cpu.control
+    }
+
+    /// Changes the true values, beneath any forces.
+    pub fn change(&mut self, change: impl FnOnce(&mut Memory)) {
+        self.forces.iter().for_each(|force| force.lift(&mut self.cpu.memory));
+        change(&mut self.cpu.memory);
+        self.forces.iter_mut().for_each(|force| force.lay(&mut self.cpu.memory));
+    }
+
+    pub fn force(&mut self, mut force: Force) {
+        force.lay(&mut self.cpu.memory);
+        self.forces.push(force);
+    }
+
+    /// `index` counts the forces in the order in which they came.
+    pub fn release(&mut self, index: usize) {
+        self.forces.remove(index).lift(&mut self.cpu.memory);
+    }
+
+    /// Takes what is under way, and not in memory, from the engine that this one replaces.
+    pub fn take_over(&mut self, old: &mut Engine, translate: impl Fn(Slot) -> Option<Slot>) {
+        for (pulses, task) in self.pulses.iter_mut().zip(&self.program.tasks) {
+            let same = old.program.tasks.iter().position(|old| old.name == task.name);
+            for slot in same.iter().flat_map(|same| old.pulses[*same].unseen()).filter_map(&translate) {
+                self.program
+                    .buttons
+                    .binary_search(&slot)
+                    .into_iter()
+                    .for_each(|button| pulses.record_change(button, slot));
+            }
+        }
     }
 
     /// Applies a client's write, between scans.
@@ -59,20 +91,32 @@ impl Engine {
         let (program, cpu) = (&*self.program, &mut self.cpu);
         cpu.clock = Clock { now, wall, period: program.tasks[task].period };
         self.pulses[task].before_scan(&mut cpu.memory);
-        let result = run(program, &program.tasks[task], cpu);
+        let result = run(program, task, cpu, &mut self.forces);
         self.pulses[task].after_scan(&mut cpu.memory);
         result
     }
 }
 
-fn run(program: &Program, task: &Task, cpu: &mut Cpu) -> Result<(), Fault> {
+fn run(program: &Program, index: usize, cpu: &mut Cpu, forces: &mut [Force]) -> Result<(), Fault> {
+    let task = &program.tasks[index];
     let (mut next, mut turns, mut looping_since) = (0, 0_u32, None);
     while let Some(instruction) = task.code.get(next) {
         next += 1;
         match *instruction {
             Instruction::Run { kernel, start, end, in_code } => {
                 cpu.in_code = in_code;
+                forces
+                    .iter()
+                    .filter(|force| force.is_owned_by(index, next - 1))
+                    .for_each(|force| force.lift(&mut cpu.memory));
                 kernel(cpu, &task.operands[start as usize..end as usize]);
+                for force in forces.iter_mut() {
+                    if force.is_owned_by(index, next - 1) {
+                        force.lay(&mut cpu.memory)
+                    } else {
+                        force.hold(&mut cpu.memory)
+                    }
+                }
                 if let Some((reason, slot)) = cpu.trap {
                     cpu.trap = None;
                     return Err(Fault {

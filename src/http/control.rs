@@ -1,4 +1,4 @@
-//! `/api/v1/stop` and `/start`.
+//! `/api/v1/stop`, `/start` and `/reload`.
 
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
@@ -9,6 +9,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::problem::Problem;
 use super::status::{self, Status};
 use crate::engine::Start;
+use crate::plant::Changes;
 use crate::runtime::{Caller, Handle};
 
 #[derive(Deserialize, IntoParams)]
@@ -49,4 +50,26 @@ pub async fn start(
     });
     handle.start_logic(&caller, start).await?;
     Ok(status::status(State(handle)).await)
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
+pub struct ReloadOptions {
+    /// Only tells what would change.
+    dry_run: Option<bool>,
+}
+
+/// Reads the config again, and swaps it in between two scans.
+#[utoipa::path(post, path = "/api/v1/reload", params(ReloadOptions), responses(
+    (status = 200, body = Changes, description = "What changed"),
+    (status = 403, body = Problem, description = "Not an engineer"),
+    (status = 422, body = Problem, description = "The config is bad, or needs a restart; nothing changed"),
+))]
+pub async fn reload(
+    State(handle): State<Handle>,
+    Extension(caller): Extension<Caller>,
+    options: Result<Query<ReloadOptions>, QueryRejection>,
+) -> Result<Json<Changes>, Problem> {
+    Ok(Json(handle.reload(&caller, options?.0.dry_run.unwrap_or(false)).await?))
 }

@@ -1,9 +1,11 @@
 //! `/metrics`.
 
+use std::collections::BTreeMap;
+
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use prometheus::{GaugeVec, Opts, Registry, TextEncoder};
+use prometheus::{Gauge, GaugeVec, Opts, Registry, TextEncoder};
 
 use super::problem::{Problem, off_thread};
 use crate::plant::RunState;
@@ -15,7 +17,7 @@ use crate::value::json;
 pub async fn metrics(State(handle): State<Handle>) -> Result<impl IntoResponse, Problem> {
     let encode = move || {
         let mut families = handle.metrics().registry.gather();
-        families.extend(from_image(&handle.image())?.gather());
+        families.extend(from_image(&handle.image(), &handle.store_troubles())?.gather());
         TextEncoder::new().encode_to_string(&families)
     };
     let text = off_thread(encode)
@@ -25,7 +27,7 @@ pub async fn metrics(State(handle): State<Handle>) -> Result<impl IntoResponse, 
 }
 
 /// Made afresh for each scrape, so that no series outlives its value.
-fn from_image(image: &Image) -> prometheus::Result<Registry> {
+fn from_image(image: &Image, troubles: &BTreeMap<&str, String>) -> prometheus::Result<Registry> {
     let registry = Registry::new();
     let gauge = |name, help, label| {
         let gauge = GaugeVec::new(Opts::new(name, help), &[label])?;
@@ -35,6 +37,17 @@ fn from_image(image: &Image) -> prometheus::Result<Registry> {
     for state in RunState::ALL {
         states.with_label_values(&[state.name()]).set(f64::from(state == image.state));
     }
+    let forces = Gauge::new("gateway_forces", "How many values are forced.")?;
+    forces.set(image.forces.len() as f64);
+    registry.register(Box::new(forces))?;
+    let forced = gauge("gateway_variable_forced", "1 for each value that is forced.", "name")?;
+    image.forces.iter().for_each(|force| forced.with_label_values(&[&force.name]).set(1.0));
+    let store = gauge("gateway_store_ok", "1 while this part of the state directory can be written.", "part")?;
+    ["state", "history"]
+        .iter()
+        .for_each(|part| store.with_label_values(&[part]).set(f64::from(!troubles.contains_key(part))));
+    let errors = gauge("gateway_store_error", "1, with why the state directory cannot be written.", "reason")?;
+    troubles.values().for_each(|why| errors.with_label_values(&[why]).set(1.0));
     let online = gauge("gateway_device_online", "1 while the device answers.", "device")?;
     for device in &image.plant.devices {
         online.with_label_values(&[&device.name]).set(image.memory.get::<bool>(device.status.online).into());

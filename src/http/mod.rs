@@ -2,6 +2,8 @@
 
 mod control;
 mod devices;
+mod forces;
+mod history;
 mod metrics;
 mod problem;
 mod status;
@@ -12,7 +14,7 @@ use std::time::Duration;
 
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
-use axum::routing::{get, post};
+use axum::routing::{get, post, put};
 use axum::{Json, Router};
 use hyper::service::Service;
 use hyper_util::rt::TokioIo;
@@ -38,6 +40,11 @@ const HEADER_BYTES: usize = 32 << 10;
         status::status,
         control::stop,
         control::start,
+        control::reload,
+        forces::list_forces,
+        forces::force,
+        forces::release,
+        history::history,
         devices::devices,
         status::health,
         status::readiness,
@@ -54,6 +61,10 @@ fn router(handle: Handle) -> Router {
         .route("/api/v1/variables", get(variables::list).patch(variables::write_many))
         .route("/api/v1/variables/{name}", get(variables::read).put(variables::write))
         .route("/api/v1/devices", get(devices::devices))
+        .route("/api/v1/forces", get(forces::list_forces))
+        .route("/api/v1/forces/{name}", put(forces::force).delete(forces::release))
+        .route("/api/v1/history/{name}", get(history::history))
+        .route("/api/v1/reload", post(control::reload))
         .route("/api/v1/stop", post(control::stop))
         .route("/api/v1/start", post(control::start))
         .route("/api/v1/status", get(status::status))

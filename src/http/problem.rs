@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::runtime::WriteError;
+use crate::runtime::{ReloadError, WriteError};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Problem {
@@ -42,10 +42,21 @@ impl From<WriteError> for Problem {
             WriteError::WrongType(..) | WriteError::OutOfRange(..) => StatusCode::UNPROCESSABLE_ENTITY,
             WriteError::Refused { .. } => StatusCode::BAD_GATEWAY,
             WriteError::Unanswered(..) => StatusCode::GATEWAY_TIMEOUT,
-            WriteError::Changed => StatusCode::CONFLICT,
-            WriteError::Busy | WriteError::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
+            WriteError::NotForced(_) => StatusCode::NOT_FOUND,
+            WriteError::NotStored(_) => StatusCode::INSUFFICIENT_STORAGE,
+            WriteError::Changed | WriteError::Forced(_) => StatusCode::CONFLICT,
+            WriteError::Busy | WriteError::Unsettled | WriteError::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
         };
         Self::new(status, error.to_string())
+    }
+}
+
+impl From<ReloadError> for Problem {
+    fn from(error: ReloadError) -> Self {
+        match error {
+            ReloadError::Refused(error) => error.into(),
+            _ => Self::new(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()),
+        }
     }
 }
 

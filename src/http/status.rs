@@ -29,6 +29,9 @@ pub struct Status {
     /// Cycles skipped, in all tasks.
     overruns: u64,
     variables: usize,
+    forces: usize,
+    /// Why `state` or `history` cannot be saved; empty if all is well.
+    store_errors: std::collections::BTreeMap<String, String>,
     tasks: Vec<TaskStatus>,
 }
 
@@ -65,6 +68,8 @@ pub async fn status(State(handle): State<Handle>) -> Json<Status> {
         scan: image.scans(),
         overruns: image.plant.system.overruns(&image.memory),
         variables: image.plant.variables.count(),
+        forces: image.forces.len(),
+        store_errors: handle.store_troubles().into_iter().map(|(part, why)| (part.to_owned(), why)).collect(),
         tasks: tasks.collect(),
     })
 }

@@ -41,6 +41,10 @@ pub struct Variable {
     /// RFC 3339.
     timestamp: String,
     writable: bool,
+    forced: bool,
+    retained: bool,
+    /// It has a history.
+    recorded: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     min: Option<Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -93,6 +97,9 @@ impl Variable {
             cause: plant.cause(reading.quality).map(|id| plant.variables.name(id).to_owned()),
             timestamp: timestamp(image.time_of(part.id)),
             writable: details.writable,
+            forced: reading.is_forced,
+            retained: plant.is_retained(part.slot, part.ty.slots()),
+            recorded: plant.recording_of(part.id).is_some(),
             min: limit(details.min),
             max: limit(details.max),
             unit: details.unit.clone(),

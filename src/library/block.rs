@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::pin::Pins;
 use crate::engine::{Clock, Cpu, Kernel, Memory};
-use crate::value::{Field, Role, Slot, StructType};
+use crate::value::{Field, Role, Slot, StructType, Type};
 
 /// A block as the compiler sees it. A row of its kernel is the slot of each input, then the start of
 /// its own memory: the outputs, then the state.
@@ -17,6 +17,11 @@ pub struct BlockType {
     pub kernel: Kernel,
     pub acts: bool,
     pub needs_en: bool,
+    pub needs_nvdata: bool,
+    /// The POINTER input that it writes through.
+    pub fills: Option<&'static str>,
+    /// The outputs and the state alone.
+    pub own: Type,
 }
 
 pub struct PinNotes {
@@ -36,6 +41,14 @@ impl BlockType {
     /// Where the outputs begin in `layout`.
     pub fn own_offset(&self) -> u32 {
         self.inputs().map(|field| field.ty.slots()).sum()
+    }
+
+    pub fn own_part(layout: &StructType) -> Type {
+        let mut own = StructType { origin: layout.origin, ..StructType::named(&layout.name) };
+        for field in layout.fields.iter().filter(|field| !field.is_input()) {
+            own.push(&field.name, field.role, field.ty.clone(), Some(field.of(&layout.initial).to_vec()));
+        }
+        Type::Struct(own.into())
     }
 
     /// The index of the pin with this name or alias.
@@ -69,6 +82,9 @@ pub trait Behaviour: Frame {
     const ACTS: bool = false;
     /// It acts on every call, which a wired block would make in every scan.
     const NEEDS_EN: bool = false;
+    const NEEDS_NVDATA: bool = false;
+    /// The POINTER input that it writes through.
+    const FILLS: Option<&str> = None;
 
     fn step(&mut self, cpu: &mut Cpu);
 
@@ -172,9 +188,12 @@ macro_rules! block {
             impl $(<$generic: $bound>)? $block $(<$generic>)? {
                 fn declare(name: &str) -> $crate::library::Builtin {
                     let mut layout = StructType { origin: $crate::value::Origin::BuiltinBlock, ..StructType::named(name) };
-                    $(layout.push(stringify!($input), Role::Input, <$in_ty>::ty(), block!(@initial $in_ty $(, $in_default)?));)*
+                    $(layout.push(stringify!($input), <$in_ty>::INPUT_ROLE, <$in_ty>::ty(), block!(@initial $in_ty $(, $in_default)?));)*
                     $(layout.push(stringify!($output), Role::Output, <$out_ty>::ty(), block!(@initial $out_ty $(, $out_default)?));)*
-                    $($(layout.push(stringify!($state), Role::State, <$state_ty>::ty(), None);)*)?
+                    $($(
+                        let role = if stringify!($state_ty) == "LastRun" { Role::Moment } else { Role::State };
+                        layout.push(stringify!($state), role, <$state_ty>::ty(), None);
+                    )*)?
                     if Self::HELD.is_some() {
                         layout.push("held", Role::State, u32::ty(), None);
                     }
@@ -183,7 +202,18 @@ macro_rules! block {
                         $(PinNotes { doc: concat!($($out_doc),*), aliases: &[$(stringify!($out_alias)),*] },)*
                     ];
                     let kernel = $crate::library::run_block::kernel::<Self>;
-                    BlockType { doc: concat!($($doc, "\n"),*), layout: layout.into(), pins, kernel, acts: Self::ACTS, needs_en: Self::NEEDS_EN }.into()
+                    BlockType {
+                        doc: concat!($($doc, "\n"),*),
+                        own: BlockType::own_part(&layout),
+                        layout: layout.into(),
+                        pins,
+                        kernel,
+                        acts: Self::ACTS,
+                        needs_en: Self::NEEDS_EN,
+                        needs_nvdata: Self::NEEDS_NVDATA,
+                        fills: Self::FILLS,
+                    }
+                    .into()
                 }
             }
         };

@@ -6,6 +6,7 @@ mod block;
 mod function;
 
 mod arithmetic;
+mod bytes;
 mod clock;
 mod comparison;
 mod control;
@@ -16,6 +17,7 @@ mod edges;
 mod formatting;
 mod generators;
 mod logic;
+mod nvdata;
 mod pid1;
 mod pin;
 mod run_block;
@@ -83,6 +85,7 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Comparison", comparison::members()),
         family("Selection", selection::members()),
         family("Strings", [strings::members(), formatting::members()].concat()),
+        family("Non-volatile", nvdata::members()),
         family("Run control", run_control::members()),
     ]
 });

@@ -1,12 +1,14 @@
 //! The Rust types that a block's pins and state may have.
 
 use crate::engine::Memory;
-use crate::value::{Slot, Type, Word, text};
+use crate::value::{Role, Slot, Type, Word, text};
 
 pub trait Pin: Copy {
     const SLOTS: u32;
     /// How many slots from its start say how good it is.
     const QUALITY_SLOTS: u32 = Self::SLOTS;
+
+    const INPUT_ROLE: Role = Role::Input;
 
     fn ty() -> Type;
     fn load(memory: &Memory, slot: Slot) -> Self;

@@ -3,7 +3,7 @@
 use ::opcua::types::{Array, DataValue, DateTime, NodeId, StatusCode, Variant, VariantScalarTypeId as Id};
 
 use crate::plant::Reading;
-use crate::value::{DAY, Level, MILLISECOND, Number, Quality, Reason, Scalar, Type, Word, text};
+use crate::value::{DAY, Level, MILLISECOND, Number, Reason, Scalar, Type, Word, text};
 
 pub fn element_type(ty: &Type) -> Id {
     let Type::Scalar(scalar) = ty.innermost() else {
@@ -135,11 +135,12 @@ fn decode_elements(ty: &Type, elements: &[Variant]) -> Result<Vec<u64>, StatusCo
     Ok(elements.iter().map(|element| decode(ty.innermost(), element)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
-pub fn status(quality: Quality) -> StatusCode {
+pub fn status(&Reading { quality, is_forced, .. }: &Reading) -> StatusCode {
     if let Some(code) = quality.code() {
         return StatusCode::from(u32::from(code) << 16);
     }
     match (quality.level(), quality.reason()) {
+        (Level::Good, _) if is_forced => StatusCode::GoodLocalOverride,
         (Level::Good, _) => StatusCode::Good,
         (_, Some(Reason::Substituted)) => StatusCode::UncertainSubstituteValue,
         (_, Some(Reason::NotRead | Reason::NotWritten)) => StatusCode::BadWaitingForInitialData,
@@ -160,7 +161,7 @@ pub fn status(quality: Quality) -> StatusCode {
 pub fn data_value(reading: &Reading, source: Option<i64>, server: DateTime) -> DataValue {
     DataValue {
         value: (!reading.quality.is_bad()).then(|| encode(reading.ty, reading.words)),
-        status: Some(status(reading.quality)),
+        status: Some(status(reading)),
         source_timestamp: source.map(date_time),
         server_timestamp: Some(server),
         ..DataValue::null()

@@ -76,6 +76,12 @@ impl Tag {
         }
     }
 
+    /// Whether it gives the same value as `other`, from the same device.
+    pub fn reads_as(&self, other: &Tag) -> bool {
+        (&self.at, &self.encoding, &self.part.ty, &self.on_bad, self.output.is_some())
+            == (&other.at, &other.encoding, &other.part.ty, &other.on_bad, other.output.is_some())
+    }
+
     /// The quality for trouble that begins at this tag.
     pub fn quality(&self, reason: Reason) -> Quality {
         Quality::new(reason, self.part.slot)

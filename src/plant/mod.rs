@@ -1,24 +1,30 @@
 //! A compiled config: the program, and everything that the servers need to show it.
 
+mod carry;
+mod cells;
 mod device;
+mod forced;
 mod map_row;
 mod register_map;
 mod snapshot;
 mod system;
 mod variable;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+pub use carry::{Carry, Changes, Restored};
+pub use cells::{Cell, CellKind, Leaf};
 pub use device::{Device, Encoding, Output, Probed, StatusSlots, Tag};
+pub use forced::Forced;
 pub use map_row::MapRow;
-pub use register_map::{Mapping, RegisterMap};
+pub use register_map::{GivenAddress, Mapping, RegisterMap};
 pub use snapshot::{Drive, Reading, Snapshot};
 pub use system::{RunState, SystemSlots};
 pub use variable::{Details, Group, GroupKind, Kind, Part, Variable, VariableId, Variables};
 
-use crate::config::Servers;
-use crate::engine::{Memory, Program, Start};
-use crate::value::{NameMap, Quality, Time};
+use crate::config::{Servers, StateConfig};
+use crate::engine::Program;
+use crate::value::{NameMap, Quality, Slot, Time, Type};
 
 pub struct Plant {
     pub name: String,
@@ -37,6 +43,22 @@ pub struct Plant {
     pub by_slot: Vec<VariableId>,
     /// By target.
     pub wiring: Vec<WireInfo>,
+    pub cells: Vec<Cell>,
+    /// Where the retained values begin, in order.
+    pub retained_slots: OnceLock<Vec<Slot>>,
+    /// The variables that clients or code set and that have a `min` or `max`.
+    pub limited: Vec<VariableId>,
+    /// By variable.
+    pub recorded: Vec<Arc<Recorded>>,
+    pub state: StateConfig,
+}
+
+pub struct Recorded {
+    pub id: VariableId,
+    pub name: Arc<str>,
+    pub ty: Type,
+    pub deadband: f64,
+    pub retention: Time,
 }
 
 pub struct WireInfo {
@@ -48,21 +70,16 @@ pub struct WireInfo {
 }
 
 impl Plant {
-    /// Puts memory back to its start, but for what the devices and the system say.
-    pub fn reset(&self, memory: &mut Memory, _start: Start) {
-        let old = std::mem::replace(memory, self.program.fresh_memory());
-        let outside = self
-            .variables
-            .leaves()
-            .filter(|(_, _, variable)| matches!(variable.kind, Kind::Tag | Kind::Status | Kind::System));
-        let tags = self.devices.iter().flat_map(|device| &device.tags);
-        let unnamed = tags
-            .flat_map(|tag| [Some(tag.stamp), tag.output.as_ref().map(|output| output.delivery)])
-            .flatten()
-            .map(|slot| (slot, 1));
-        for (slot, len) in outside.map(|(_, _, variable)| (variable.slot, variable.ty.slots())).chain(unnamed) {
-            memory.take_from(&old, slot, slot, len);
-        }
+    pub fn recording_of(&self, id: VariableId) -> Option<&Arc<Recorded>> {
+        Some(&self.recorded[self.recorded.binary_search_by_key(&id, |series| series.id).ok()?])
+    }
+
+    /// The settings that differ in `other` and that only a restart can change.
+    pub fn needs_restart_for(&self, other: &Plant) -> Vec<&'static str> {
+        let mut settings = self.servers.fixed_differences(&other.servers);
+        settings.extend((self.name != other.name).then_some("`name`"));
+        settings.extend((self.state.dir != other.state.dir).then_some("`state.dir`"));
+        settings
     }
 
     /// The indexes of the device and the tag that a variable is.

@@ -16,8 +16,18 @@ pub struct Mapping {
     pub fixed: bool,
 }
 
+/// An automatic address, as the state directory remembers it.
+#[derive(Clone)]
+pub struct GivenAddress {
+    pub name: String,
+    pub ty: String,
+    pub address: Address,
+    pub count: u32,
+}
+
 #[derive(Default)]
 pub struct RegisterMap {
+    pub newly_given: Vec<GivenAddress>,
     /// By address; none overlap.
     mappings: Vec<Mapping>,
     /// Indexes into `mappings`, by variable.
@@ -32,11 +42,11 @@ impl Mapping {
 }
 
 impl RegisterMap {
-    pub fn new(mut mappings: Vec<Mapping>) -> Self {
+    pub fn new(mut mappings: Vec<Mapping>, newly_given: Vec<GivenAddress>) -> Self {
         mappings.sort_by_key(|mapping| mapping.address);
         let mut by_variable: Vec<u32> = (0..mappings.len() as u32).collect();
         by_variable.sort_by_key(|index| (mappings[*index as usize].part.id, !mappings[*index as usize].fixed));
-        Self { mappings, by_variable }
+        Self { newly_given, mappings, by_variable }
     }
 
     pub fn all(&self) -> &[Mapping] {

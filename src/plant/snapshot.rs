@@ -1,6 +1,6 @@
 //! A plant's values at one instant, as clients and tests see them.
 
-use super::{Part, Plant, RunState, VariableId};
+use super::{Forced, Part, Plant, RunState, VariableId};
 use crate::engine::Memory;
 use crate::value::{Quality, Reason, Slot, Type, json};
 
@@ -13,6 +13,7 @@ pub struct Snapshot<'a> {
     pub memory: &'a Memory,
     pub state: RunState,
     pub drive: Drive,
+    pub forces: &'a [Forced],
 }
 
 /// What the devices' outputs are to have.
@@ -29,6 +30,7 @@ pub struct Reading<'a> {
     pub ty: &'a Type,
     pub words: &'a [u64],
     pub quality: Quality,
+    pub is_forced: bool,
 }
 
 impl<'a> Snapshot<'a> {
@@ -54,11 +56,12 @@ impl<'a> Snapshot<'a> {
             quality if !quality.is_bad() && !ty.is_finite(words) => Quality::new(Reason::NotFinite, slot),
             quality => quality,
         };
+        let is_forced = self.forces.iter().any(|forced| forced.overlaps(slot, len));
         if matches!(ty, Type::Pointer) {
             let name = self.plant.program.pointee(words[0]).map_or(&NOWHERE[..], |(_, pointee)| &pointee.name);
-            return Reading { ty: ty.shown(), words: name, quality };
+            return Reading { ty: ty.shown(), words: name, quality, is_forced };
         }
-        Reading { ty, words, quality }
+        Reading { ty, words, quality, is_forced }
     }
 }
 

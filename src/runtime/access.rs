@@ -9,6 +9,7 @@ pub enum Protocol {
     ModbusRtu,
     Opcua,
     Http,
+    Local,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,6 +23,8 @@ pub struct Caller {
     pub protocol: Protocol,
     pub peer: Option<SocketAddr>,
     pub role: Role,
+    /// Who has logged in; for the process itself, what set it off.
+    pub user: Option<String>,
 }
 
 impl Protocol {
@@ -31,6 +34,7 @@ impl Protocol {
             Protocol::ModbusRtu => "modbus_rtu",
             Protocol::Opcua => "opcua",
             Protocol::Http => "http",
+            Protocol::Local => "local",
         }
     }
 }
@@ -38,15 +42,20 @@ impl Protocol {
 impl Caller {
     pub fn anonymous(protocol: Protocol, listener: SocketAddr, peer: Option<SocketAddr>) -> Caller {
         let role = if listener.ip().to_canonical().is_loopback() { Role::Engineer } else { Role::Viewer };
-        Caller { protocol, peer, role }
+        Caller { protocol, peer, role, user: None }
     }
 
     pub fn serial(read_only: bool) -> Caller {
         Caller {
             protocol: Protocol::ModbusRtu,
             peer: None,
+            user: None,
             role: if read_only { Role::Viewer } else { Role::Engineer },
         }
+    }
+
+    pub fn local(cause: &str) -> Caller {
+        Caller { protocol: Protocol::Local, peer: None, role: Role::Engineer, user: Some(cause.to_owned()) }
     }
 
     pub fn may_write(&self) -> bool {
@@ -57,6 +66,7 @@ impl Caller {
 impl fmt::Display for Caller {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.protocol.name())?;
+        self.user.iter().try_for_each(|user| write!(f, " {user}"))?;
         self.peer.map_or(Ok(()), |peer| write!(f, " {peer}"))
     }
 }

@@ -25,12 +25,15 @@ impl Handle {
     pub async fn start_logic(&self, caller: &Caller, start: Option<Start>) -> Result<(), WriteError> {
         self.check_may_control(caller)?;
         tracing::info!(client = %caller, from = self.image().state.name(), kind = ?start, "start");
+        // So that the backup before a cold start is up to date.
+        self.save_retained().await;
         self.ask(|reply| Command::Start(start, reply)).await??;
         self.settle().await;
+        self.save_retained().await;
         Ok(())
     }
 
-    async fn settle(&self) {
+    pub(super) async fn settle(&self) {
         let settled = async {
             while !self.image().is_settled {
                 tokio::time::sleep(LOOK).await;

@@ -8,7 +8,7 @@ use arc_swap::ArcSwap;
 use super::wall_clock;
 use crate::engine::{Fault, Memory};
 use crate::logic::Logic;
-use crate::plant::{Drive, Plant, RunState, Snapshot, VariableId};
+use crate::plant::{Drive, Forced, Plant, RunState, Snapshot, VariableId};
 
 /// The one being read, the one before it (a reader may not be done with it), and one to fill.
 const POOL_SIZE: usize = 3;
@@ -28,6 +28,8 @@ pub struct Image {
     pub timestamp: i64,
     /// When the next scan is due.
     pub due: Option<Instant>,
+    pub forces: Arc<Vec<Forced>>,
+    pub cold_starts: u32,
 }
 
 impl Image {
@@ -42,11 +44,14 @@ impl Image {
             faults: (0, None),
             timestamp: wall_clock(),
             due: None,
+            forces: Arc::default(),
+            cold_starts: 0,
         }
     }
 
     pub(super) fn update(&mut self, logic: &Logic, due: Option<Instant>) {
         self.memory.copy_from(logic.memory());
+        (self.plant, self.forces, self.cold_starts) = (logic.plant.clone(), logic.forces.clone(), logic.cold_starts);
         (self.state, self.drive, self.is_settled) =
             (logic.state(), logic.drive(), logic.is_settled() && !logic.is_about_to_start());
         (self.faults, self.timestamp, self.due) = (logic.faults.clone(), wall_clock(), due);
@@ -54,14 +59,22 @@ impl Image {
 
     #[inline]
     pub fn snapshot(&self) -> Snapshot<'_> {
-        Snapshot { plant: &self.plant, memory: &self.memory, state: self.state, drive: self.drive }
+        Snapshot {
+            plant: &self.plant,
+            memory: &self.memory,
+            state: self.state,
+            drive: self.drive,
+            forces: &self.forces,
+        }
     }
 
     /// When a variable's value arose: at the newest of the tags that it follows from, or else in this scan.
     pub fn time_of(&self, id: VariableId) -> i64 {
         let stamps = self.plant.variables[id].stamps.iter().flat_map(|stamps| stamps.iter());
         let newest = stamps.map(|slot| self.memory.get::<i64>(*slot)).max();
-        newest.filter(|time| *time != 0 && self.state == RunState::Running).unwrap_or(self.timestamp)
+        newest
+            .filter(|time| *time != 0 && self.forces.is_empty() && self.state == RunState::Running)
+            .unwrap_or(self.timestamp)
     }
 
     pub fn scans(&self) -> u64 {

@@ -20,6 +20,8 @@ pub struct Metrics {
     requests: IntCounterVec,
     errors: IntCounterVec,
     pub(super) writes: IntCounterVec,
+    pub(super) reloads: IntCounterVec,
+    pub(super) samples_dropped: IntCounter,
     device_requests: IntCounterVec,
     device_errors: IntCounterVec,
     device_latency: HistogramVec,
@@ -101,6 +103,11 @@ impl Metrics {
             ),
             errors: counter("gateway_server_errors_total", "Requests refused or not understood.", &["server"]),
             writes: counter("gateway_writes_total", "Writes from clients.", &["server", "result"]),
+            reloads: counter("gateway_reloads_total", "Reloads of the config.", &["result"]),
+            samples_dropped: register(
+                &registry,
+                IntCounter::new("gateway_history_dropped_total", "Changes not recorded because the disk was behind."),
+            ),
             device_requests: counter("gateway_device_requests_total", "Requests sent to a device.", &["device"]),
             device_errors: counter(
                 "gateway_device_errors_total",

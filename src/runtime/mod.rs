@@ -4,8 +4,12 @@ mod access;
 mod control;
 mod devices;
 mod driver;
+mod forces;
 mod image;
 mod metrics;
+mod recorder;
+mod reload;
+mod saving;
 mod scan_thread;
 mod writes;
 
@@ -21,11 +25,14 @@ pub use devices::{DeviceWrite, PlannedRequest};
 pub use driver::{Driver, back_off};
 pub use image::Image;
 pub use metrics::{Metrics, ServerMetrics};
+pub use reload::{Origin, ReloadError};
 pub use writes::{Write, WriteError};
 
 use crate::engine::Patch;
 use crate::limits;
+use crate::logic::Logic;
 use crate::plant::Plant;
+use crate::store::{History, Keeper};
 use scan_thread::{Command, ScanThread};
 
 /// What the servers hold of the runtime.
@@ -41,6 +48,12 @@ struct Shared {
     started: Instant,
     devices: devices::Devices,
     plants: watch::Sender<Option<Arc<Plant>>>,
+    /// Writes and forces read it, and a swap writes it, so that their slots are the running plant's. Taken before `saver`.
+    reloading: tokio::sync::RwLock<()>,
+    origin: Arc<tokio::sync::Mutex<Origin>>,
+    saver: tokio::sync::Mutex<Option<saving::Saver>>,
+    archive: parking_lot::Mutex<Option<recorder::Archive>>,
+    troubles: saving::Troubles,
 }
 
 /// The plant as it changes; `None` once the gateway is shutting down.
@@ -56,16 +69,36 @@ pub type Ended = oneshot::Receiver<()>;
 
 impl Handle {
     /// Runs the first scan, so that no client sees a value from before it, and then starts the thread.
-    pub fn start(plant: Arc<Plant>) -> std::io::Result<(Handle, Ended)> {
+    pub async fn start(
+        plant: Arc<Plant>,
+        origin: Origin,
+        mut keeper: Keeper,
+        history: History,
+    ) -> Result<(Handle, Ended), String> {
+        let (stored, kept) = keeper.restore(&plant)?;
+        keeper.adopt(&plant, kept);
+        let mut logic = Logic::new(plant.clone());
+        let memory = logic.engine.memory_mut();
+        [stored.converted, stored.exact].iter().for_each(|values| values.apply(memory));
+        stored.warnings.iter().chain(&plant.clamp(memory)).for_each(|warning| tracing::warn!("{warning}"));
+        plant.prime_latches(memory);
         let (commands, receiver) = mpsc::sync_channel(limits::QUEUED_WRITES);
-        let thread = ScanThread::new(plant);
+        let (thread, queue) = ScanThread::new(logic);
         let shared = thread.shared();
+        *shared.origin.lock().await = origin;
+        *shared.saver.lock().await = Some(saving::Saver { keeper, cold_starts: 0 });
+        *shared.archive.lock() = Some(recorder::Archive { history, queue, waiting: Vec::new(), written_at: 0 });
         let (end, ended) = oneshot::channel();
-        std::thread::Builder::new().name("scan".into()).spawn(move || {
-            thread.run(&receiver);
-            _ = end.send(());
-        })?;
-        Ok((Handle { shared, commands }, ended))
+        std::thread::Builder::new()
+            .name("scan".into())
+            .spawn(move || {
+                thread.run(&receiver);
+                _ = end.send(());
+            })
+            .map_err(|error| format!("cannot start the scan thread: {error}"))?;
+        let handle = Handle { shared, commands };
+        handle.save_retained().await;
+        Ok((handle, ended))
     }
 
     /// The latest image. Do not hold it across an `await`: the scan thread reuses its memory.

@@ -1,7 +1,7 @@
 //! Scans on absolute deadlines, and obeys commands in between.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Instant;
 
 use arc_swap::ArcSwap;
@@ -9,10 +9,13 @@ use tokio::sync::{oneshot, watch};
 
 use super::image::{Image, ImagePool};
 use super::metrics::{Metrics, TaskMetrics};
+use super::recorder::Recorder;
 use super::{Shared, Write, WriteError, wall_clock};
 use crate::engine::{Patch, Start};
-use crate::logic::Logic;
-use crate::plant::{Plant, RunState};
+use crate::limits;
+use crate::logic::{Logic, Swap};
+use crate::plant::{Changes, Forced, Plant, RunState};
+use crate::store::Sample;
 use crate::value::{MILLISECOND, SECOND, Time};
 
 /// Commands taken between two looks at the clock, so that a flood of writes cannot hold up a scan.
@@ -24,8 +27,19 @@ const HALTED_WAIT: Time = Time(3600 * SECOND);
 type Reply = oneshot::Sender<Result<(), WriteError>>;
 
 pub enum Command {
-    Write { writes: Vec<Write>, reply: Reply },
-    Patch { plant: Arc<Plant>, patch: Patch, reply: Option<Reply> },
+    Write {
+        writes: Vec<Write>,
+        reply: Reply,
+    },
+    Patch {
+        plant: Arc<Plant>,
+        patch: Patch,
+        reply: Option<Reply>,
+    },
+    Force(Box<Forced>, Reply),
+    Release(String, Reply),
+    /// The old plant comes back, to be saved and freed elsewhere.
+    Swap(Box<Swap>, oneshot::Sender<Result<(Box<Swap>, Changes), WriteError>>),
     Stop(Reply),
     Start(Option<Start>, Reply),
     ShutDown,
@@ -35,6 +49,7 @@ pub struct ScanThread {
     shared: Arc<Shared>,
     logic: Logic,
     pool: ImagePool,
+    recorder: Recorder,
     /// When memory that has changed must be published, if no scan comes first.
     publish_by: Option<Time>,
     /// For each task.
@@ -45,11 +60,18 @@ pub struct ScanThread {
 }
 
 impl ScanThread {
-    pub fn new(plant: Arc<Plant>) -> Self {
-        let (logic, metrics) = (Logic::new(plant.clone()), Metrics::new());
+    pub fn new(logic: Logic) -> (Self, Receiver<Sample>) {
+        let (plant, metrics) = (logic.plant.clone(), Metrics::new());
+        let (queue, samples) = mpsc::sync_channel(limits::QUEUED_SAMPLES);
         let image = Arc::new(Image::new(&logic));
         let mut thread = Self {
-            metrics: plant.program.tasks.iter().map(|task| metrics.task(&task.name)).collect(),
+            metrics: Vec::new(),
+            recorder: Recorder {
+                queue,
+                dropped: metrics.samples_dropped.clone(),
+                series: Vec::new(),
+                last: Vec::new(),
+            },
             pool: ImagePool::new(&image),
             acknowledgements: Vec::with_capacity(COMMANDS_AT_ONCE),
             shared: Arc::new(Shared {
@@ -57,19 +79,30 @@ impl ScanThread {
                 metrics,
                 started: Instant::now(),
                 devices: Default::default(),
+                reloading: Default::default(),
+                origin: Default::default(),
+                saver: Default::default(),
+                archive: Default::default(),
+                troubles: Default::default(),
                 plants: watch::Sender::new(Some(plant)),
             }),
             logic,
             publish_by: None,
             is_shutting_down: false,
         };
+        thread.follow_plant();
         // A start task may go on for many cycles, which clients then see as stopped.
         for _ in 0..thread.logic.plant.program.tasks.len() {
             if !thread.logic.is_settled() {
                 thread.scan(thread.now());
             }
         }
-        thread
+        (thread, samples)
+    }
+
+    fn follow_plant(&mut self) {
+        self.metrics = self.logic.plant.program.tasks.iter().map(|task| self.shared.metrics.task(&task.name)).collect();
+        self.recorder.watch(&self.logic.plant);
     }
 
     pub(super) fn shared(&self) -> Arc<Shared> {
@@ -93,6 +126,8 @@ impl ScanThread {
                 self.publish();
             }
         }
+        self.logic.release_all();
+        self.publish();
     }
 
     /// Says whether a task was due.
@@ -110,9 +145,15 @@ impl ScanThread {
     }
 
     fn publish(&mut self) {
+        if self.logic.is_hurried() {
+            return;
+        }
         self.publish_by = None;
         let due = self.logic.next_due().map(|due| self.shared.started + due.to_duration());
-        self.pool.publish(&self.shared.image, |image| image.update(&self.logic, due));
+        self.pool.publish(&self.shared.image, |image| {
+            image.update(&self.logic, due);
+            self.recorder.sample(image);
+        });
     }
 
     fn obey(&mut self, commands: impl Iterator<Item = Command>) {
@@ -121,10 +162,21 @@ impl ScanThread {
                 Command::Write { writes, reply } => (self.apply(&writes), Some(reply)),
                 Command::Patch { plant, patch, reply } => {
                     if Arc::ptr_eq(&plant, &self.logic.plant) {
-                        patch.apply(self.logic.engine.memory_mut());
+                        self.logic.engine.change(|memory| patch.apply(memory));
                         self.publish_by.get_or_insert(self.now().plus(PUBLISH_WITHIN));
                     }
                     (Ok(()), reply)
+                }
+                Command::Force(forced, reply) => {
+                    let name = forced.name.clone();
+                    (self.logic.force(*forced).map_err(|why| WriteError::WrongType(name, why)), Some(reply))
+                }
+                Command::Release(name, reply) => {
+                    (self.logic.release(&name).then_some(()).ok_or(WriteError::NotForced(name)), Some(reply))
+                }
+                Command::Swap(swap, reply) => {
+                    _ = reply.send(self.swap(swap));
+                    (Ok(()), None)
                 }
                 Command::Start(_, reply) if self.is_shutting_down => (Err(WriteError::ShuttingDown), Some(reply)),
                 Command::Start(start, reply) => {
@@ -146,10 +198,28 @@ impl ScanThread {
                 (_, reply) => self.acknowledgements.extend(reply),
             }
         }
+        self.catch_up();
         if !self.acknowledgements.is_empty() || self.logic.state() != RunState::Running {
             self.publish();
         }
         self.acknowledgements.drain(..).for_each(|reply| _ = reply.send(Ok(())));
+    }
+
+    fn catch_up(&mut self) {
+        while self.logic.is_hurried() {
+            self.scan(self.now());
+        }
+    }
+
+    fn swap(&mut self, mut swap: Box<Swap>) -> Result<(Box<Swap>, Changes), WriteError> {
+        if self.is_shutting_down || !self.logic.is_settled() {
+            return Err(if self.is_shutting_down { WriteError::ShuttingDown } else { WriteError::Unsettled });
+        }
+        let changes = self.logic.swap(&mut swap, self.now());
+        self.follow_plant();
+        self.catch_up();
+        self.publish();
+        Ok((swap, changes))
     }
 
     fn apply(&mut self, writes: &[Write]) -> Result<(), WriteError> {
@@ -159,6 +229,7 @@ impl ScanThread {
                 .as_ref()
                 .is_some_and(|words| self.logic.memory().slice(write.part.slot, words.len() as u32) != words)
         };
+        writes.iter().try_for_each(|write| write.check_unforced(&self.logic.forces))?;
         if writes.iter().any(has_changed) {
             return Err(WriteError::Changed);
         }

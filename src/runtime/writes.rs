@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::scan_thread::Command;
 use super::{Caller, Handle};
-use crate::plant::{Part, Plant, VariableId};
-use crate::value::Type;
+use crate::plant::{Forced, Part, Plant, VariableId};
+use crate::value::{Type, json};
 
 #[derive(Clone, Debug)]
 pub struct Write {
@@ -31,6 +31,14 @@ pub enum WriteError {
     Unanswered(String, String),
     #[error("the value changed while it was being modified")]
     Changed,
+    #[error("`{0}` is forced; release it first")]
+    Forced(String),
+    #[error("`{0}` is not forced")]
+    NotForced(String),
+    #[error("retained values cannot be saved: {0}")]
+    NotStored(String),
+    #[error("the logic is starting or stopping")]
+    Unsettled,
     #[error("too many writes are waiting")]
     Busy,
     #[error("the gateway is shutting down")]
@@ -42,7 +50,23 @@ impl Write {
         Self { part, words, expected: None }
     }
 
-    fn check(&self, plant: &Plant) -> Result<(), WriteError> {
+    /// The same write in the plant that a reload has put in the place of `old`.
+    pub(super) fn moved(self, old: &Plant, new: &Plant) -> Result<Write, WriteError> {
+        if std::ptr::eq(old, new) {
+            return Ok(self);
+        }
+        let (whole, id) = (&old.variables[self.part.id], new.variables.find(old.variables.name(self.part.id)));
+        let id = id.filter(|id| new.variables[*id].ty == whole.ty).ok_or(WriteError::Changed)?;
+        let slot = new.variables[id].slot + (self.part.slot - whole.slot);
+        Ok(Write { part: Part { id, slot, ty: self.part.ty }, ..self })
+    }
+
+    pub(super) fn check_unforced(&self, forces: &[Forced]) -> Result<(), WriteError> {
+        let forced = forces.iter().find(|forced| forced.overlaps(self.part.slot, self.words.len() as u32));
+        forced.map_or(Ok(()), |forced| Err(WriteError::Forced(forced.name.clone())))
+    }
+
+    pub(super) fn check(&self, plant: &Plant) -> Result<(), WriteError> {
         let (ty, name) = (&self.part.ty, || plant.variables.part_name(&self.part));
         if self.words.len() != ty.slots() as usize {
             return Err(WriteError::WrongType(name(), format!("expected a value of type {ty}")));
@@ -88,21 +112,78 @@ impl Handle {
     /// Applies all of `writes` between two scans, or none. Once it returns, every read sees them.
     /// Device tags go first, one by one, and a failure leaves the rest unwritten.
     pub async fn write(&self, caller: &Caller, plant: &Arc<Plant>, writes: Vec<Write>) -> Result<(), WriteError> {
-        let result = async {
-            writes.iter().try_for_each(|write| self.check_writable(caller, plant, write.part.id))?;
-            writes.iter().try_for_each(|write| write.check(plant))?;
-            let mut local = Vec::new();
-            for write in writes {
-                match plant.tag_of(write.part.id) {
-                    Some(tag) => self.write_through(plant, tag, write).await?,
-                    None => local.push(write),
-                }
-            }
-            if local.is_empty() { Ok(()) } else { self.ask(|reply| Command::Write { writes: local, reply }).await? }
-        };
-        let result = result.await;
+        let result = self.write_all(caller, plant, writes).await;
         let outcome = if result.is_ok() { "applied" } else { "refused" };
         self.metrics().writes.with_label_values(&[caller.protocol.name(), outcome]).inc();
         result
+    }
+
+    async fn write_all(&self, caller: &Caller, asked_of: &Plant, writes: Vec<Write>) -> Result<(), WriteError> {
+        let (plant, writes) = self.admit(caller, asked_of, writes)?;
+        let mut local = Vec::new();
+        for write in writes {
+            let Some(tag) = plant.tag_of(write.part.id) else {
+                local.push(write);
+                continue;
+            };
+            let change = self.describe(&plant, &write);
+            self.write_through(&plant, tag, write).await?;
+            change.into_iter().for_each(|change| change.log(caller));
+        }
+        if local.is_empty() {
+            return Ok(());
+        }
+        let _no_reload = self.shared.reloading.read().await;
+        let (plant, writes) = self.admit(caller, &plant, local)?;
+        let changes: Vec<Change> = writes.iter().filter_map(|write| self.describe(&plant, write)).collect();
+        // On disk first, so that a write that cannot be saved has no effect. The lock keeps a flush from undoing it.
+        let is_retained = writes.iter().any(|write| plant.is_retained(write.part.slot, write.words.len() as u32));
+        let mut saver = if is_retained { Some(self.shared.saver.lock().await) } else { None };
+        if let Some(saver) = saver.as_deref_mut().and_then(Option::as_mut) {
+            self.save_image(saver, &self.image().clone(), &writes).map_err(WriteError::NotStored)?;
+        }
+        self.ask(|reply| Command::Write { writes, reply }).await??;
+        changes.iter().for_each(|change| change.log(caller));
+        Ok(())
+    }
+
+    /// The running plant, and the writes as they are in it, if they may all be made.
+    fn admit(
+        &self,
+        caller: &Caller,
+        asked_of: &Plant,
+        writes: Vec<Write>,
+    ) -> Result<(Arc<Plant>, Vec<Write>), WriteError> {
+        let image = self.image();
+        let writes: Vec<Write> =
+            writes.into_iter().map(|write| write.moved(asked_of, &image.plant)).collect::<Result<_, _>>()?;
+        writes.iter().try_for_each(|write| self.check_writable(caller, &image.plant, write.part.id))?;
+        writes
+            .iter()
+            .try_for_each(|write| write.check(&image.plant).and_then(|()| write.check_unforced(&image.forces)))?;
+        Ok((image.plant.clone(), writes))
+    }
+
+    fn describe(&self, plant: &Arc<Plant>, write: &Write) -> Option<Change> {
+        let image = Some(self.image())
+            .filter(|image| tracing::enabled!(tracing::Level::INFO) && Arc::ptr_eq(plant, &image.plant))?;
+        Some(Change {
+            name: plant.variables.part_name(&write.part),
+            old: image.snapshot().read(&write.part).json(),
+            new: json::encode(&write.part.ty, &write.words),
+        })
+    }
+}
+
+/// For the log, where JSON keeps a client's text from passing for anything else.
+struct Change {
+    name: String,
+    old: serde_json::Value,
+    new: serde_json::Value,
+}
+
+impl Change {
+    fn log(&self, caller: &Caller) {
+        tracing::info!(client = %caller, name = self.name, old = %self.old, new = %self.new, "write");
     }
 }

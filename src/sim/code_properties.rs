@@ -21,7 +21,7 @@ pub fn compile(config: &str, code: &str) -> Result<Plant, String> {
     let plant = yaml::parse("plant.yaml", config, &mut report).and_then(|root| {
         let mut config = Config::read(&root, "no such folder".as_ref(), &mut report);
         config.definitions.add_code(code, &mut report);
-        crate::compile::compile(&config, &mut report)
+        crate::compile::compile(&config, &[], &mut report)
     });
     plant.ok_or(report.render())
 }

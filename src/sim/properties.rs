@@ -14,7 +14,7 @@ use crate::value::{Number, Reason, SECOND, Scalar, Type, Word, text};
 fn simulate(config: &str) -> Simulation {
     let mut report = Report::default();
     let root = yaml::parse("plant.yaml", config, &mut report).unwrap();
-    let plant = crate::compile::compile(&Config::read(&root, "no such folder".as_ref(), &mut report), &mut report);
+    let plant = crate::compile::compile(&Config::read(&root, "no such folder".as_ref(), &mut report), &[], &mut report);
     Simulation::new(plant.unwrap_or_else(|| panic!("{config}\n{}", report.render())).into())
 }
 
@@ -116,7 +116,8 @@ fn no_block_panics_on_any_input() {
     let runner = &mut TestRunner::deterministic();
     for member in library::FAMILIES.iter().flat_map(|family| &family.members) {
         let Builtin::Block(block) = member else { continue };
-        let pins = block.inputs().map(|field| (field.name.clone(), field.ty.clone()));
+        let target = |ty: &Type| if *ty == Type::Pointer { Type::array(0, 3, Scalar::Int.into()) } else { ty.clone() };
+        let pins = block.inputs().map(|field| (field.name.clone(), target(&field.ty)));
         let inputs: Vec<_> = pins.chain(block.needs_en.then(|| ("EN".to_owned(), Type::BOOL))).collect();
         torment(member.name(), &inputs, 3_000, runner);
     }

@@ -28,7 +28,7 @@ pub fn settable(plant: &Plant, name: &str, span: Span, report: &mut Report) -> O
     if !plant.variables[part.id].settable {
         report
             .error(span, format!("`{name}` cannot be set: the plant computes it"))
-            .help("set a variable that has no `from:`");
+            .help("set a variable that has no `from:`; in Structured Text, declare it in VAR_INPUT or VAR_EXTERNAL");
         return None;
     }
     Some(part)

@@ -92,3 +92,24 @@ pub struct ForLoop {
     pub by: Option<Expression>,
     pub body: Vec<Statement>,
 }
+
+/// Adds the variables that `statements` assign, in whole or in part.
+pub fn assigned<'a>(statements: &'a [Statement], names: &mut Vec<&'a str>) {
+    for statement in statements {
+        match &statement.kind {
+            StatementKind::Assign(path, _) => names.push(&path.name.value),
+            StatementKind::If { branches, otherwise } => {
+                branches.iter().map(|(_, body)| body).chain([otherwise]).for_each(|body| assigned(body, names))
+            }
+            StatementKind::Case { arms, otherwise, .. } => {
+                arms.iter().map(|arm| &arm.body).chain([otherwise]).for_each(|body| assigned(body, names))
+            }
+            StatementKind::For(each) => {
+                names.push(&each.counter.name.value);
+                assigned(&each.body, names);
+            }
+            StatementKind::While(_, body) | StatementKind::Repeat(body, _) => assigned(body, names),
+            _ => {}
+        }
+    }
+}

@@ -8,6 +8,7 @@ pub mod json;
 pub mod literal;
 mod name;
 mod number;
+mod portable;
 mod quality;
 mod scalar;
 pub mod text;
@@ -16,10 +17,11 @@ mod word;
 
 pub use name::{Name, NameMap, NameRef};
 pub use number::Number;
+pub use portable::Portable;
 pub use quality::{Level, Quality, Reason};
 pub use scalar::Scalar;
 pub use types::{ArrayType, EnumType, Field, Origin, Role, StructType, Type};
-pub use word::{DAY, Date, Dt, MILLISECOND, SECOND, Time, Tod, Word};
+pub use word::{Byte, DAY, DWord, Date, Dt, HalfWord, MILLISECOND, SECOND, Time, Tod, Word};
 
 /// The index of a word in memory.
 pub type Slot = u32;

@@ -48,6 +48,14 @@ impl PartialEq for Name {
     }
 }
 
+impl PartialEq for NameRef<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.eq_ignore_ascii_case(other.0)
+    }
+}
+
+impl Eq for NameRef<'_> {}
+
 impl Hash for Name {
     fn hash<H: Hasher>(&self, state: &mut H) {
         NameRef(&self.0).hash(state);

@@ -109,6 +109,10 @@ impl Quality {
         self.0 as Slot & ((1 << CODE_SHIFT) - 1)
     }
 
+    pub fn caused_by(self, cause: Slot) -> Quality {
+        if self.is_good() { self } else { Quality(self.0 >> CODE_SHIFT << CODE_SHIFT | u64::from(cause)) }
+    }
+
     pub fn has_cause_of(self, other: Quality) -> bool {
         !self.is_good() && !other.is_good() && self.cause() == other.cause()
     }

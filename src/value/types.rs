@@ -58,6 +58,8 @@ pub struct Field {
     pub role: Role,
     pub offset: u32,
     pub retain: bool,
+    /// Of a block of Structured Text: no statement assigns it.
+    pub is_unassigned: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +73,8 @@ pub enum Role {
     Hidden,
     /// What a built-in block remembers; never shown.
     State,
+    /// State that is a reading of the clock.
+    Moment,
 }
 
 impl Type {
@@ -194,11 +198,11 @@ impl StructType {
     pub fn push(&mut self, name: &str, role: Role, ty: Type, initial: Option<Vec<u64>>) {
         let offset = self.initial.len() as u32;
         self.initial.extend(initial.unwrap_or_else(|| ty.initial()));
-        self.fields.push(Field { name: name.to_owned(), ty, role, offset, retain: false });
+        self.fields.push(Field { name: name.to_owned(), ty, role, offset, retain: false, is_unassigned: false });
     }
 
     pub fn visible(&self) -> impl Iterator<Item = &Field> {
-        self.fields.iter().filter(|field| !matches!(field.role, Role::State | Role::Hidden))
+        self.fields.iter().filter(|field| !matches!(field.role, Role::State | Role::Moment | Role::Hidden))
     }
 
     pub fn field(&self, name: &str) -> Option<&Field> {

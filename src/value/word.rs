@@ -62,6 +62,14 @@ impl Time {
     }
 }
 
+/// BYTE, WORD and DWORD.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Byte(pub u8);
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct HalfWord(pub u16);
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct DWord(pub u32);
+
 macro_rules! words {
     ($($rust:ty: $scalar:ident, |$word:ident| $from:expr, |$value:ident| $to:expr $(, $sound:path)?;)*) => {$(
         impl Word for $rust {
@@ -96,6 +104,9 @@ words! {
     u16: Uint, |w| w as u16, |v| v.into();
     u32: Udint, |w| w as u32, |v| v.into();
     u64: Ulint, |w| w, |v| v;
+    Byte: Byte, |w| Byte(w as u8), |v| v.0.into();
+    HalfWord: Word, |w| HalfWord(w as u16), |v| v.0.into();
+    DWord: Dword, |w| DWord(w as u32), |v| v.0.into();
     f32: Real, |w| f32::from_bits(w as u32), |v| v.to_bits().into(), f32::is_finite;
     f64: Lreal, |w| f64::from_bits(w), |v| v.to_bits(), f64::is_finite;
     Time: Time, |w| Time(w as i64), |v| v.0 as u64;

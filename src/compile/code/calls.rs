@@ -230,6 +230,9 @@ impl<'d> Emitter<'_, 'd> {
         }
         row.push(frame + block.own_offset());
         self.acts |= block.acts;
+        if block.needs_nvdata {
+            self.layout.provide_nvdata();
+        }
         self.push(block.kernel, row);
     }
 }

@@ -22,7 +22,7 @@ pub fn own_runs(ty: &Type, start: Slot, runs: &mut Vec<[u32; 3]>) {
             return layout
                 .fields
                 .iter()
-                .filter(|field| field.role != Role::State)
+                .filter(|field| !matches!(field.role, Role::State | Role::Moment))
                 .for_each(|field| own_runs(&field.ty, start + field.offset, runs));
         }
         (Type::Array(array), Type::Struct(_)) => {

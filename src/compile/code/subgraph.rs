@@ -22,6 +22,14 @@ pub struct Subgraphs {
     pub symbols: Vec<Symbols>,
 }
 
+impl Subgraphs {
+    pub fn has_instance(&self, name: &str) -> bool {
+        self.symbols
+            .iter()
+            .any(|inner| inner.groups.first().is_some_and(|(instance, _)| instance.eq_ignore_ascii_case(name)))
+    }
+}
+
 impl<'d> Emitter<'_, 'd> {
     pub(super) fn subgraph(
         &mut self,

@@ -9,8 +9,8 @@ use crate::compile::symbols::{Symbol, SymbolId};
 use crate::config::{BlockConfig, Wire};
 use crate::diagnostic::{Located, Report};
 use crate::library::{BlockType, Builtin, Function};
-use crate::plant::{Details, GroupKind, Kind};
-use crate::value::{Slot, Type};
+use crate::plant::{CellKind, Details, GroupKind, Kind};
+use crate::value::{Role, Slot, Type};
 
 /// A block that is being declared.
 pub struct Instance<'a> {
@@ -23,6 +23,7 @@ pub struct Instance<'a> {
 impl<'a> Declarer<'a, '_, '_> {
     pub(super) fn block(&mut self, config: &'a BlockConfig, context: &Context) {
         let Some(name) = self.claim(&config.name, context) else { return };
+        self.network.layout.retained.extend(config.retain.then(|| name.clone()));
         let catalogue = self.network.catalogue;
         let span = config.ty.as_ref().map_or(config.name.span, |ty| ty.span);
         let found = config.ty.as_ref().and_then(|ty| {
@@ -156,7 +157,12 @@ impl<'a> Declarer<'a, '_, '_> {
         let own = self.network.layout.allocate(&ty.layout.initial[ty.own_offset() as usize..]);
         let mut inputs = Vec::with_capacity(input_count);
         for (index, (field, notes)) in ty.layout.fields.iter().zip(&ty.pins).enumerate() {
-            if index < input_count {
+            if field.role == Role::InOut && wires.get(index).copied().flatten().is_none() {
+                let slot = self.network.layout.allocate_type(&field.ty);
+                self.add_cell(&format!("{}.{}", instance.name, field.name), &field.ty, slot, CellKind::Variable, None);
+                let pin = self.pin(instance, &field.name, Kind::Output, Some(field.ty.clone()), slot, notes.doc);
+                inputs.push(Input { pin, wire: None, separate: false });
+            } else if index < input_count {
                 let default = self.network.layout.constant(field.of(&ty.layout.initial));
                 let pin = self.pin(instance, &field.name, Kind::Input, Some(field.ty.clone()), default, notes.doc);
                 inputs.push(Input { pin, wire: wires.get(index).copied().flatten(), separate: false });
@@ -170,6 +176,16 @@ impl<'a> Declarer<'a, '_, '_> {
                     notes.doc,
                 );
             }
+        }
+        self.add_cell(
+            &instance.name,
+            &ty.own,
+            own,
+            CellKind::Block(ty.kernel, input_count + 1),
+            Some(instance.context.task),
+        );
+        if ty.needs_nvdata {
+            self.network.layout.provide_nvdata();
         }
         if ty.needs_en && enable.is_none() {
             let error = self.report.error(

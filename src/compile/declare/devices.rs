@@ -6,7 +6,9 @@ use crate::compile::network::{Context, Node, Work};
 use crate::compile::symbols::Symbol;
 use crate::config::{At, DeviceConfig, TagConfig};
 use crate::diagnostic::{Located, Report};
-use crate::plant::{Details, Device, Encoding, GroupKind, Kind, Output, Part, StatusSlots, Tag, VariableId};
+use crate::plant::{
+    Cell, CellKind, Details, Device, Encoding, GroupKind, Kind, Output, Part, StatusSlots, Tag, VariableId,
+};
 use crate::register::Codec;
 use crate::value::{Number, Quality, Reason, Scalar, Type, literal};
 
@@ -78,13 +80,23 @@ impl<'a> Declarer<'a, '_, '_> {
         let layout = &mut self.network.layout;
         let slot = layout.allocate(&on_bad.clone().or(ty.as_ref().map(Type::initial)).unwrap_or_default());
         let stamp = layout.allocate(&[0]);
+        layout.recorded.extend(variable.history.map(|history| (name.clone(), history)));
         let symbol = self
             .network
             .symbols
-            .add(name, Symbol::new(ty.clone(), slot, Kind::Tag, variable.name.span, details.into()));
+            .add(name.as_str(), Symbol::new(ty.clone(), slot, Kind::Tag, variable.name.span, details.into()));
         let (ty, raw) = ty.zip(raw)?;
         let output = variable.from.as_ref().map(|wire| {
             let (source, delivery) = (layout.allocate_type(&ty), layout.allocate(&[0]));
+            // Named with its address, so that no value is carried to another register.
+            let place = config.at.as_ref().map(|at| at.value.to_string()).unwrap_or_default();
+            layout.cells.push(Cell::new(
+                &format!("#output#{place}#{name}"),
+                ty.clone(),
+                source,
+                CellKind::Variable,
+                None,
+            ));
             layout.start_as(delivery, 1, Quality::new(Reason::NotWritten, slot));
             let output = Output { source, delivery, safe, rewrite: config.rewrite.or(device.settings.rewrite) };
             self.network.symbols[symbol].producer = Some(self.network.nodes.len());

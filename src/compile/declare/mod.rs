@@ -16,7 +16,8 @@ use super::network::{Context, Network};
 use super::symbols::{GroupSymbol, Symbol, qualified};
 use crate::config::{Composite, Config, Graph, MAIN, TaskConfig};
 use crate::diagnostic::{Located, Report, Span};
-use crate::plant::{Details, Device, Group, GroupKind, Kind, SystemSlots};
+use crate::plant::{Cell, CellKind, Details, Device, Group, GroupKind, Kind, SystemSlots};
+use crate::value::{Slot, Type};
 
 pub fn declare<'a>(
     network: &mut Network<'_, 'a>,
@@ -93,6 +94,10 @@ impl<'a> Declarer<'a, '_, '_> {
     fn claim(&mut self, name: &Located<String>, context: &Context) -> Option<String> {
         let name = Located::new(qualified(&context.prefix, &name.value).into_owned(), name.span);
         self.network.symbols.is_free(&name, self.report).then_some(name.value)
+    }
+
+    fn add_cell(&mut self, name: &str, ty: &Type, slot: Slot, kind: CellKind, task: Option<usize>) {
+        self.network.layout.cells.push(Cell::new(name, ty.clone(), slot, kind, task));
     }
 
     fn add_group(&mut self, name: &str, kind: GroupKind, description: Option<String>, span: Span) -> &mut GroupSymbol {

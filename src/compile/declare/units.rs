@@ -10,9 +10,9 @@ use crate::compile::network::{Code, Context, Node, Work};
 use crate::compile::symbols::Symbol;
 use crate::compile::units::UnitLayout;
 use crate::diagnostic::{Located, Report};
-use crate::plant::{Details, Kind};
+use crate::plant::{CellKind, Details, Kind};
 use crate::st::tree::Declaration;
-use crate::value::{NameRef, Role};
+use crate::value::{NameRef, Role, Type};
 
 fn described(declaration: Option<&Declaration>) -> std::sync::Arc<Details> {
     Details {
@@ -30,6 +30,7 @@ impl<'a> Declarer<'a, '_, '_> {
             catalogue.global_constant(&name.value, Realm::User, self.report);
             return;
         }
+        self.network.layout.retained.extend(global.retain.then(|| name.value.clone()));
         let (ty, initial) = catalogue.declared(global, &Constants::new(catalogue, Realm::User), self.report).unzip();
         if let Some(same) = self.network.symbols.values.get(&NameRef(&name.value)) {
             if let Some((ours, theirs)) = ty.zip(same.ty.as_ref()).filter(|(ours, theirs)| ours != *theirs) {
@@ -46,6 +47,7 @@ impl<'a> Declarer<'a, '_, '_> {
             }
         } else if self.claim(name, &Context::default()).is_some() {
             let slot = self.network.layout.allocate(&initial.unwrap_or_default());
+            ty.iter().for_each(|ty| self.add_cell(&name.value, ty, slot, CellKind::Variable, None));
             self.network
                 .symbols
                 .add(name.value.as_str(), Symbol::new(ty, slot, Kind::Declared, name.span, described(Some(global))));
@@ -64,6 +66,7 @@ impl<'a> Declarer<'a, '_, '_> {
             self.sort_wires(instance, |pin| names.iter().position(|name| name.eq_ignore_ascii_case(pin)), explain);
         let context = self.enable(instance, enable);
         let frame = self.network.layout.allocate(&unit.layout.initial);
+        self.add_cell(&instance.name, &Type::Struct(unit.layout.clone()), frame, CellKind::Code, Some(context.task));
         let mut code = Code::new(
             unit.clone(),
             instance.name.clone(),

@@ -5,7 +5,7 @@ use crate::compile::network::Context;
 use crate::compile::symbols::{Symbol, SymbolId};
 use crate::config::{Plain, VariableConfig};
 use crate::diagnostic::Report;
-use crate::plant::{Details, Kind};
+use crate::plant::{CellKind, Details, Kind};
 use crate::value::json::{self, Spelling};
 use crate::value::{Number, Type};
 
@@ -53,6 +53,9 @@ impl<'a> Declarer<'a, '_, '_> {
         let details = details(config, ty.as_ref(), self.report);
         let initial = ty.as_ref().map(|ty| self.initial_value(config, ty, &details, context)).unwrap_or_default();
         let slot = self.network.layout.allocate(&initial);
+        ty.iter().for_each(|ty| self.add_cell(&name, ty, slot, CellKind::Variable, None));
+        self.network.layout.retained.extend(config.retain.then(|| name.clone()));
+        self.network.layout.recorded.extend(config.history.map(|history| (name.clone(), history)));
         let symbol = Symbol::new(ty, slot, kind, config.name.span, details.into());
         let target = self.network.symbols.add(name, symbol);
         if let Some(wire) = &config.from {

@@ -23,7 +23,7 @@ pub fn lower(network: &mut Network, order: &Order, tasks: &[TaskConfig], report:
         Scheduler::new(Task { name: task.name.clone(), period: task.period, event: task.event, ..Task::default() })
     };
     let mut schedulers: Vec<Scheduler> = tasks.iter().map(empty).collect();
-    let mut latches: Vec<Latches> = tasks.iter().map(|_| Latches::default()).collect();
+    let mut latches: Vec<Latches> = tasks.iter().map(|task| Latches::new(&task.name)).collect();
     let periods: Vec<Time> = tasks.iter().map(|task| task.period).collect();
     each_node(network, order, &mut latches, &periods, report, |id, task, ops| {
         schedulers[task].add(id, ops, &order.dependencies.0[id])
@@ -63,7 +63,12 @@ fn each_node(
                 settled: symbol.producer.is_some_and(|producer| nodes[producer].context.task == task),
                 max_turns: order.max_turns_for(id, symbol),
             };
-            Some(latches[task].earlier(source, place.scans_back, layout))
+            Some(latches[task].earlier(
+                (symbols.name(place.symbol?), symbol.ty.as_ref().unwrap_or(&Type::BOOL)),
+                source,
+                place.scans_back,
+                layout,
+            ))
         };
         let emitter = Emitter { history: Some(&mut history), ..Emitter::new(catalogue, symbols, layout, report) };
         let mut lowerer = Lowerer { id, node, order, emitter, period: periods.get(task).copied(), pins: Vec::new() };

@@ -1,6 +1,6 @@
 //! Turns one node into operations.
 
-use crate::compile::check::Checker;
+use crate::compile::check::{Binding, Checker};
 use crate::compile::code::{self, Source};
 use crate::compile::emit::{Destination, Emitter};
 use crate::compile::inferred::Inferred;
@@ -8,13 +8,13 @@ use crate::compile::network::{Code, Input, Node, NodeId, Work};
 use crate::compile::order::Order;
 use crate::compile::schedule::Op;
 use crate::compile::symbols::{SymbolId, WireScope};
-use crate::compile::typed::{Typed, TypedKind};
+use crate::compile::typed::{Root, Typed, TypedKind};
 use crate::config::Wire;
 use crate::diagnostic::Span;
 use crate::engine::moves;
 use crate::library::BlockType;
 use crate::plant::Kind;
-use crate::value::{Field, Scalar, Slot, Time, Type};
+use crate::value::{Field, Role, Scalar, Slot, Time, Type};
 
 pub struct Lowerer<'a, 'd> {
     pub id: NodeId,
@@ -93,6 +93,10 @@ impl Lowerer<'_, '_> {
     fn block(&mut self, ty: &BlockType, inputs: &[Input], own: Slot) {
         let mut row = Vec::with_capacity(inputs.len() + 1);
         for (input, field) in inputs.iter().zip(ty.inputs()) {
+            if let (Role::InOut, Some(wire)) = (field.role, input.wire) {
+                row.push(self.in_out(input, wire, field).unwrap_or(0));
+                continue;
+            }
             let Some(wire) = input.wire.filter(|_| !input.separate) else {
                 row.push(self.emitter.symbols[input.pin].slot);
                 continue;
@@ -107,6 +111,14 @@ impl Lowerer<'_, '_> {
         let outputs = ty.outputs().map(|field| field.ty.slots()).sum();
         let all = ty.layout.initial.len() as u32 - ty.own_offset();
         self.when_enabled(own, outputs, all, |this| this.emitter.push(ty.kernel, row));
+    }
+
+    fn in_out(&mut self, input: &Input, wire: &Wire, field: &Field) -> Option<Slot> {
+        let scope = WireScope { symbols: self.emitter.symbols, context: &self.node.context };
+        let typed = Checker::new(&scope, self.emitter.catalogue, self.emitter.report).in_out(wire, field, false)?;
+        let Binding { root: Root::Slot(slot), ty, .. } = self.emitter.fixed_place(&typed)? else { return None };
+        self.pins.extend(ty.filter(|_| !input.separate).map(|ty| (input.pin, slot, ty)));
+        Some(slot)
     }
 
     fn code(&mut self, code: &Code) {

@@ -21,12 +21,15 @@ impl From<WriteError> for Exception {
         match error {
             WriteError::Denied(_) => Exception::ILLEGAL_FUNCTION,
             WriteError::ReadOnly(_) => Exception::ILLEGAL_ADDRESS,
-            WriteError::WrongType(..) | WriteError::OutOfRange(..) | WriteError::ShuttingDown => {
-                Exception::DEVICE_FAILURE
-            }
+            WriteError::WrongType(..)
+            | WriteError::OutOfRange(..)
+            | WriteError::Forced(_)
+            | WriteError::NotForced(_)
+            | WriteError::NotStored(_)
+            | WriteError::ShuttingDown => Exception::DEVICE_FAILURE,
             WriteError::Refused { modbus, .. } => Exception(modbus),
             WriteError::Unanswered(..) => Exception::TARGET_FAILED,
-            WriteError::Busy | WriteError::Changed => Exception::BUSY,
+            WriteError::Busy | WriteError::Unsettled | WriteError::Changed => Exception::BUSY,
         }
     }
 }

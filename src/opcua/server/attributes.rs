@@ -15,6 +15,7 @@ use crate::value::{Scalar, Type};
 
 const READABLE: u8 = 1;
 const WRITABLE: u8 = 2;
+const HISTORY_READABLE: u8 = 4;
 const SCALAR_RANK: i32 = -1;
 
 /// Without regard to the index range.
@@ -40,9 +41,7 @@ pub fn read(
         }
         (AttributeId::WriteMask | AttributeId::UserWriteMask, _) => 0_u32.into(),
         (AttributeId::EventNotifier, _) if !is_variable => 0_u8.into(),
-        (attribute, Node::Variable(id)) if is_variable => {
-            variable_attribute(plant, &plant.variables[id], attribute, may_write)?
-        }
+        (attribute, Node::Variable(id)) if is_variable => variable_attribute(plant, id, attribute, may_write)?,
         (attribute, Node::Property(id, property)) => property_attribute(&plant.variables[id], property, attribute)?,
         _ => return Err(StatusCode::BadAttributeIdInvalid),
     };
@@ -64,11 +63,14 @@ fn description(plant: &Plant, node: Node) -> Option<&str> {
 
 fn variable_attribute(
     plant: &Plant,
-    variable: &Variable,
+    id: VariableId,
     attribute: AttributeId,
     may_write: bool,
 ) -> Result<Variant, StatusCode> {
-    let access = |writable: bool| (READABLE | if writable { WRITABLE } else { 0 }).into();
+    let (variable, is_recorded) = (&plant.variables[id], plant.recording_of(id).is_some());
+    let access = |writable: bool| {
+        (READABLE | if is_recorded { HISTORY_READABLE } else { 0 } | if writable { WRITABLE } else { 0 }).into()
+    };
     let dimensions = variable.ty.dimensions();
     Ok(match attribute {
         AttributeId::DataType => variant::data_type(&variable.ty).into(),
@@ -79,7 +81,7 @@ fn variable_attribute(
         AttributeId::AccessLevel => access(variable.details.writable),
         AttributeId::UserAccessLevel => access(variable.details.writable && may_write),
         AttributeId::MinimumSamplingInterval => (plant.program.shortest_period().0 as f64 / 1e6).into(),
-        AttributeId::Historizing => false.into(),
+        AttributeId::Historizing => is_recorded.into(),
         _ => return Err(StatusCode::BadAttributeIdInvalid),
     })
 }

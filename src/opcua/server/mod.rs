@@ -2,6 +2,7 @@
 
 mod attributes;
 mod browse;
+mod history;
 mod node_manager;
 mod nodes;
 mod units;

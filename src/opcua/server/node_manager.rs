@@ -7,10 +7,12 @@ use ::opcua::nodes::DefaultTypeTree;
 use ::opcua::server::CreateMonitoredItem;
 use ::opcua::server::diagnostics::NamespaceMetadata;
 use ::opcua::server::node_manager::{
-    BrowseNode, BrowsePathItem, ExternalReferenceRequest, MonitoredItemRef, MonitoredItemUpdateRef, NodeManager,
-    ParsedWriteValue, ReadNode, RequestContext, ServerContext, WriteNode,
+    BrowseNode, BrowsePathItem, ExternalReferenceRequest, HistoryNode, MonitoredItemRef, MonitoredItemUpdateRef,
+    NodeManager, ParsedWriteValue, ReadNode, RequestContext, ServerContext, WriteNode,
 };
-use ::opcua::types::{DataValue, DateTime, MonitoringMode, NodeId, NumericRange, StatusCode, TimestampsToReturn};
+use ::opcua::types::{
+    DataValue, DateTime, MonitoringMode, NodeId, NumericRange, ReadRawModifiedDetails, StatusCode, TimestampsToReturn,
+};
 use async_trait::async_trait;
 use futures_util::StreamExt;
 use parking_lot::Mutex;
@@ -37,10 +39,12 @@ pub struct PlantNodes {
 fn refusal(error: WriteError) -> StatusCode {
     match error {
         WriteError::Denied(_) => StatusCode::BadUserAccessDenied,
-        WriteError::ReadOnly(_) => StatusCode::BadNotWritable,
+        WriteError::ReadOnly(_) | WriteError::Forced(_) | WriteError::NotForced(_) => StatusCode::BadNotWritable,
         WriteError::WrongType(..) => StatusCode::BadTypeMismatch,
         WriteError::OutOfRange(..) => StatusCode::BadOutOfRange,
-        WriteError::Busy | WriteError::Changed => StatusCode::BadResourceUnavailable,
+        WriteError::Busy | WriteError::Unsettled | WriteError::NotStored(_) | WriteError::Changed => {
+            StatusCode::BadResourceUnavailable
+        }
         WriteError::Unanswered(..) => StatusCode::BadNoCommunication,
         WriteError::Refused { opcua: Some(status), .. } => StatusCode::from(status),
         WriteError::Refused { modbus: 0x01 | 0x02, .. } => StatusCode::BadNotWritable,
@@ -145,6 +149,18 @@ impl NodeManager for PlantNodes {
         for (node, result) in nodes.iter_mut().zip(results) {
             node.set_status(result.err().unwrap_or(StatusCode::Good));
         }
+        Ok(())
+    }
+
+    async fn history_read_raw_modified(
+        &self,
+        _: &RequestContext,
+        details: &ReadRawModifiedDetails,
+        nodes: &mut [&mut HistoryNode],
+        timestamps: TimestampsToReturn,
+    ) -> Result<(), StatusCode> {
+        self.metrics.requests.inc();
+        tokio::task::block_in_place(|| super::history::read(&self.handle, details, nodes, timestamps));
         Ok(())
     }
 

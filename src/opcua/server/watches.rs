@@ -3,7 +3,7 @@
 //! The sampling is ours because the library's loses values: one that comes sooner than an item's
 //! interval after the last, by source time, is put aside, and never sent if nothing follows it.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use ::opcua::server::{CreateMonitoredItem, MonitoredItemHandle, SubscriptionCache};
@@ -14,7 +14,7 @@ use tokio::sync::Notify;
 
 use super::nodes::Node;
 use crate::opcua::variant;
-use crate::plant::VariableId;
+use crate::plant::{Plant, VariableId};
 use crate::runtime::{Handle, Image};
 
 const FASTEST_LOOK: Duration = Duration::from_millis(1);
@@ -27,7 +27,10 @@ const MARGIN_NS: i64 = 1_000;
 /// One monitored item, and what it was last told.
 struct Watch {
     node: NodeId,
-    variable: VariableId,
+    /// In `plant`; `None` if a reload has removed it.
+    variable: Option<VariableId>,
+    /// Only ever compared, and weak so that the address is not used again.
+    plant: Weak<Plant>,
     /// `None` for an item that samples as its subscription publishes.
     interval: Option<Duration>,
     enabled: bool,
@@ -52,16 +55,19 @@ impl Watches {
     /// Starts to watch `item` if it is a variable's value, and gives it its first.
     pub fn add(&self, image: &Image, item: &mut CreateMonitoredItem, server_time: DateTime) {
         let node = item.item_to_monitor().node_id.clone();
-        let (Some(Node::Variable(variable)), AttributeId::Value) =
-            (Node::find(&image.plant, &node), item.item_to_monitor().attribute_id)
-        else {
+        let (Some(Node::Variable(variable)), AttributeId::Value) = (
+            Node::find(&image.plant, &node)
+                .filter(|node| node.class(&image.plant) == ::opcua::types::NodeClass::Variable),
+            item.item_to_monitor().attribute_id,
+        ) else {
             return;
         };
         let (interval, enabled) =
             (interval(item.sampling_interval()), item.monitoring_mode() != MonitoringMode::Disabled);
         let mut watch = Watch {
             node,
-            variable,
+            variable: Some(variable),
+            plant: Arc::downgrade(&image.plant),
             interval,
             enabled,
             words: Box::default(),
@@ -112,8 +118,11 @@ impl Watches {
             if !watch.enabled || now < watch.not_before {
                 return true;
             }
-            let reading = image.snapshot().read_variable(watch.variable);
-            let (status, same_words) = (variant::status(reading.quality), *reading.words == *watch.words);
+            watch.follow(&image.plant);
+            let reading = watch.variable.map(|variable| image.snapshot().read_variable(variable));
+            let (status, same_words) = reading.map_or((StatusCode::BadNodeIdUnknown, false), |reading| {
+                (variant::status(&reading), *reading.words == *watch.words)
+            });
             if watch.status == Some(status) && (same_words || status.is_bad()) {
                 return true;
             }
@@ -139,11 +148,24 @@ impl Watches {
 }
 
 impl Watch {
+    fn follow(&mut self, plant: &Arc<Plant>) {
+        if self.plant.as_ptr() != Arc::as_ptr(plant) {
+            self.plant = Arc::downgrade(plant);
+            self.variable = match Node::find(plant, &self.node) {
+                Some(Node::Variable(id)) if plant.variables[id].is_leaf() => Some(id),
+                _ => None,
+            };
+        }
+    }
+
     /// The variable's value, with a source time that the library will let through. A sample may be
     /// taken up to `slack` early, so that jitter does not make it miss a scan.
     fn sample(&mut self, image: &Image, now: Instant, slack: Duration, server_time: DateTime) -> DataValue {
-        let reading = image.snapshot().read_variable(self.variable);
-        let stamp = image.time_of(self.variable);
+        let Some(variable) = self.variable else {
+            (self.status, self.source_time) = (Some(StatusCode::BadNodeIdUnknown), None);
+            return DataValue { status: self.status, server_timestamp: Some(server_time), ..DataValue::null() };
+        };
+        let (reading, stamp) = (image.snapshot().read_variable(variable), image.time_of(variable));
         self.source_time = self.interval.and_then(|interval| {
             let early = slack.min(interval / 2);
             let earliest =
@@ -157,7 +179,7 @@ impl Watch {
         } else {
             self.words = reading.words.into();
         }
-        self.status = Some(variant::status(reading.quality));
+        self.status = Some(variant::status(&reading));
         variant::data_value(&reading, self.source_time, server_time)
     }
 }

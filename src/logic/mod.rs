@@ -1,10 +1,15 @@
 //! Decides which task runs when, and takes the logic through its starts, stops and faults. It is handed
 //! the time, so the scan thread and the simulation run the very same one.
 
+mod forces;
+mod swap;
+
 use std::sync::Arc;
 
+pub use swap::Swap;
+
 use crate::engine::{Control, Engine, Event, Fault, Memory, Request, Start};
-use crate::plant::{Drive, Plant, RunState, Snapshot};
+use crate::plant::{Drive, Forced, Plant, RunState, Snapshot};
 use crate::value::{SECOND, Time};
 
 /// The least time between two restarts that the logic asks for itself.
@@ -26,6 +31,10 @@ pub struct Logic {
     last_restart: Option<Time>,
     /// How many cold starts there have been, for the store to notice.
     pub cold_starts: u32,
+    /// In the engine's order.
+    pub forces: Arc<Vec<Forced>>,
+    /// The tasks whose next scan is brought forward to now.
+    hurried: Vec<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -68,6 +77,8 @@ impl Logic {
             restart: None,
             last_restart: None,
             cold_starts: 0,
+            forces: Arc::default(),
+            hurried: Vec::new(),
         };
         logic.begin(Event::Start, Start::Warm as u8, Time::ZERO);
         logic
@@ -107,7 +118,33 @@ impl Logic {
     }
 
     pub fn snapshot(&self) -> Snapshot<'_> {
-        Snapshot { plant: &self.plant, memory: self.memory(), state: self.state(), drive: self.drive() }
+        Snapshot {
+            plant: &self.plant,
+            memory: self.memory(),
+            state: self.state(),
+            drive: self.drive(),
+            forces: &self.forces,
+        }
+    }
+
+    fn hurry(&mut self, task: Option<usize>) {
+        self.hurried.extend(task.filter(|task| self.phase == Phase::Running && self.due[*task].is_some()));
+        self.hurried.sort_unstable_by(|a, b| b.cmp(a));
+        self.hurried.dedup();
+    }
+
+    /// Some values are not fit to be shown until [`Logic::step`] has been called.
+    pub fn is_hurried(&self) -> bool {
+        !self.hurried.is_empty()
+    }
+
+    /// A hurried scan stands for the task's next, so that there are no more than there would have been.
+    fn next_scan(&mut self, now: Time) -> Option<(usize, Time)> {
+        let Some(task) = self.hurried.pop() else {
+            return self.due.iter().enumerate().find_map(|(task, due)| Some((task, due.filter(|due| *due <= now)?)));
+        };
+        let (due, period) = (self.due[task]?, self.plant.program.tasks[task].period);
+        Some((task, if due > now.plus(period) { due.since(period) } else { due }))
     }
 
     /// When [`Logic::step`] next has something to do.
@@ -122,8 +159,7 @@ impl Logic {
             self.last_restart = Some(now);
             self.start(Some(start), now);
         }
-        let (task, due) =
-            self.due.iter().enumerate().find_map(|(task, due)| Some((task, due.filter(|due| *due <= now)?)))?;
+        let (task, due) = self.next_scan(now)?;
         *self.engine.control() = match self.phase {
             Phase::Event { code, since, cycle, .. } => {
                 Control { event_code: code, elapsed: now.since(since), cycle, ..Control::default() }
@@ -195,8 +231,11 @@ impl Logic {
         };
         (self.paused, self.fault, self.restart) = (self.paused.plus(now.since(since)), None, None);
         if start != Start::Hot {
-            self.cold_starts += u32::from(start == Start::Cold);
-            self.plant.reset(self.engine.memory_mut(), start);
+            if start == Start::Cold {
+                self.cold_starts += 1;
+                self.release_all();
+            }
+            self.engine.change(|memory| self.plant.reset(memory, start));
         }
         self.engine.forget_pulses();
         self.begin(Event::Start, start as u8, now);
@@ -216,6 +255,7 @@ impl Logic {
 
     fn enter(&mut self, phase: Phase, now: Time) {
         self.phase = phase;
+        self.hurried.clear();
         for (due, task) in self.due.iter_mut().zip(&self.plant.program.tasks) {
             *due = match phase {
                 Phase::Event { event, .. } => (task.event == Some(event)).then_some(now),

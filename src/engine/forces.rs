@@ -1,0 +1,62 @@
+//! Values that stay put, whatever the logic and the devices make of them.
+
+use super::{Instruction, Kernel, Memory, Program};
+use crate::value::{Quality, Slot};
+
+pub struct Force {
+    pub slot: Slot,
+    words: Vec<u64>,
+    /// The true value, unless the logic computes it afresh.
+    beneath: Option<Vec<(u64, Quality)>>,
+    /// The tasks and instructions that run the built-in block whose output this is. They see the true
+    /// value, so that a forced counter goes on counting.
+    owners: Vec<(usize, usize)>,
+}
+
+impl Force {
+    pub fn new(slot: Slot, words: Vec<u64>, keeps_true_value: bool) -> Self {
+        Self {
+            slot,
+            beneath: keeps_true_value.then(|| vec![Default::default(); words.len()]),
+            words,
+            owners: Vec::new(),
+        }
+    }
+
+    /// For an output of the block whose row, of `row_len` operands, ends in `own`.
+    pub fn of_block(mut self, program: &Program, block: Kernel, row_len: usize, own: Slot) -> Self {
+        for (index, task) in program.tasks.iter().enumerate() {
+            let runs_it = |instruction: &Instruction| {
+                matches!(*instruction, Instruction::Run { kernel, start, end, .. } if std::ptr::fn_addr_eq(kernel, block)
+                    && task.operands[start as usize..end as usize].chunks(row_len).any(|row| row.last() == Some(&own)))
+            };
+            self.owners.extend((0..task.code.len()).filter(|at| runs_it(&task.code[*at])).map(|at| (index, at)));
+        }
+        self
+    }
+
+    pub(super) fn is_owned_by(&self, task: usize, instruction: usize) -> bool {
+        self.owners.contains(&(task, instruction))
+    }
+
+    /// Shows the true value again.
+    pub(super) fn lift(&self, memory: &mut Memory) {
+        for (slot, (word, quality)) in (self.slot..).zip(self.beneath.iter().flatten()) {
+            memory.set(slot, *word);
+            memory.set_quality(slot, 1, *quality);
+        }
+    }
+
+    /// Takes what memory has as the true value, and covers it.
+    pub(super) fn lay(&mut self, memory: &mut Memory) {
+        for (slot, beneath) in (self.slot..).zip(self.beneath.iter_mut().flatten()) {
+            *beneath = (memory.get(slot), memory.quality(slot));
+        }
+        self.hold(memory);
+    }
+
+    pub(super) fn hold(&self, memory: &mut Memory) {
+        memory.set_words(self.slot, &self.words);
+        memory.set_quality(self.slot, self.words.len() as u32, Quality::GOOD);
+    }
+}

@@ -1,0 +1,55 @@
+//! Puts another plant in the place of the running one, between two scans.
+
+use std::sync::Arc;
+
+use super::{Logic, Phase};
+use crate::engine::Engine;
+use crate::plant::{Carry, Changes, Forced, Plant, Restored};
+use crate::value::Time;
+
+/// All that can be made ready away from the scan thread. After the swap it holds the old plant and engine.
+pub struct Swap {
+    pub plant: Arc<Plant>,
+    pub engine: Engine,
+    pub carry: Carry,
+    pub stored: Restored,
+}
+
+impl Forced {
+    /// The same force in another plant.
+    pub fn moved_to(&self, plant: &Plant) -> Result<Forced, String> {
+        let part = plant.variables.part(&self.name).filter(|part| part.ty == self.part.ty);
+        let part = part.filter(|part| plant.force(part, self.words.clone()).is_ok());
+        let gone = || format!("the force on `{}` is released: it has gone or changed its type", self.name);
+        Ok(Forced { part: part.ok_or_else(gone)?, ..self.clone() })
+    }
+}
+
+impl Logic {
+    /// The logic must be settled.
+    pub fn swap(&mut self, swap: &mut Swap, now: Time) -> Changes {
+        let forces = self.release_all();
+        let mut changes = swap.carry.apply(
+            (&self.plant, self.engine.memory()),
+            (&swap.plant, swap.engine.memory_mut()),
+            &swap.stored,
+        );
+        swap.engine.take_over(&mut self.engine, |slot| swap.carry.translate(slot));
+        std::mem::swap(&mut self.plant, &mut swap.plant);
+        std::mem::swap(&mut self.engine, &mut swap.engine);
+        let (old_tasks, old_due) = (&swap.plant.program.tasks, std::mem::take(&mut self.due));
+        self.hurried.clear();
+        for task in &self.plant.program.tasks {
+            let same = old_tasks.iter().position(|old| old.name.eq_ignore_ascii_case(&task.name));
+            let due = same.and_then(|same| old_due[same]).map_or(now, |due| due.min(now.plus(task.period)));
+            self.due.push((self.phase == Phase::Running && task.event.is_none()).then_some(due));
+        }
+        for task in (0..self.due.len()).filter(|task| swap.carry.has_news[*task]) {
+            self.hurry(Some(task));
+        }
+        for forced in forces {
+            changes.warnings.extend(forced.moved_to(&self.plant).and_then(|forced| self.force(forced)).err());
+        }
+        changes
+    }
+}

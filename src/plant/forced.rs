@@ -1,0 +1,52 @@
+//! Forces as clients see them, and what can be forced.
+
+use super::{CellKind, Kind, Part, Plant};
+use crate::engine::Force;
+use crate::value::Slot;
+
+#[derive(Clone)]
+pub struct Forced {
+    pub name: String,
+    pub part: Part,
+    pub words: Vec<u64>,
+    /// Who asked.
+    pub by: String,
+    /// Nanoseconds since 1970.
+    pub since: i64,
+}
+
+impl Forced {
+    #[inline]
+    pub fn overlaps(&self, slot: Slot, len: u32) -> bool {
+        slot < self.part.slot + self.words.len() as u32 && self.part.slot < slot + len
+    }
+}
+
+impl Plant {
+    /// The engine's part of a force, and the task that computes the true value. The error says why there is none.
+    pub fn force(&self, part: &Part, words: Vec<u64>) -> Result<(Force, Option<usize>), &'static str> {
+        let variable = &self.variables[part.id];
+        if variable.kind == Kind::System || variable.ty.has_pointer() || !variable.is_leaf() {
+            return Err("only a variable, a tag or a block's output, of an elementary type or an array, can be forced");
+        }
+        if variable.kind == Kind::Input {
+            return Err("an input pin cannot be forced: force what is wired to it");
+        }
+        let tag = self.tag_of(part.id).map(|(device, tag)| &self.devices[device].tags[tag]);
+        // An output is forced ahead of its tag, which so goes on telling whether the device has the value.
+        let slot = match tag.and_then(|tag| Some(tag.output.as_ref()?.source + (part.slot - tag.part.slot))) {
+            None if matches!(variable.kind, Kind::Tag | Kind::Status) => {
+                return Ok((Force::new(part.slot, words, true), None));
+            }
+            source => source.unwrap_or(part.slot),
+        };
+        let cell = self.cells.iter().find(|cell| cell.slots().contains(&slot)).ok_or("it is a constant")?;
+        let force = match cell.kind {
+            CellKind::Block(kernel, row_len) => {
+                Force::new(slot, words, true).of_block(&self.program, kernel, row_len, cell.slot)
+            }
+            _ => Force::new(slot, words, cell.task.is_none()),
+        };
+        Ok((force, cell.task))
+    }
+}

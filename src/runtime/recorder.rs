@@ -1,0 +1,94 @@
+//! Notices the changes of recorded variables on the scan thread, and writes them away from it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender};
+
+use prometheus::IntCounter;
+
+use super::{Handle, Image, wall_clock};
+use crate::limits;
+use crate::plant::{Plant, Recorded};
+use crate::store::{History, Mark, Point, Query, Sample};
+use crate::value::{SECOND, json};
+
+/// How often a history with no changes notes that it is still watching.
+const QUIET_GAP: i64 = 60 * SECOND;
+
+pub struct Recorder {
+    pub(super) queue: SyncSender<Sample>,
+    pub(super) dropped: IntCounter,
+    pub(super) series: Vec<Arc<Recorded>>,
+    /// For each of the plant's recorded variables: the words, mark and time of its last sample.
+    pub(super) last: Vec<(Vec<u64>, Option<Mark>, i64)>,
+}
+
+pub struct Archive {
+    pub(super) history: History,
+    pub(super) queue: Receiver<Sample>,
+    /// Taken from the queue, and not yet on disk.
+    pub(super) waiting: Vec<Sample>,
+    pub(super) written_at: i64,
+}
+
+impl Recorder {
+    pub fn watch(&mut self, plant: &Plant) {
+        let old = std::mem::replace(&mut self.series, plant.recorded.clone());
+        let mut old: HashMap<_, _> =
+            old.iter().zip(self.last.drain(..)).map(|(series, last)| (&series.name, (&series.ty, last))).collect();
+        let last = |series: &Arc<Recorded>| {
+            old.remove(&series.name)
+                .filter(|(ty, _)| **ty == series.ty)
+                .map_or((series.ty.initial(), None, 0), |(_, last)| last)
+        };
+        self.last = plant.recorded.iter().map(last).collect();
+    }
+
+    pub fn sample(&mut self, image: &Image) {
+        for (series, (words, told, told_at)) in image.plant.recorded.iter().zip(&mut self.last) {
+            let reading = image.snapshot().read_variable(series.id);
+            let mark = Mark::new(reading.quality.level(), reading.is_forced);
+            let sizes = json::magnitude(reading.ty, reading.words[0]).zip(json::magnitude(reading.ty, words[0]));
+            let is_near =
+                series.deadband > 0.0 && sizes.is_some_and(|(now, then)| (now - then).abs() <= series.deadband);
+            if *told == Some(mark) && (mark == Mark::Bad || is_near || reading.words == words) {
+                continue;
+            }
+            let source_time = Some(image.time_of(series.id)).filter(|time| told.is_some() && *time > *told_at + 1_000);
+            // Clients see microseconds, and must be able to ask for the times that they are given.
+            let time = source_time.unwrap_or(image.timestamp) / 1_000 * 1_000;
+            let text = (words.len() > 1).then(|| reading.words.into());
+            match self.queue.try_send(Sample { series: series.clone(), time, mark, word: reading.words[0], text }) {
+                Ok(()) => {
+                    words.copy_from_slice(reading.words);
+                    (*told, *told_at) = (Some(mark), time);
+                }
+                Err(_) => self.dropped.inc(),
+            }
+        }
+    }
+}
+
+impl Handle {
+    /// Blocks. Unless `at_once`, samples gather until `state.flush` has passed.
+    pub(super) fn save_history(&self, at_once: bool) {
+        let (plant, mut archive, now) = (self.plant(), self.shared.archive.lock(), wall_clock());
+        let Some(Archive { history, queue, waiting, written_at }) = &mut *archive else { return };
+        let room = limits::WAITING_SAMPLES - waiting.len();
+        waiting.extend(queue.try_iter().take(room));
+        let gap = if waiting.is_empty() { QUIET_GAP } else { plant.state.flush.0 };
+        let is_due = at_once || (now - *written_at).abs() >= gap || waiting.len() >= limits::WAITING_SAMPLES / 2;
+        if is_due && !(waiting.is_empty() && plant.recorded.is_empty()) {
+            let result = history.append(waiting, now, plant.state.history_bytes).map(|()| waiting.clear());
+            *written_at = now;
+            self.shared.troubles.set("history", result.err());
+        }
+    }
+
+    /// Blocks, and sees all that has been recorded so far.
+    pub fn read_history(&self, series: &Arc<Recorded>, query: Query, take: impl FnMut(Point)) -> Result<(), String> {
+        self.save_history(true);
+        let path = self.shared.archive.lock().as_ref().map(|archive| archive.history.path());
+        path.map_or(Ok(()), |path| History::read(&path, series, query, take))
+    }
+}

@@ -1,0 +1,124 @@
+//! Compiles the config again, and has the scan thread swap it in.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use tokio::task::block_in_place;
+
+use super::scan_thread::Command;
+use super::{Caller, Handle, WriteError};
+use crate::diagnostic::Report;
+use crate::engine::Engine;
+use crate::logic::Swap;
+use crate::plant::{Carry, Changes, GivenAddress, Plant};
+use crate::{compile, config};
+
+/// Where the running plant came from.
+#[derive(Default)]
+pub struct Origin {
+    pub config: PathBuf,
+    /// Every file that was read for it, last time.
+    pub files: Vec<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReloadError {
+    #[error("{0}")]
+    BadConfig(String),
+    #[error("changing {} takes a restart", .0.join(", "))]
+    NeedsRestart(Vec<&'static str>),
+    #[error(transparent)]
+    Refused(#[from] WriteError),
+}
+
+impl Origin {
+    /// The plant, and the warnings.
+    fn compile(&mut self, addresses: &[GivenAddress]) -> Result<(Plant, String), ReloadError> {
+        let mut report = Report::default();
+        let plant = config::load(&self.config, &mut report)
+            .and_then(|config| compile::compile(&config, addresses, &mut report));
+        self.files = report.files();
+        Ok((plant.ok_or_else(|| ReloadError::BadConfig(report.render()))?, report.render()))
+    }
+}
+
+impl Handle {
+    /// A bad config changes nothing, and neither does a dry run.
+    pub async fn reload(&self, caller: &Caller, dry_run: bool) -> Result<Changes, ReloadError> {
+        self.check_may_control(caller)?;
+        let (handle, caller) = (self.clone(), caller.clone());
+        let mut origin = self.shared.origin.clone().lock_owned().await;
+        // A task of its own, so that a client who hangs up cannot leave it half done.
+        let reload = tokio::spawn(async move {
+            let result = handle.reload_from(&mut origin, dry_run).await;
+            match &result {
+                _ if dry_run => return result,
+                Ok(Changes { added, removed, reset, warnings }) => {
+                    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+                    tracing::info!(client = %caller, added = added.len(), removed = removed.len(), reset = reset.len(), "reload");
+                }
+                Err(error) => {
+                    tracing::error!(client = %caller, "the reload is refused, and nothing has changed:\n{error}")
+                }
+            }
+            handle.metrics().reloads.with_label_values(&[if result.is_ok() { "applied" } else { "refused" }]).inc();
+            result
+        });
+        reload.await.unwrap_or_else(|error| Err(ReloadError::BadConfig(format!("the compiler failed: {error}"))))
+    }
+
+    pub async fn config_files(&self) -> Vec<String> {
+        self.shared.origin.lock().await.files.clone()
+    }
+
+    async fn reload_from(&self, origin: &mut Origin, dry_run: bool) -> Result<Changes, ReloadError> {
+        let addresses =
+            self.shared.saver.lock().await.as_ref().map(|saver| saver.keeper.addresses.clone()).unwrap_or_default();
+        let (old, (new, warnings)) = (self.plant(), block_in_place(|| origin.compile(&addresses))?);
+        let fixed = old.needs_restart_for(&new);
+        if !fixed.is_empty() {
+            return Err(ReloadError::NeedsRestart(fixed));
+        }
+        let mut swap = block_in_place(|| Swap {
+            engine: Engine::new(new.program.clone()),
+            carry: Carry::plan(&old, &new),
+            stored: Default::default(),
+            plant: Arc::new(new),
+        });
+        let Changes { added, removed, .. } = swap.carry.changes.clone();
+        let mut changes = if dry_run {
+            let image = self.image().clone();
+            let mut changes =
+                swap.carry.apply((&old, &image.memory), (&swap.plant, swap.engine.memory_mut()), &swap.stored);
+            changes.warnings.extend(image.forces.iter().filter_map(|forced| forced.moved_to(&swap.plant).err()));
+            changes
+        } else {
+            self.swap_in(swap).await?
+        };
+        changes.warnings.extend(Some(warnings).filter(|warnings| !warnings.is_empty()));
+        Ok(Changes { added, removed, ..changes })
+    }
+
+    async fn swap_in(&self, mut swap: Swap) -> Result<Changes, ReloadError> {
+        self.settle().await;
+        let _no_writes = self.shared.reloading.write().await;
+        let (mut saver, new, mut kept) = (self.shared.saver.lock().await, swap.plant.clone(), Vec::new());
+        if let Some(saver) = &mut *saver {
+            _ = self.save_image(saver, &self.image().clone(), &[]);
+            (swap.stored, kept) = block_in_place(|| saver.keeper.restore(&new)).map_err(WriteError::NotStored)?;
+        }
+        let (old, changes) = self.ask(|reply| Command::Swap(swap.into(), reply)).await??;
+        self.shared.plants.send_if_modified(|plant| plant.as_mut().map(|plant| *plant = new.clone()).is_some());
+        if let Some(saver) = &mut *saver {
+            // The last values of what has left the config.
+            _ = block_in_place(|| {
+                saver.keeper.save(|leaf| {
+                    Some(leaf.words(old.engine.memory())).filter(|_| old.carry.translate(leaf.slot).is_none())
+                })
+            });
+            saver.keeper.adopt(&new, kept);
+            _ = self.save_image(saver, &self.image().clone(), &[]);
+        }
+        Ok(changes)
+    }
+}

@@ -1,0 +1,48 @@
+//! The state directory. `docs/architecture.md` describes its format.
+
+mod database;
+mod history;
+mod keeper;
+mod thinning;
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+
+pub use history::{History, Mark, Point, Query, Sample};
+pub use keeper::{Keeper, given_addresses};
+pub use thinning::Thinner;
+
+/// The state directory, which one gateway at a time may hold.
+struct Directory {
+    path: PathBuf,
+    lock: Option<File>,
+}
+
+enum LockError {
+    Taken(String),
+    Unavailable(String),
+}
+
+impl Directory {
+    fn new(path: &Path) -> Self {
+        Self { path: path.to_owned(), lock: None }
+    }
+
+    /// The lock is on the directory itself, which works on a read-only disk too.
+    fn lock(&mut self) -> Result<(), LockError> {
+        let path = self.path.display();
+        let unavailable = |error| LockError::Unavailable(format!("cannot use the state directory {path}: {error}"));
+        if self.lock.is_none() || !self.path.exists() {
+            let directory =
+                std::fs::create_dir_all(&self.path).and_then(|()| File::open(&self.path)).map_err(unavailable)?;
+            directory.try_lock().map_err(|error| match error {
+                TryLockError::WouldBlock => LockError::Taken(format!(
+                    "another gateway is using the state directory {path}; stop it, or give this one its own --state-dir"
+                )),
+                TryLockError::Error(error) => unavailable(error),
+            })?;
+            self.lock = Some(directory);
+        }
+        Ok(())
+    }
+}
