@@ -10,6 +10,7 @@ mod field;
 mod http;
 mod modbus;
 mod opcua;
+mod ports;
 
 mod listener;
 mod serial_port;
@@ -34,6 +35,7 @@ mod engine;
 
 mod csv_file;
 mod diagnostic;
+mod hardware;
 mod limits;
 mod text_file;
 mod value;

@@ -29,3 +29,7 @@ pub const FORCES: usize = 256;
 pub const QUEUED_SAMPLES: usize = 16_384;
 pub const WAITING_SAMPLES: usize = 100_000;
 pub const HISTORY_POINTS: usize = 100_000;
+/// For the I/O blocks: each way of each socket and serial port; TCP and UDP sockets; remembered host names.
+pub const PORT_QUEUE_BYTES: usize = 128 << 10;
+pub const SOCKETS: usize = 128;
+pub const LOOKUPS: usize = 64;

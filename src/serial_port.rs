@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use tokio_serial::{DataBits, SerialPortBuilderExt, SerialStream, StopBits};
+use tokio_serial::{DataBits, FlowControl, SerialPortBuilderExt, SerialStream, StopBits};
 
-use crate::config::{Parity, SerialLine};
+use crate::hardware::{Handshake, Parity, SerialLine};
 
 /// The error names the path.
 pub fn open(line: &SerialLine) -> Result<SerialStream, String> {
@@ -17,6 +17,11 @@ pub fn open(line: &SerialLine) -> Result<SerialStream, String> {
         .data_bits(DataBits::try_from(line.data_bits).unwrap_or(DataBits::Eight))
         .stop_bits(if line.stop_bits == 2 { StopBits::Two } else { StopBits::One })
         .parity(parity)
+        .flow_control(match line.handshake {
+            Handshake::None => FlowControl::None,
+            Handshake::XonXoff => FlowControl::Software,
+            Handshake::RtsCts => FlowControl::Hardware,
+        })
         .open_native_async()
         .map_err(|error| format!("cannot open {}: {error}", line.path.display()))
 }

@@ -13,6 +13,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::{ConfigFile, Failure, Outcome, Remembered, StateDir, logging, reloads};
 use crate::config::Listen;
+use crate::ports::{Pumps, RealWorld};
 use crate::runtime::{Handle, Origin};
 use crate::store::{History, Keeper};
 use crate::{field, http, listener, modbus, opcua};
@@ -95,8 +96,11 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     let opcua = bind("OPC UA", plant.servers.opcua.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let http = bind("HTTP", plant.servers.http.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let blocks = crate::config::folder_of(&config).join("blocks");
-    let (handle, mut scan_thread) =
-        Handle::start(plant.clone(), Origin { config, files: loaded.files }, keeper, history).await?;
+    let pumps = Pumps::default();
+    let world = RealWorld::new(arguments.bind.trim_matches(['[', ']']), pumps.clone()).await;
+    let (origin, overflows) = (Origin { config, files: loaded.files }, world.overflows.clone());
+    let (handle, mut scan_thread) = Handle::start(plant.clone(), origin, keeper, history, Box::new(world)).await?;
+    _ = handle.metrics().registry.register(Box::new(overflows));
     let mut servers = JoinSet::new();
     servers.spawn(for_ever("saving the state", handle.clone().keep_saving_retained()));
     servers.spawn(for_ever("saving the history", handle.clone().keep_saving_history()));
@@ -139,7 +143,7 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     }
     handle.release_devices();
     handle.save_all().await;
-    if tokio::time::timeout(SAFE_DEADLINE, field).await.is_err() {
+    if tokio::join!(tokio::time::timeout(SAFE_DEADLINE, field), pumps.finish()).0.is_err() {
         tracing::warn!("not every safe value had reached its device after {SAFE_DEADLINE:?}");
     }
     tracing::info!("stopped");

@@ -324,6 +324,10 @@ impl<'a, 'd> Emitter<'a, 'd> {
         }
         match call.form().lowering {
             Lowering::Call(kernel) => self.compute(kernel(&generic), arguments, result, into),
+            Lowering::Live(kernel) => {
+                let output = into.unwrap_or_else(|| self.layout.allocate_type(result));
+                self.compute(kernel, arguments, result, Some(output))
+            }
             Lowering::Fold(kernel) => self.fold(kernel(&generic), arguments, result, into),
             Lowering::Chain(kernel) if arguments.len() == 2 => self.compute(kernel(&generic), arguments, result, into),
             Lowering::Chain(kernel) => {

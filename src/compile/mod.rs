@@ -104,6 +104,7 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         program: Program {
             tasks,
             watchdog: config.options.watchdog,
+            hardware: config.hardware.clone(),
             buttons,
             timezone: config.options.timezone,
             ..program

@@ -150,7 +150,11 @@ fn find_shared_writes(network: &mut Network, report: &mut Report) {
         let mut optional = None;
         if let Work::Block { ty, inputs, .. } = &node.work {
             let wired = || ty.inputs().zip(inputs).filter_map(|(field, input)| Some((field, input.wire?)));
-            targets.extend(wired().filter(|(field, _)| field.role == Role::InOut).map(|(_, wire)| wire));
+            targets.extend(
+                wired()
+                    .filter(|(field, _)| field.role == Role::InOut && field.ty == Type::STRING)
+                    .map(|(_, wire)| wire),
+            );
             // In some modes the block only reads it.
             optional = wired().find(|(field, _)| Some(field.name.as_str()) == ty.fills).map(|(_, wire)| wire);
         }

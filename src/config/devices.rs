@@ -5,10 +5,11 @@ use std::path::Path;
 use super::node::Entry;
 use super::registers;
 use super::section::{Key, Section, Shape};
-use super::serial::{SerialLine, SerialLines};
+use super::serial::SerialLines;
 use super::tags::{self, TagConfig};
 use super::{graph, tag_list};
 use crate::diagnostic::{Located, Report};
+use crate::hardware::SerialLine;
 use crate::register::Order;
 use crate::value::{MILLISECOND, SECOND, Time};
 

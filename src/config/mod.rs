@@ -1,5 +1,6 @@
 //! From a YAML file to a description of the plant that knows where each part was written.
 
+mod channels;
 pub mod composite;
 mod definitions;
 mod devices;
@@ -24,13 +25,14 @@ pub use definitions::{Definition, Definitions};
 pub use devices::{DeviceConfig, DeviceSettings, Link, ModbusLink, OpcuaLink, WriteFunction};
 pub use graph::{BlockConfig, Graph, VariableConfig, Wire};
 pub use node::{Entry, Node, Plain};
-pub use serial::{Parity, SerialLine};
+
 pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, RtuServer, Servers};
 pub use state::{HistoryConfig, StateConfig};
 pub use tags::{At, TagConfig};
 pub use tasks::{MAIN, TaskConfig};
 
 use crate::diagnostic::Report;
+use crate::hardware::Hardware;
 use crate::value::{SECOND, Time};
 use section::{Key, Section, Shape};
 
@@ -43,6 +45,7 @@ pub struct Config {
     pub options: Options,
     pub servers: Servers,
     pub state: StateConfig,
+    pub hardware: Hardware,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -62,6 +65,7 @@ pub const KEYS: &[Key] = &[
     graph::BLOCKS,
     devices::DEVICES,
     serial::SERIAL,
+    channels::CHANNELS,
     Key("library", Shape::List(&Shape::Text), "Further folders or files of blocks, besides `blocks/`."),
     servers::MODBUS,
     servers::OPCUA,
@@ -115,6 +119,7 @@ impl Config {
                 round_real_to_int: options.choice("real_to_int", report) == Some("round"),
                 timezone: options.get("timezone").and_then(|zone| timezone(zone, report)).unwrap_or_default(),
             },
+            hardware: Hardware { serial: lines.numbered(), channels: channels::read(&section, report) },
             state: StateConfig::read(&section, folder, report),
             servers: Servers::read(&section, &mut lines, report),
         }

@@ -1,34 +1,23 @@
 //! `serial:`.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::node::Node;
 use super::section::{Key, Section, Shape};
 use crate::diagnostic::{Located, Report};
+use crate::hardware::{Handshake, Parity, SerialLine};
 use crate::value::{NameMap, NameRef};
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct SerialLine {
-    pub path: PathBuf,
-    pub baud: u32,
-    pub data_bits: u8,
-    pub parity: Parity,
-    pub stop_bits: u8,
-    pub echo: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Parity {
-    None,
-    Even,
-    Odd,
-}
 
 /// The lines by name, and who has taken each.
 #[derive(Default)]
 pub struct SerialLines(NameMap<(Option<SerialLine>, Option<Located<&'static str>>)>);
 
-pub const SERIAL: Key = Key("serial", Shape::Named(&Shape::Section(KEYS)), "Serial lines, by name.");
+pub const SERIAL: Key = Key(
+    "serial",
+    Shape::Named(&Shape::Section(KEYS)),
+    "Serial lines: by name for Modbus, and by PORT number for the SIO blocks.",
+);
 
 const KEYS: &[Key] = &[
     Key(
@@ -62,6 +51,7 @@ impl SerialLines {
                     _ => Parity::None,
                 },
                 stop_bits: section.whole("stop_bits", 1..=2, report).unwrap_or(1),
+                handshake: Handshake::None,
                 echo: section.flag("echo", report).is_some(),
             };
             if let Some((other, _)) = lines
@@ -73,12 +63,23 @@ impl SerialLines {
                     .error(entry.key.span, format!("this is the same port as `{other}`"))
                     .help("several devices can name one line");
             }
-            if lines.0.insert((*entry.key.value).into(), (path.map(|path| SerialLine { path, ..line }), None)).is_some()
+            let taken = entry.key.value.parse::<u8>().is_ok().then(|| Located::new("the SIO blocks", entry.key.span));
+            if taken.is_some() {
+                section.forbid(&["echo"], "a port of the SIO blocks", report);
+            }
+            if lines
+                .0
+                .insert((*entry.key.value).into(), (path.map(|path| SerialLine { path, ..line }), taken))
+                .is_some()
             {
                 report.error(entry.key.span, format!("`{}` is given twice", entry.key.value));
             }
         }
         lines
+    }
+
+    pub fn numbered(&self) -> BTreeMap<u8, SerialLine> {
+        self.0.iter().filter_map(|(name, (line, _))| Some((name.parse().ok()?, line.clone()?))).collect()
     }
 
     /// The line that `name` names, for `user`, who cannot share it with a user of another kind.

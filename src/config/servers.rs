@@ -3,8 +3,9 @@
 use super::node::Entry;
 use super::registers::{self, Placement};
 use super::section::{Key, Section, Shape};
-use super::serial::{SerialLine, SerialLines};
+use super::serial::SerialLines;
 use crate::diagnostic::{Located, Report};
+use crate::hardware::SerialLine;
 use crate::register::Order;
 
 /// `None` for a server that is turned off.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::ports::Ports;
 use super::{Control, Memory, Program};
 use crate::limits;
 use crate::value::{Quality, Reason, Slot, Time, Word};
@@ -26,6 +27,9 @@ pub struct Cpu {
     pub clock: Clock,
     pub program: Arc<Program>,
     pub control: Control,
+    pub ports: Ports,
+    /// The memory of the block that is running, if it is one with side effects.
+    pub block: Slot,
     /// The kernel running is Structured Text, which never holds a value and stops at a fault.
     pub in_code: bool,
     /// What stops the code, and the output that it was for.
@@ -90,6 +94,8 @@ impl Cpu {
             program,
             clock: Clock::default(),
             control: Control::default(),
+            ports: Ports::default(),
+            block: 0,
             in_code: false,
             trap: None,
             scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize),

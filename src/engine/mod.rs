@@ -7,6 +7,7 @@ mod forces;
 mod memory;
 pub mod moves;
 mod patch;
+pub mod ports;
 mod program;
 mod pulses;
 mod scan;

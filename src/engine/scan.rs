@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::ports::Ports;
 use super::pulses::Pulses;
 use super::{Clock, Control, Cpu, Fault, Force, Instruction, Memory, Program};
 use crate::value::{Quality, Slot, Time};
@@ -32,6 +33,10 @@ impl Engine {
         &mut self.cpu.memory
     }
 
+    pub fn ports(&mut self) -> &mut Ports {
+        &mut self.cpu.ports
+    }
+
     pub fn control(&mut self) -> &mut Control {
         &mut self.cpu.control
     }
@@ -55,6 +60,8 @@ impl Engine {
 
     /// Takes what is under way, and not in memory, from the engine that this one replaces.
     pub fn take_over(&mut self, old: &mut Engine, translate: impl Fn(Slot) -> Option<Slot>) {
+        std::mem::swap(&mut self.cpu.ports, &mut old.cpu.ports);
+        self.cpu.ports.follow([&old.program.hardware, &self.program.hardware], &translate);
         for (pulses, task) in self.pulses.iter_mut().zip(&self.program.tasks) {
             let same = old.program.tasks.iter().position(|old| old.name == task.name);
             for slot in same.iter().flat_map(|same| old.pulses[*same].unseen()).filter_map(&translate) {

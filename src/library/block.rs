@@ -98,8 +98,16 @@ pub trait Behaviour: Frame {
         Pins::NONE
     }
 
+    /// Comes in place of a step while the block is held.
+    fn hold(_cpu: &mut Cpu) {}
+
     /// Comes before the first step after a hold, so that the gap counts as neither time nor an edge.
     fn resume(&mut self, _were_bad: Pins, _clock: &Clock) {}
+}
+
+/// Whether `level` has risen since it was `was_on`, which it then becomes.
+pub fn rose(level: bool, was_on: &mut bool) -> bool {
+    !std::mem::replace(was_on, level) && level
 }
 
 /// The inputs of `Self` with these names.

@@ -49,6 +49,11 @@ impl Buffer {
     }
 }
 
+/// A length that is given, where 0 stands for all that there is.
+pub fn limited(length: i16, all: usize) -> usize {
+    if length > 0 { all.min(length as usize) } else { all }
+}
+
 fn width(scalar: Scalar) -> usize {
     scalar.bits().div_ceil(8) as usize
 }

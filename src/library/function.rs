@@ -50,6 +50,8 @@ pub enum Class {
 #[derive(Clone, Copy)]
 pub enum Lowering {
     Call(fn(&Type) -> Kernel),
+    /// Its result changes by itself, so it is never worked out while compiling.
+    Live(Kernel),
     /// Extensible: a kernel of two inputs, applied from the left.
     Fold(fn(&Type) -> Kernel),
     /// Extensible: TRUE if the kernel is for each input and the next.
@@ -85,7 +87,9 @@ impl Function {
 
     /// Whether it does more than work out a result from its inputs.
     pub fn is_impure(&self) -> bool {
-        self.inputs.is_empty() || self.writes_through.is_some()
+        self.forms.iter().any(|form| matches!(form.lowering, Lowering::Live(_)))
+            || self.inputs.is_empty()
+            || self.writes_through.is_some()
     }
 
     pub fn output(self, alias: &'static str) -> Self {

@@ -5,6 +5,7 @@ mod block;
 #[macro_use]
 mod function;
 
+mod addresses;
 mod arithmetic;
 mod bytes;
 mod clock;
@@ -20,14 +21,19 @@ mod logic;
 mod nvdata;
 mod pid1;
 mod pin;
+mod pulses;
 mod run_block;
 mod run_control;
 mod selection;
+mod serial_data;
+mod serial_setup;
 mod shaping;
 mod statistics;
 mod strings;
+mod tcp;
 mod timers;
 pub mod types;
+mod udp;
 mod util_control;
 
 use std::sync::{Arc, LazyLock};
@@ -85,6 +91,10 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Comparison", comparison::members()),
         family("Selection", selection::members()),
         family("Strings", [strings::members(), formatting::members()].concat()),
+        family("TCP", tcp::members()),
+        family("UDP", [udp::members(), addresses::members()].concat()),
+        family("Serial", [serial_setup::members(), serial_data::members()].concat()),
+        family("Pulses", pulses::members()),
         family("Non-volatile", nvdata::members()),
         family("Run control", run_control::members()),
     ]

@@ -2,7 +2,7 @@
 
 use super::Builtin;
 use super::block::Behaviour;
-use super::bytes::{Buffer, Pointer};
+use super::bytes::{Buffer, Pointer, limited};
 use crate::engine::{Cpu, NVDATA_BYTES};
 use crate::value::{Byte, DWord, HalfWord};
 
@@ -48,11 +48,6 @@ fn get<const N: usize>(storage: &[u8], take: impl FnOnce([u8; N])) -> Result<usi
 fn put(storage: &mut [u8], bytes: &[u8]) -> Result<usize, u8> {
     storage.get_mut(..bytes.len()).ok_or(NO_ROOM)?.copy_from_slice(bytes);
     Ok(bytes.len())
-}
-
-/// LENGTH, where 0 stands for all that there is.
-pub fn limited(length: i16, all: usize) -> usize {
-    if length > 0 { all.min(length as usize) } else { all }
 }
 
 block! {

@@ -10,6 +10,9 @@ pub fn kernel<B: Behaviour>(cpu: &mut Cpu, rows: &[u32]) {
     let input_count = B::INPUT_SLOTS.len();
     for row in rows.chunks_exact(input_count + 1) {
         let (inputs, own) = (&row[..input_count], row[input_count]);
+        if B::ACTS {
+            cpu.block = own;
+        }
         if clean || is_untroubled::<B>(&cpu.memory, inputs, own) {
             let mut block = B::load(&cpu.memory, inputs, own);
             block.step(cpu);
@@ -57,6 +60,8 @@ fn run_troubled<B: Behaviour>(cpu: &mut Cpu, inputs: &[Slot], own: Slot) {
         } else {
             quality = Quality::new(Reason::NotFinite, own);
         }
+    } else {
+        B::hold(cpu);
     }
     cpu.memory.set_quality(own, B::OWN_SLOTS, Quality::GOOD);
     cpu.memory.set_quality(own, B::OUTPUT_SLOTS, quality);

@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use super::pin::Pin;
 use crate::engine::Memory;
+use crate::engine::ports::Record;
 use crate::value::{EnumType, Role, Scalar, Slot, StructType, Type};
 
 const MODES: [(&str, GenMode); 9] = [
@@ -36,6 +37,9 @@ pub fn all() -> Vec<(&'static str, Type)> {
         ("POINT", Point::ty()),
         ("PT_SIZE", structure("PT_SIZE", &[("pString", Type::Pointer), ("uiSize", Scalar::Uint.into())])),
         ("POINTER", Type::Pointer),
+        ("INETV4", Scalar::Udint.into()),
+        ("SOCKID", Scalar::Uint.into()),
+        ("PTO_RECORD", pulse_record()),
         ("SFC_STEP", structure("SFC_STEP", &[("X", Type::BOOL), ("T", Scalar::Time.into())])),
         // The built-in TON, whatever the user has called TON.
         ("SFC_TIMER", super::timers::step_timer()),
@@ -80,5 +84,35 @@ impl Pin for Point {
 
     fn load(memory: &Memory, slot: Slot) -> Self {
         Point { x: memory.get(slot), y: memory.get(slot + 1) }
+    }
+}
+
+fn pulse_record() -> Type {
+    structure("PTO_RECORD", &[("CT", Scalar::Uint.into()), ("DELTA", Scalar::Int.into()), ("PC", Scalar::Udint.into())])
+}
+
+/// PTO_TAB's table, by its slot.
+#[derive(Clone, Copy)]
+pub struct PulseTable(Slot);
+
+impl PulseTable {
+    pub const LEN: u32 = 256;
+
+    pub fn record(self, memory: &Memory, index: u32) -> Record {
+        let slot = self.0 + 3 * index;
+        Record { period: memory.get::<u16>(slot).into(), delta: memory.get(slot + 1), pulses: memory.get(slot + 2) }
+    }
+}
+
+impl Pin for PulseTable {
+    const SLOTS: u32 = 3 * Self::LEN;
+    const INPUT_ROLE: Role = Role::InOut;
+
+    fn ty() -> Type {
+        Type::array(0, Self::LEN, pulse_record())
+    }
+
+    fn load(_: &Memory, slot: Slot) -> Self {
+        PulseTable(slot)
     }
 }

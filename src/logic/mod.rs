@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 pub use swap::Swap;
 
+use crate::engine::ports::{Ports, World};
 use crate::engine::{Control, Engine, Event, Fault, Memory, Request, Start};
 use crate::plant::{Drive, Forced, Plant, RunState, Snapshot};
 use crate::value::{SECOND, Time};
@@ -63,8 +64,9 @@ pub struct Scan {
 
 impl Logic {
     /// Begins with a warm start at time 0, from whatever is put into memory before the first step.
-    pub fn new(plant: Arc<Plant>) -> Self {
-        let (engine, due) = (Engine::new(plant.program.clone()), vec![None; plant.program.tasks.len()]);
+    pub fn new(plant: Arc<Plant>, world: Box<dyn World>) -> Self {
+        let (mut engine, due) = (Engine::new(plant.program.clone()), vec![None; plant.program.tasks.len()]);
+        *engine.ports() = Ports::new(world, &plant.program.hardware);
         let phase = Phase::Halted { since: Time::ZERO };
         let mut logic = Self {
             plant,
@@ -256,6 +258,9 @@ impl Logic {
     fn enter(&mut self, phase: Phase, now: Time) {
         self.phase = phase;
         self.hurried.clear();
+        if matches!(phase, Phase::Halted { .. }) {
+            self.engine.ports().close_all();
+        }
         for (due, task) in self.due.iter_mut().zip(&self.plant.program.tasks) {
             *due = match phase {
                 Phase::Event { event, .. } => (task.event == Some(event)).then_some(now),

@@ -29,6 +29,7 @@ pub use reload::{Origin, ReloadError};
 pub use writes::{Write, WriteError};
 
 use crate::engine::Patch;
+use crate::engine::ports::World;
 use crate::limits;
 use crate::logic::Logic;
 use crate::plant::Plant;
@@ -74,10 +75,11 @@ impl Handle {
         origin: Origin,
         mut keeper: Keeper,
         history: History,
+        world: Box<dyn World>,
     ) -> Result<(Handle, Ended), String> {
         let (stored, kept) = keeper.restore(&plant)?;
         keeper.adopt(&plant, kept);
-        let mut logic = Logic::new(plant.clone());
+        let mut logic = Logic::new(plant.clone(), world);
         let memory = logic.engine.memory_mut();
         [stored.converted, stored.exact].iter().for_each(|values| values.apply(memory));
         stored.warnings.iter().chain(&plant.clamp(memory)).for_each(|warning| tracing::warn!("{warning}"));

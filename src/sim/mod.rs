@@ -1,6 +1,7 @@
 //! Runs a plant in virtual time, with no sockets and no state.
 
 mod input;
+mod peers;
 pub mod runner;
 mod stimulus;
 pub mod suite;
@@ -22,6 +23,7 @@ const CALENDAR_START: i64 = 1_735_689_600 * SECOND;
 pub struct Simulation {
     plant: Arc<Plant>,
     pub logic: Logic,
+    peers: peers::Peers,
     /// Of the next scan.
     now: Time,
     /// Of `main`.
@@ -32,7 +34,8 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn new(plant: Arc<Plant>) -> Self {
-        let mut logic = Logic::new(plant.clone());
+        let peers = peers::Peers::default();
+        let mut logic = Logic::new(plant.clone(), Box::new(peers.clone()));
         // Simulated devices are there, and take what they are sent.
         let memory = logic.engine.memory_mut();
         for device in &plant.devices {
@@ -44,12 +47,13 @@ impl Simulation {
                 .for_each(|output| memory.set_quality(output.delivery, 1, Quality::GOOD));
         }
         let cycle = plant.program.tasks.iter().find(|task| task.name == MAIN).map_or(Time(SECOND), |main| main.period);
-        Self { plant, logic, now: Time::ZERO, cycle, calendar_start: CALENDAR_START }
+        Self { plant, logic, peers, now: Time::ZERO, cycle, calendar_start: CALENDAR_START }
     }
 
     /// Scan k, from 0, is at k × cycle. Other tasks run when they fall due, up to that instant.
     pub fn scan(&mut self) {
         while let Some(due) = self.logic.next_due().filter(|due| *due <= self.now) {
+            self.peers.exchange();
             if let Some(scan) = self.logic.step(due, self.calendar_start.saturating_add(due.0)) {
                 self.logic.finish(scan, due, due);
             }

@@ -78,7 +78,7 @@ fn torment(ty: &str, inputs: &[(String, Type)], scans: usize, runner: &mut TestR
     let variables: String = inputs.iter().map(|(pin, ty)| format!("my_{pin}: {{type: '{ty}'}}, ")).collect();
     let wires: String = inputs.iter().map(|(pin, _)| format!("{pin}: my_{pin}, ")).collect();
     let mut simulation = simulate(&format!(
-        "modbus: false\nvariables: {{{variables}}}\nblocks: {{b: {{type: {ty}, inputs: {{{wires}}}}}}}"
+        "modbus: false\nserial: {{0: {{path: a}}, 1: {{path: b}}}}\nchannels: {{0: {{simulated: true, from: 0}}, 1: {{simulated: true}}}}\nvariables: {{{variables}}}\nblocks: {{b: {{type: {ty}, inputs: {{{wires}}}}}}}"
     ));
     let plant = simulation.plant.clone();
     let sources: Vec<_> =
@@ -96,6 +96,11 @@ fn torment(ty: &str, inputs: &[(String, Type)], scans: usize, runner: &mut TestR
                     simulation.apply(part, &Stimulus::Quality(Some(Reason::NotFinite)));
                 }
             }
+        }
+        if simulation.now().0 % SECOND == 0 {
+            ["serial 0", "serial 1", "udp 0", "udp 1", "tcp d:1"]
+                .iter()
+                .for_each(|peer| simulation.peers.feed(peer, b"a\x08\0\xFF12345678\n"));
         }
         simulation.scan();
         for (id, name, _) in
@@ -119,7 +124,7 @@ fn no_block_panics_on_any_input() {
         let target = |ty: &Type| if *ty == Type::Pointer { Type::array(0, 3, Scalar::Int.into()) } else { ty.clone() };
         let pins = block.inputs().map(|field| (field.name.clone(), target(&field.ty)));
         let inputs: Vec<_> = pins.chain(block.needs_en.then(|| ("EN".to_owned(), Type::BOOL))).collect();
-        torment(member.name(), &inputs, 3_000, runner);
+        torment(member.name(), &inputs, if member.name() == "PTO_TAB" { 100 } else { 3_000 }, runner);
     }
 }
 

@@ -22,6 +22,19 @@ pub fn run(suite: &Suite, test: &Test, report: &Report) -> Result<(), String> {
                 Action::Apply(part, stimulus) => simulation.apply(part, stimulus),
                 Action::RunFor(duration) => simulation.run_for(*duration),
                 Action::RunScans(count) => (0..*count).for_each(|_| simulation.scan()),
+                Action::Feed(peer, bytes) => simulation.peers.feed(peer, bytes),
+                Action::SetPresent(peer, is_present) => simulation.peers.set_present(peer, *is_present),
+                Action::ExpectSent(peer, bytes) => {
+                    let (heard, place, now) =
+                        (simulation.peers.take_heard(&peer.value), report.place(peer.span), simulation.now());
+                    let (expected, actual) = (bytes.escape_ascii(), heard.escape_ascii());
+                    failures.extend((heard != *bytes).then(|| {
+                        format!(
+                            "{place}: step {number}, after {now}: {}: expected \"{expected}\", actual \"{actual}\"",
+                            peer.value
+                        )
+                    }));
+                }
                 Action::Expect(expectation) => {
                     let reading = simulation.snapshot().read(&expectation.part);
                     if !is_met(expectation, &reading) {

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::peers::Peers;
 use super::stimulus::{self, Stimulus};
 use crate::compile;
 use crate::config::section::{Key, Section, Shape};
@@ -28,6 +29,10 @@ pub enum Action {
     RunFor(Time),
     RunScans(u64),
     Expect(Expectation),
+    /// Each with the name of a peer.
+    Feed(String, Vec<u8>),
+    ExpectSent(Located<String>, Vec<u8>),
+    SetPresent(String, bool),
 }
 
 pub struct Expectation {
@@ -56,6 +61,14 @@ const STEP_KEYS: &[Key] = &[
     Key("bad", NAMES, "Makes variables and tags bad."),
     Key("uncertain", NAMES, "Makes variables and tags uncertain."),
     Key("good", NAMES, "Makes variables and tags good again."),
+    Key(
+        "feed",
+        Shape::Named(&Shape::Any),
+        "Text, or a list of bytes, from a peer: `tcp HOST:PORT`, `udp PORT` or `serial NUMBER`.",
+    ),
+    Key("sent", Shape::Named(&Shape::Any), "Expects all that a peer has been sent since this was last asked."),
+    Key("unplug", NAMES, "Makes peers vanish and refuse."),
+    Key("plug", NAMES, "Brings peers back."),
     Key("run", Shape::Duration, "Runs the scans that fall in this much time."),
     Key("scans", Shape::Whole, "Runs this many scans."),
     Key("expect", Shape::Named(&Shape::Any), "By name: a value, or a map of `value`, `within` and `quality`."),
@@ -107,7 +120,10 @@ fn read_test(test: &Entry, plant: &Plant, report: &mut Report) -> Test {
     let steps: Vec<_> =
         test.value.items().iter().map(|step| Located::new(read_step(step, plant, report), step.span)).collect();
     if !report.has_errors()
-        && !steps.iter().flat_map(|step| &step.value).any(|action| matches!(action, Action::Expect(_)))
+        && !steps
+            .iter()
+            .flat_map(|step| &step.value)
+            .any(|action| matches!(action, Action::Expect(_) | Action::ExpectSent(..)))
     {
         report.error(test.key.span, "this test expects nothing").help("add a step like `- expect: {alarm: false}`");
     }
@@ -126,6 +142,23 @@ fn read_step(step: &Node, plant: &Plant, report: &mut Report) -> Vec<Action> {
             "expect" => actions.extend(
                 value.entries(report).iter().filter_map(|e| read_expectation(e, plant, report).map(Action::Expect)),
             ),
+            "feed" | "sent" => {
+                for entry in value.entries(report) {
+                    let Some((name, bytes)) = peer(entry.located_key(), report).zip(read_bytes(&entry.value, report))
+                    else {
+                        continue;
+                    };
+                    actions.push(if &*key.value == "feed" {
+                        Action::Feed(name.value, bytes)
+                    } else {
+                        Action::ExpectSent(name, bytes)
+                    });
+                }
+            }
+            "plug" | "unplug" => {
+                let names = value.texts(report).into_iter().filter_map(|name| peer(name, report));
+                actions.extend(names.map(|name| Action::SetPresent(name.value, &*key.value == "plug")));
+            }
             quality if Stimulus::quality(quality).is_some() => {
                 let parts = value
                     .texts(report)
@@ -137,6 +170,18 @@ fn read_step(step: &Node, plant: &Plant, report: &mut Report) -> Vec<Action> {
         }
     }
     actions
+}
+
+fn peer(written: Located<String>, report: &mut Report) -> Option<Located<String>> {
+    let name = Peers::name(&written.value);
+    if name.is_none() {
+        report.error(written.span, "a peer is `tcp HOST:PORT`, `udp PORT` or `serial NUMBER`");
+    }
+    Some(Located::new(name?, written.span))
+}
+
+fn read_bytes(node: &Node, report: &mut Report) -> Option<Vec<u8>> {
+    node.as_text().map(Vec::from).or_else(|| node.items().iter().map(|byte| byte.whole(0..=u8::MAX, report)).collect())
 }
 
 fn read_set(entry: &Entry, plant: &Plant, report: &mut Report) -> Option<Action> {

@@ -84,3 +84,9 @@ fn an_ambiguous_row_is_named_with_the_setting_that_settles_it() {
         &["says that `a` is read-only"],
     );
 }
+
+#[test]
+fn a_numbered_port_cannot_also_carry_modbus() {
+    let config = "serial: {1: {path: a}}\ndevices: {d: {protocol: modbus_rtu, serial: 1}}";
+    Project::new(config).assert_refused(&["cannot belong to both", "the SIO blocks"]);
+}

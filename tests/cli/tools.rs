@@ -8,14 +8,15 @@ const TIMER: &str = "variables: {go: {type: BOOL}, n: {type: INT, from: PREV(n) 
 
 #[test]
 fn every_example_and_library_block_has_tests_that_pass() {
-    for folder in ["configs", "blocks"] {
+    for folder in ["configs", "blocks", "tests/fixtures/io"] {
         let files = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder))
             .unwrap()
             .map(|entry| entry.unwrap().path());
-        for file in files.filter(|file| {
-            file.extension().is_some_and(|e| e == "yaml" || e == "st") && !file.to_str().unwrap().contains(".test.")
-        }) {
-            let output = Project::new("").run(&format!("test {}", file.with_extension("test.yaml").display()));
+        let sources = files.filter(|file| file.extension().is_some_and(|e| e == "yaml" || e == "st"));
+        let tests: std::collections::BTreeSet<_> =
+            sources.map(|file| file.with_extension("").with_extension("test.yaml")).collect();
+        for file in tests {
+            let output = Project::new("").run(&format!("test {}", file.display()));
             assert_eq!((output.code, output.stderr.as_str()), (0, ""), "{}", output.stdout);
         }
     }

@@ -1,0 +1,48 @@
+(* Reads lines of text from a serial port, and keeps the latest.
+
+A line whose start may have been missed, after opening, an overflow or a line that was too long, is dropped. *)
+FUNCTION_BLOCK SERIAL_LINES
+VAR_INPUT
+    PORT : USINT := 1; (* A numbered entry of `serial:` *)
+    EOTCHR : USINT := 10; (* The end character *)
+    TIMEOUT : TIME := T#5s; (* How long a line stays FRESH *)
+END_VAR
+VAR_OUTPUT
+    LINE : STRING; (* The latest line, without its end or a CR before that *)
+    NEW : BOOL; (* It has come in this scan *)
+    FRESH : BOOL; (* The port works, and the line is younger than TIMEOUT *)
+    ERROR : USINT; (* SIO_INIT's *)
+END_VAR
+VAR
+    port_setup : SIO_INIT;
+    reader : SIO_READ_STR;
+    text : STRING;
+    in_step : BOOL; (* The next character is the first of a line *)
+    quiet, age : TON;
+    turn : INT;
+END_VAR
+port_setup(ENABLE := TRUE, PORT := PORT, ERROR => ERROR);
+NEW := FALSE;
+FOR turn := 1 TO 100 DO
+    reader(ENABLE := TRUE, PORT := PORT, EOTCHR := EOTCHR, RXDATA := text);
+    IF reader.ERROR <> 0 THEN
+        in_step := FALSE;
+        FRESH := FALSE;
+        NEW := FALSE;
+        quiet(IN := FALSE);
+    ELSIF reader.CONFIRM AND in_step THEN
+        LINE := SEL(RIGHT(text, 1) = '$R', text, LEFT(text, LEN(text) - 1));
+        NEW := TRUE;
+    ELSIF reader.CONFIRM THEN
+        in_step := TRUE;
+    END_IF;
+    IF NOT reader.CONFIRM THEN
+        EXIT;
+    END_IF;
+    reader(ENABLE := FALSE, RXDATA := text);
+END_FOR;
+quiet(IN := reader.ERROR = 0 AND reader.RXLENGTH = 0, PT := T#200ms);
+in_step := in_step OR quiet.Q;
+age(IN := NOT NEW, PT := TIMEOUT);
+FRESH := (FRESH OR NEW) AND NOT age.Q;
+END_FUNCTION_BLOCK

@@ -1,0 +1,12 @@
+config:
+  serial: {1: {path: /dev/ttyUSB0}}
+  blocks: {port: {type: SERIAL_LINES}}
+tests:
+  a line that began before the port opened is dropped:
+    - {feed: {serial 1: "5.0\r\n125"}, scans: 3, expect: {port.LINE: "", port.FRESH: false}}
+    - {feed: {serial 1: ".0\r\n126.0\r\n"}, scans: 1, expect: {port.LINE: "126.0", port.NEW: true, port.FRESH: true}}
+    - {run: 6s, expect: {port.FRESH: false}}
+  it comes back after unplugging:
+    - {run: 300ms, feed: {serial 1: "a\n"}, scans: 1, expect: {port.LINE: a}}
+    - {unplug: [serial 1], scans: 1, expect: {port.FRESH: false, port.ERROR: 1}}
+    - {plug: [serial 1], run: 1s, feed: {serial 1: "b\n"}, scans: 1, expect: {port.LINE: b, port.FRESH: true}}

@@ -1,0 +1,166 @@
+"""The I/O blocks, on real sockets and pseudo-terminals."""
+
+import socket
+import struct
+
+import pytest
+from harness import PATIENCE, ROOT, fresh_host, number, wait_for
+from peers import Terminal
+
+CONFIGS = ROOT / "configs"
+CLIENT = """
+variables:
+  connect: {type: BOOL, writable: true}
+  receive: {type: BOOL, writable: true}
+  close: {type: BOOL, writable: true}
+  flood: {type: BOOL, writable: true}
+  bulk: {type: "STRING[30000]", writable: true}
+blocks:
+  link: {type: TCP_CONNECT, inputs: {CONNECT: connect, IP_ADDRESS: {text: "${HOST}"}, PORT: "${PORT}"}}
+  rx: {type: TCP_RECEIVE, inputs: {RECEIVE: receive AND NOT PREV(rx.DONE), SOCKET_ID: link.SOCKET_ID}}
+  echo: {type: TCP_SEND, inputs: {SEND: rx.DONE, SOCKET_ID: link.SOCKET_ID, MSG: rx.MSG}}
+  tx: {type: TCP_SEND, inputs: {SEND: flood AND NOT PREV(tx.DONE), SOCKET_ID: link.SOCKET_ID, MSG: bulk}}
+  end: {type: TCP_CLOSE, inputs: {CLOSE: close, SOCKET_ID: link.SOCKET_ID}}
+"""
+
+
+def accept(server):
+    server.settimeout(PATIENCE)
+    peer = server.accept()[0]
+    peer.settimeout(PATIENCE)
+    return peer
+
+
+def press(gateway, name):
+    gateway.set(name, False)
+    gateway.set(name, True)
+
+
+@pytest.fixture
+def client(run):
+    """A gateway with the TCP blocks, connected, with the server and its end of the connection."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        gateway = run(CLIENT, env={"HOST": "localhost", "PORT": str(server.getsockname()[1])})
+        press(gateway, "connect")
+        with accept(server) as peer:
+            wait_for(lambda: gateway.value("link.CONNECTED"))
+            yield gateway, server, peer
+
+
+def test_the_reporter_finds_a_server_that_comes_late_vanishes_and_returns(run):
+    host = fresh_host()
+    gateway = run((CONFIGS / "tcp_reporter.yaml").read_text(), env={"REPORT_HOST": host})
+    wait_for(lambda: gateway.value("link.ERROR_ID") == 3)
+    for _ in range(2):
+        with socket.create_server((host, 9000)) as server, accept(server) as peer:
+            assert peer.recv(8, socket.MSG_WAITALL) == b"TEMP=75\n"
+        wait_for(lambda: gateway.value("link.SOCKET_ID") == -1)
+
+
+def test_any_bytes_pass_whole_and_a_connection_outlives_a_reload_but_not_a_stop(client):
+    gateway, _, peer = client
+    gateway.config.write_text(CLIENT.replace("variables:", "variables:\n  top: {type: STRING}"))
+    assert gateway.request("POST", "/api/v1/reload")[0] == 200
+    gateway.set("receive", True)
+    peer.sendall(message := bytes(range(256)) * 3)
+    with peer.makefile("rb") as stream:
+        assert stream.read(len(message)) == message
+        gateway.request("POST", "/api/v1/stop")
+        assert stream.read() == b""
+
+
+def test_a_connection_closes_when_a_reload_removes_its_block(client):
+    gateway, _, peer = client
+    gateway.config.write_text("variables: {}")
+    gateway.request("POST", "/api/v1/reload")
+    assert peer.recv(1) == b""
+
+
+def test_a_reset_and_a_stale_id_are_errors_that_the_logic_recovers_from(client):
+    gateway, server, peer = client
+    peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    peer.close()
+    wait_for(lambda: gateway.value("link.ERROR_ID") == 4)
+    press(gateway, "close")
+    wait_for(lambda: (gateway.value("end.ERROR_ID"), gateway.value("end.SUCCESS")) == (5, -1))
+    press(gateway, "connect")
+    with accept(server) as again:
+        wait_for(lambda: gateway.value("link.CONNECTED"))
+        press(gateway, "close")
+        assert again.recv(1) == b""
+
+
+def test_a_peer_that_never_reads_overflows_the_queue_and_holds_up_no_scan(client):
+    gateway, _, _ = client
+    gateway.set("bulk", "x" * 30_000)
+    gateway.set("flood", True)
+    wait_for(lambda: gateway.value("tx.ERROR_ID") == 6)
+    assert gateway.metric('gateway_port_overflows_total{kind="tcp"}') >= 1
+    gateway.scans(20)
+
+
+def test_the_command_server_answers_on_the_bind_host_once_its_port_is_free(run):
+    host, files = fresh_host(), {"blocks/commands.st": (CONFIGS / "blocks/commands.st").read_text()}
+    with socket.socket(type=socket.SOCK_DGRAM) as squatter:
+        squatter.bind((host, 55555))
+        gateway = run((CONFIGS / "udp_commands.yaml").read_text(), files=files, host=host)
+        assert gateway.value("server.listener.ERROR") == 4
+    wait_for(lambda: gateway.value("server.listener.CONFIRM"))
+    with socket.socket(type=socket.SOCK_DGRAM) as peer:
+        peer.settimeout(PATIENCE)
+        peer.connect((host, 55555))
+        for command, answer, restart in [
+            (b"SET 900\n", b"OK\n", "hot"),
+            (b"GET", b"900\n", "warm"),
+            (b"GET", b"0\n", "hot"),
+        ]:
+            peer.send(command)
+            assert peer.recv(99) == answer
+            gateway.request("POST", f"/api/v1/start?mode={restart}")
+
+        def has_overflowed():
+            for _ in range(20):
+                peer.send(b"x" * 2000)
+            return (
+                gateway.metric('gateway_port_overflows_total{kind="udp"}')
+                and gateway.value("server.receiver.ERROR") == 9
+            )
+
+        wait_for(has_overflowed)
+
+
+async def test_the_scale_is_served_goes_bad_when_unplugged_and_comes_back(run, tmp_path):
+    scale = Terminal(tmp_path / "scale")
+    gateway = run((CONFIGS / "serial_scale.yaml").read_text(), env={"SCALE_PORT": str(scale.link)})
+
+    def weighs(weight):
+        scale.write(f"ST,{weight:+08.2f} kg\r\n".encode())
+        return (gateway.value("weight"), gateway.quality("weight")) == (weight, "good")
+
+    async with gateway.opcua() as opcua:
+        with gateway.modbus() as modbus:
+            wait_for(lambda: weighs(12.5))
+            assert number(modbus.read_input_registers(0, count=2).registers) == 12.5
+            assert await opcua.get_node("ns=2;s=weight").read_value() == 12.5
+    scale.unplug()
+    wait_for(lambda: gateway.value("scale.ERROR") == 1)
+    assert gateway.quality("weight") == "bad"
+    scale.plug()
+    wait_for(lambda: gateway.value("scale.ERROR") == 0 and weighs(-3.25))
+
+
+def test_a_serial_queue_that_nothing_reads_overflows_visibly(run, tmp_path):
+    line = Terminal(tmp_path / "line")
+    gateway = run(f"""
+serial: {{1: {{path: {line.link}}}}}
+channels: {{0: {{chip: {tmp_path}/no-chip, input: 1}}}}
+blocks:
+  port: {{type: SIO_INIT, inputs: {{ENABLE: true, PORT: 1}}}}
+  hello: {{type: SIO_WRITE_STR, inputs: {{ENABLE: true, PORT: 1, TXDATA: "'$FFhi$R'", EXPANDCR: true}}}}
+  state: {{type: SIO_STATE, inputs: {{PORT: 1, RTS: 1}}}}
+  count: {{type: CNT_FUD, inputs: {{MODE: 1}}}}
+""")
+    assert line.read(5) == b"\xffhi\r\n"
+    wait_for(lambda: line.write(b"x" * 4000) or gateway.value("state.SIOSTAT") == 1)
+    assert [gateway.value(name) for name in ("state.CTS", "state.ERROR", "count.ERROR")] == [-1, 32, 1]
+    assert gateway.metric('gateway_port_overflows_total{kind="serial"}') >= 1
