@@ -8,13 +8,13 @@ cycle: 20ms
 
 variables:
   # What an operator may change. Nothing is writable unless it says so.
-  setpoint:     {type: REAL, init: 75, writable: true, min: 20, max: 95, unit: °C, description: Wanted water temperature}
+  setpoint:     {type: REAL, init: 75, writable: true, retain: true, history: true, min: 20, max: 95, unit: °C, description: Wanted water temperature}
   auto:         {type: BOOL, init: true, writable: true, description: Closed-loop control}
   manual_power: {type: REAL, init: 0, writable: true, min: 0, max: 100, unit: "%", description: Heater power while not in auto}
   reset_starts: {type: BOOL, writable: true, description: Sets the pump's start count to zero}
 
   # What the plant computes. `from:` is a wire: any Structured Text expression.
-  temperature: {type: REAL, init: 20, from: 20.0 + water_heat.XOUT, unit: °C, description: Water temperature}
+  temperature: {type: REAL, init: 20, from: 20.0 + water_heat.XOUT, history: {deadband: 0.1}, unit: °C, description: Water temperature}
   level:       {type: REAL, init: 50, from: 50.0 + water_level.XOUT, unit: "%", description: Water level}
   heater:      {type: REAL, from: pid.XOUT, unit: "%", description: Heater power}
   pump:        {type: BOOL, from: low_water.Q, description: Feed pump}
@@ -42,6 +42,7 @@ blocks:
 
   starts:
     type: CTU_DINT
+    retain: true
     description: Counts the feed pump's starts
     inputs: {CU: pump, R: reset_starts}
 

@@ -209,14 +209,22 @@ impl Report {
     /// Every diagnostic with its source line; empty when there is none.
     pub fn render(&self) -> String {
         let all = self.distinct();
-        let mut out: String = all.iter().take(MAX_SHOWN).map(|d| self.render_one(d) + "\n\n").collect();
+        let shown = |source: &'_ Source| !all.is_empty() && !source.path.ends_with(".st");
+        let texts: Vec<_> = self
+            .sources
+            .iter()
+            .map(
+                |source| if shown(source) { crate::secrets::masked(&source.text) } else { source.text.as_str().into() },
+            )
+            .collect();
+        let mut out: String = all.iter().take(MAX_SHOWN).map(|d| self.render_one(d, &texts) + "\n\n").collect();
         if all.len() > MAX_SHOWN {
             out += &format!("… and {} more\n", all.len() - MAX_SHOWN);
         }
         out
     }
 
-    fn render_one(&self, diagnostic: &Diagnostic) -> String {
+    fn render_one(&self, diagnostic: &Diagnostic, texts: &[std::borrow::Cow<str>]) -> String {
         let level = match diagnostic.severity {
             Severity::Error => Level::ERROR,
             Severity::Warning => Level::WARNING,
@@ -227,11 +235,12 @@ impl Report {
         let marks: Vec<_> = primary.into_iter().chain(related).collect();
         for in_file in marks.chunk_by(|a, b| a.0.file == b.0.file) {
             let Some(source) = self.sources.get(in_file[0].0.file.0 as usize) else { continue };
-            let boundary = |at: u32| source.text.floor_char_boundary(at as usize);
+            let text = &*texts[in_file[0].0.file.0 as usize];
+            let boundary = |at: u32| text.floor_char_boundary(at as usize);
             let annotations = in_file
                 .iter()
                 .map(|(span, kind, label)| kind.span(boundary(span.start)..boundary(span.end)).label(*label));
-            group = group.element(Snippet::source(&source.text).path(&source.path).annotations(annotations));
+            group = group.element(Snippet::source(text).path(&source.path).annotations(annotations));
         }
         if let Some(help) = &diagnostic.help {
             group = group.element(Level::HELP.message(help));

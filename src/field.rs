@@ -9,7 +9,7 @@ use crate::runtime::Handle;
 use crate::{modbus, opcua};
 
 /// Ends once the gateway shuts down and the safe values are out, or with an error if a task dies.
-pub async fn run(handle: Handle) -> Result<(), String> {
+pub async fn run(handle: Handle, identity: std::sync::Arc<opcua::Identity>) -> Result<(), String> {
     let mut plants = handle.plants();
     let (mut tasks, mut running) = (JoinSet::new(), HashMap::new());
     loop {
@@ -21,7 +21,7 @@ pub async fn run(handle: Handle) -> Result<(), String> {
             if !running.values().any(|link| *link == device.link) {
                 let task = match device.link.clone() {
                     Link::Modbus(link) => tasks.spawn(modbus::drive(link, handle.clone())),
-                    Link::Opcua(link) => tasks.spawn(opcua::drive(link, handle.clone())),
+                    Link::Opcua(link) => tasks.spawn(opcua::drive(link, identity.clone(), handle.clone())),
                 };
                 running.insert(task.id(), device.link.clone());
             }

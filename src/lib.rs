@@ -37,6 +37,7 @@ mod csv_file;
 mod diagnostic;
 mod hardware;
 mod limits;
+mod secrets;
 mod text_file;
 mod value;
 

@@ -2,6 +2,8 @@
 
 mod blocks;
 mod graph;
+mod hash_password;
+mod health;
 mod init;
 mod junit;
 mod logging;
@@ -13,6 +15,7 @@ mod schema;
 mod sim;
 mod table;
 mod test;
+mod trust;
 mod validate;
 
 use std::path::PathBuf;
@@ -52,6 +55,12 @@ enum Command {
     Blocks(blocks::Arguments),
     /// Print the JSON Schema of the config, for editors
     Schema(schema::Arguments),
+    /// Exit 0 if a running gateway is ready
+    Health(health::Arguments),
+    /// Read a password from standard input, and print its hash for `password_hash`
+    HashPassword,
+    /// List, accept and revoke the OPC UA certificates of others
+    Trust(trust::Arguments),
     /// Write a starter plant.yaml
     Init,
 }
@@ -127,6 +136,9 @@ pub fn main() -> ExitCode {
         Some(Command::Blocks(arguments)) => blocks::run(&arguments),
         Some(Command::Schema(arguments)) => schema::run(&arguments),
         Some(Command::Probe(arguments)) => probe::run(&arguments),
+        Some(Command::Health(arguments)) => health::run(&arguments),
+        Some(Command::HashPassword) => hash_password::run(),
+        Some(Command::Trust(arguments)) => trust::run(&arguments),
         Some(Command::Init) => init::run(),
     };
     match outcome {

@@ -13,13 +13,16 @@ use crate::{modbus, opcua};
 pub struct Arguments {
     #[command(flatten)]
     file: ConfigFile,
+    #[command(flatten)]
+    state: super::StateDir,
     /// Only these devices
     #[arg(value_name = "DEVICE")]
     devices: Vec<String>,
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
-    let plant = arguments.file.compile()?;
+    let super::Remembered { plant, directory, .. } = arguments.file.compile_with(&arguments.state)?;
+    let identity = opcua::Identity::new(&plant, &directory, None).into();
     let is_named = |device: &Device, name: &String| device.name.eq_ignore_ascii_case(name);
     if let Some(unknown) =
         arguments.devices.iter().find(|name| !plant.devices.iter().any(|device| is_named(device, name)))
@@ -40,7 +43,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
             Link::Modbus(link) => {
                 (runtime.block_on(modbus::probe(link, device)), format!(", unit {}", device.settings.unit))
             }
-            Link::Opcua(link) => (runtime.block_on(opcua::probe(link, device)), String::new()),
+            Link::Opcua(link) => (runtime.block_on(opcua::probe(link, &identity, device)), String::new()),
         };
         all_good &= results.iter().all(|result| result.value.is_ok());
         writeln!(out, "{} ({} at {}{unit})", device.name, device.link.protocol(), device.link.address())?;

@@ -95,6 +95,16 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     let modbus = bind("Modbus", plant.servers.modbus.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let opcua = bind("OPC UA", plant.servers.opcua.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let http = bind("HTTP", plant.servers.http.as_ref().map(|server| &server.listen), &arguments.bind).await?;
+    let tls = plant.servers.http.as_ref().and_then(|http| http.tls.as_ref()).map(http::tls::acceptor).transpose()?;
+    let identity =
+        Arc::new(opcua::Identity::new(&plant, &loaded.directory, opcua.as_ref().map(|(_, address)| address.ip())));
+    let keys = match opcua.as_ref().map(|_| identity.keys()).transpose() {
+        Err(why) if !identity.is_supplied() => {
+            tracing::error!(why, "there is no OPC UA certificate, so there are no secure endpoints");
+            None
+        }
+        keys => keys?,
+    };
     let blocks = crate::config::folder_of(&config).join("blocks");
     let pumps = Pumps::default();
     let world = RealWorld::new(arguments.bind.trim_matches(['[', ']']), pumps.clone()).await;
@@ -105,6 +115,7 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     servers.spawn(for_ever("saving the state", handle.clone().keep_saving_retained()));
     servers.spawn(for_ever("saving the history", handle.clone().keep_saving_history()));
     servers.spawn(for_ever("waiting for SIGHUP", reloads::on_signal(handle.clone(), hang_up)));
+    servers.spawn(for_ever("watching the certificates", identity.trust.clone().watch()));
     if arguments.watch {
         servers.spawn(for_ever("watching the files", reloads::on_change(handle.clone(), blocks, loaded_at)));
     }
@@ -117,18 +128,18 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     }
     if let Some((listener, address)) = opcua {
         tracing::info!(server = "opcua", %address, "OPC UA is listening");
-        let server = opcua::serve(listener, address, handle.clone());
-        servers.spawn(async { format!("the OPC UA server failed: {}", server.await) });
+        let server = opcua::serve(listener, address, identity.clone(), keys, handle.clone());
+        servers.spawn(async { format!("the OPC UA server ended: {}", server.await.err().unwrap_or_default()) });
     }
     if let Some((listener, address)) = http {
         tracing::info!(server = "http", %address, "HTTP is listening");
-        servers.spawn(for_ever("the HTTP server", http::serve(listener, address, handle.clone())));
+        servers.spawn(for_ever("the HTTP server", http::serve(listener, address, tls, handle.clone())));
     }
     tracing::info!(plant = plant.name, variables = plant.variables.count(), "running");
 
     drop(plant);
     tokio::spawn(handle.clone().log_states());
-    let mut field = tokio::spawn(field::run(handle.clone()));
+    let mut field = tokio::spawn(field::run(handle.clone(), identity));
     let mut failure = tokio::select! {
         _ = terminate.recv() => None,
         _ = interrupt.recv() => None,

@@ -96,6 +96,7 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         cells,
         recorded,
         state: config.state.clone(),
+        access: config.access.clone(),
         retained_slots: Default::default(),
         stop_timeout: config.options.stop_timeout,
         by_slot,

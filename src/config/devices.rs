@@ -5,6 +5,7 @@ use std::path::Path;
 use super::node::Entry;
 use super::registers;
 use super::section::{Key, Section, Shape};
+use super::security::{self, Upstream};
 use super::serial::SerialLines;
 use super::tags::{self, TagConfig};
 use super::{graph, tag_list};
@@ -40,6 +41,7 @@ pub struct OpcuaLink {
     /// Each has a session of its own.
     pub device: String,
     pub url: String,
+    pub upstream: Upstream,
 }
 
 #[derive(Clone, Debug)]
@@ -85,6 +87,14 @@ const KEYS: &[Key] = &[
     Key("port", Shape::Whole, "For Modbus over TCP. Default: 502."),
     Key("serial", Shape::Text, "For modbus_rtu: an entry of `serial:`."),
     Key("url", Shape::Text, "For opcua: opc.tcp://HOST:PORT."),
+    Key(
+        "security",
+        Shape::Choice(security::MODES),
+        "For opcua. Default: encrypt with a `user` or a `policy`, else none.",
+    ),
+    Key("policy", Shape::Choice(security::POLICIES), "For opcua. Default: the strongest that the server offers."),
+    Key("user", Shape::Text, "For opcua: the login."),
+    Key("password", Shape::Text, "For opcua: its password."),
     Key("unit_id", Shape::Whole, "For Modbus. Default: 1."),
     Key("poll", Shape::Duration, "How often tags are read or sampled. Default: 1s."),
     Key("timeout", Shape::Duration, "How long to wait for an answer. Default: 1s for Modbus, 5s for OPC UA."),
@@ -185,8 +195,8 @@ fn link(
 ) -> Option<Link> {
     let foreign: &[&str] = match protocol {
         "opcua" => &[&MODBUS_ONLY[..], &["host", "port", "serial"]].concat(),
-        "modbus_rtu" => &["host", "port", "url"],
-        _ => &["serial", "url"],
+        "modbus_rtu" => &["host", "port", "url", "security", "policy", "user", "password"],
+        _ => &["serial", "url", "security", "policy", "user", "password"],
     };
     section.forbid(foreign, &format!("a device with `protocol: {protocol}`"), report);
     let owner = entry.key.span;
@@ -198,7 +208,11 @@ fn link(
             let url = section
                 .require("url", owner, report)?
                 .parse("opc.tcp://HOST:PORT", report, |url| Some(url).filter(is_url))?;
-            Link::Opcua(OpcuaLink { device: entry.key.value.to_string(), url: url.to_owned() })
+            Link::Opcua(OpcuaLink {
+                device: entry.key.value.to_string(),
+                url: url.to_owned(),
+                upstream: Upstream::read(section, report),
+            })
         }
         "modbus_rtu" => Link::Modbus(ModbusLink::Serial(lines.take(
             section.require("serial", owner, report)?,

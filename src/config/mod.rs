@@ -1,5 +1,6 @@
 //! From a YAML file to a description of the plant that knows where each part was written.
 
+mod access;
 mod channels;
 pub mod composite;
 mod definitions;
@@ -10,6 +11,7 @@ mod node;
 mod registers;
 pub mod schema;
 pub mod section;
+mod security;
 mod serial;
 mod servers;
 mod state;
@@ -20,11 +22,13 @@ pub mod yaml;
 
 use std::path::Path;
 
+pub use access::{Access, Role, Secret, User};
 pub use composite::Composite;
 pub use definitions::{Definition, Definitions};
 pub use devices::{DeviceConfig, DeviceSettings, Link, ModbusLink, OpcuaLink, WriteFunction};
 pub use graph::{BlockConfig, Graph, VariableConfig, Wire};
 pub use node::{Entry, Node, Plain};
+pub use security::{KeyPair, POLICIES, Security};
 
 pub use servers::{Listen, MapEntry, ModbusConfig, OnBad, RtuServer, Servers};
 pub use state::{HistoryConfig, StateConfig};
@@ -45,6 +49,7 @@ pub struct Config {
     pub options: Options,
     pub servers: Servers,
     pub state: StateConfig,
+    pub access: Access,
     pub hardware: Hardware,
 }
 
@@ -71,6 +76,8 @@ pub const KEYS: &[Key] = &[
     servers::OPCUA,
     servers::HTTP,
     state::STATE,
+    access::USERS,
+    access::ANONYMOUS,
     Key("options", Shape::Section(OPTION_KEYS), "Settings for the whole plant."),
 ];
 
@@ -121,7 +128,8 @@ impl Config {
             },
             hardware: Hardware { serial: lines.numbered(), channels: channels::read(&section, report) },
             state: StateConfig::read(&section, folder, report),
-            servers: Servers::read(&section, &mut lines, report),
+            servers: Servers::read(&section, &mut lines, folder, report),
+            access: Access::read(&section, report),
         }
     }
 }

@@ -1,8 +1,12 @@
 //! `modbus:`, `opcua:` and `http:`.
 
+use std::path::Path;
+
+use super::access;
 use super::node::Entry;
 use super::registers::{self, Placement};
 use super::section::{Key, Section, Shape};
+use super::security::{self, KeyPair, Security};
 use super::serial::SerialLines;
 use crate::diagnostic::{Located, Report};
 use crate::hardware::SerialLine;
@@ -30,6 +34,7 @@ pub struct ModbusConfig {
     pub on_bad: OnBad,
     pub map: Vec<MapEntry>,
     pub rtu: Option<RtuServer>,
+    pub write_from: Option<Vec<ipnet::IpNet>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -52,14 +57,20 @@ pub enum OnBad {
     Last,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct OpcuaConfig {
     pub listen: Listen,
+    /// Port 0 stands for the one that it listens on.
+    pub advertise: Option<Listen>,
+    pub security: Vec<Security>,
+    pub keys: Option<KeyPair>,
 }
 
 #[derive(Clone, Debug)]
 pub struct HttpConfig {
     pub listen: Listen,
+    pub tls: Option<KeyPair>,
+    pub hosts: Vec<String>,
     /// Names, where `*` matches anything. `None` for the declared variables and the tags.
     pub metric_variables: Option<Vec<Located<String>>>,
 }
@@ -82,6 +93,11 @@ const MODBUS_KEYS: &[Key] = &[
     LISTEN,
     registers::ORDER,
     ON_BAD,
+    Key(
+        "write_from",
+        Shape::List(&Shape::Text),
+        "The addresses and networks that may write. Default: anyone on a loopback listener, else nobody.",
+    ),
     Key("rtu", Shape::Section(RTU_KEYS), "Serves the same map on a serial line too."),
     Key(
         "map",
@@ -96,9 +112,22 @@ const RTU_KEYS: &[Key] = &[
 ];
 const MAP_KEYS: &[Key] =
     &[registers::AT, registers::RAW_TYPE, registers::ORDER, registers::SCALE, registers::OFFSET, ON_BAD];
-const OPCUA_KEYS: &[Key] = &[LISTEN];
+const OPCUA_KEYS: &[Key] = &[
+    LISTEN,
+    Key("advertise", Shape::Text, "The HOST or HOST:PORT that clients are told, and that the certificate names."),
+    Key(
+        "security",
+        Shape::List(&Shape::Choice(security::MODES)),
+        "The modes offered. Default: all, but for none if there are users.",
+    ),
+    security::CERTIFICATE,
+    security::PRIVATE_KEY,
+];
 const HTTP_KEYS: &[Key] = &[
     LISTEN,
+    security::CERTIFICATE,
+    security::PRIVATE_KEY,
+    Key("hosts", Shape::List(&Shape::Text), "The names that a proxy in front of it goes by."),
     Key(
         "metric_variables",
         Shape::List(&Shape::Text),
@@ -116,29 +145,60 @@ impl Servers {
                 self.modbus.as_ref().and_then(|s| s.rtu.as_ref()) != other.modbus.as_ref().and_then(|s| s.rtu.as_ref()),
             ),
             ("`opcua.listen`", self.opcua.as_ref().map(|s| &s.listen) != other.opcua.as_ref().map(|s| &s.listen)),
+            (
+                "the security or the advertised host of `opcua` (security follows whether there are `users`)",
+                self.opcua.as_ref().zip(other.opcua.as_ref()).is_some_and(|(a, b)| a.listen == b.listen && a != b),
+            ),
+            (
+                "`http.certificate`",
+                self.http.as_ref().and_then(|s| s.tls.as_ref()) != other.http.as_ref().and_then(|s| s.tls.as_ref()),
+            ),
             ("`http.listen`", self.http.as_ref().map(|s| &s.listen) != other.http.as_ref().map(|s| &s.listen)),
         ];
         differences.into_iter().filter_map(|(name, differs)| differs.then_some(name)).collect()
     }
 
-    pub fn read(root: &Section, lines: &mut SerialLines, report: &mut Report) -> Servers {
+    pub fn read(root: &Section, lines: &mut SerialLines, folder: &Path, report: &mut Report) -> Servers {
         Servers {
             modbus: root.switched("modbus", MODBUS_KEYS, report).map(|section| ModbusConfig {
                 listen: Listen::read(&section, 5020, report),
                 rtu: rtu_server(&section, lines, report),
+                write_from: section.get("write_from").map(|list| access::networks(list, report)),
                 order: registers::order(&section, report).unwrap_or_default(),
                 on_bad: on_bad(&section, report).unwrap_or(OnBad::Exception),
                 map: section.entries("map", report).iter().filter_map(|entry| MapEntry::read(entry, report)).collect(),
             }),
-            opcua: root
-                .switched("opcua", OPCUA_KEYS, report)
-                .map(|section| OpcuaConfig { listen: Listen::read(&section, 4840, report) }),
+            opcua: root.switched("opcua", OPCUA_KEYS, report).map(|section| OpcuaConfig {
+                listen: Listen::read(&section, 4840, report),
+                advertise: section.get("advertise").and_then(|node| {
+                    node.parse("a HOST or HOST:PORT that clients can reach", report, Listen::advertised)
+                }),
+                security: modes(&section, !root.entries("users", report).is_empty(), report),
+                keys: KeyPair::read(&section, folder, report),
+            }),
             http: root.switched("http", HTTP_KEYS, report).map(|section| HttpConfig {
                 listen: Listen::read(&section, 8080, report),
+                tls: KeyPair::read(&section, folder, report),
+                hosts: section
+                    .get("hosts")
+                    .iter()
+                    .flat_map(|hosts| hosts.texts(report))
+                    .map(|host| host.value)
+                    .collect(),
                 metric_variables: section.get("metric_variables").map(|patterns| patterns.texts(report)),
             }),
         }
     }
+}
+
+fn modes(opcua: &Section, has_users: bool, report: &mut Report) -> Vec<Security> {
+    let Some(list) = opcua.get("security") else {
+        return [Security::None, Security::Sign, Security::Encrypt][usize::from(has_users)..].to_vec();
+    };
+    if list.items().is_empty() {
+        report.error(list.span, "give at least one of none, sign and encrypt");
+    }
+    list.items().iter().filter_map(|mode| mode.choice(security::MODES, report)).map(Security::named).collect()
 }
 
 fn rtu_server(modbus: &Section, lines: &mut SerialLines, report: &mut Report) -> Option<RtuServer> {
@@ -176,6 +236,14 @@ impl Listen {
             .get("listen")
             .and_then(|node| node.parse("HOST:PORT or a port from 0 to 65535", report, Self::parse));
         given.unwrap_or(Listen { host: None, port: default_port })
+    }
+
+    fn advertised(text: &str) -> Option<Listen> {
+        let is_reachable =
+            |host: &String| !host.parse::<std::net::IpAddr>().is_ok_and(|address| address.is_unspecified());
+        Self::parse(text)
+            .or_else(|| Self::parse(&format!("{text}:0")))
+            .filter(|listen| listen.host.as_ref().is_some_and(is_reachable))
     }
 
     fn parse(text: &str) -> Option<Listen> {

@@ -3,10 +3,12 @@
 mod control;
 mod devices;
 mod forces;
+mod guard;
 mod history;
 mod metrics;
 mod problem;
 mod status;
+pub mod tls;
 mod variables;
 
 use std::net::SocketAddr;
@@ -20,9 +22,10 @@ use hyper::service::Service;
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
+use tokio_rustls::TlsAcceptor;
 use utoipa::OpenApi;
 
-use crate::runtime::{Caller, Handle, Protocol};
+use crate::runtime::{Handle, Protocol};
 use crate::{limits, listener};
 use problem::Problem;
 
@@ -55,8 +58,6 @@ struct Api;
 
 fn router(handle: Handle) -> Router {
     Router::new()
-        .route("/healthz", get(status::health))
-        .route("/readyz", get(status::readiness))
         .route("/metrics", get(metrics::metrics))
         .route("/api/v1/variables", get(variables::list).patch(variables::write_many))
         .route("/api/v1/variables/{name}", get(variables::read).put(variables::write))
@@ -69,6 +70,9 @@ fn router(handle: Handle) -> Router {
         .route("/api/v1/start", post(control::start))
         .route("/api/v1/status", get(status::status))
         .route("/api/v1/openapi.json", get(async || Json(Api::openapi())))
+        .route_layer(axum::middleware::from_fn_with_state(handle.clone(), guard::guard))
+        .route("/healthz", get(status::health))
+        .route("/readyz", get(status::readiness))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them"))
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
@@ -77,14 +81,14 @@ fn router(handle: Handle) -> Router {
         .with_state(handle)
 }
 
-pub async fn serve(listener: TcpListener, address: SocketAddr, handle: Handle) {
+pub async fn serve(listener: TcpListener, address: SocketAddr, tls: Option<TlsAcceptor>, handle: Handle) {
     let metrics = handle.metrics().server(Protocol::Http);
     let routes = TowerToHyperService::new(router(handle));
     let connect = |stream, peer, activity: listener::Activity| {
-        let (routes, metrics) = (routes.clone(), metrics.clone());
+        let (routes, metrics, tls) = (routes.clone(), metrics.clone(), tls.clone());
         let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
             activity.note();
-            request.extensions_mut().insert(Caller::anonymous(Protocol::Http, address, Some(peer)));
+            request.extensions_mut().insert(guard::Ends { listener: address, peer });
             let (response, metrics) = (routes.call(request), metrics.clone());
             async move {
                 response.await.inspect(|response| {
@@ -95,7 +99,15 @@ pub async fn serve(listener: TcpListener, address: SocketAddr, handle: Handle) {
         });
         async move {
             let mut http = hyper::server::conn::http1::Builder::new();
-            if let Err(error) = http.max_buf_size(HEADER_BYTES).serve_connection(TokioIo::new(stream), service).await {
+            http.max_buf_size(HEADER_BYTES);
+            let served = match tls {
+                None => http.serve_connection(TokioIo::new(stream), service).await,
+                Some(tls) => match tls.accept(stream).await {
+                    Ok(stream) => http.serve_connection(TokioIo::new(stream), service).await,
+                    Err(error) => return tracing::debug!(%peer, %error, "TLS handshake failed"),
+                },
+            };
+            if let Err(error) = served {
                 tracing::debug!(%peer, %error, "HTTP connection closed");
             }
         }

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use super::problem::Problem;
 use crate::plant::RunState;
-use crate::runtime::Handle;
+use crate::runtime::{Handle, Protocol};
 
 /// A scan this long overdue means that the logic is not scanning.
 const OVERDUE: Duration = Duration::from_secs(5);
@@ -30,6 +30,8 @@ pub struct Status {
     overruns: u64,
     variables: usize,
     forces: usize,
+    /// Open connections, by server.
+    clients: std::collections::BTreeMap<String, i64>,
     /// Why `state` or `history` cannot be saved; empty if all is well.
     store_errors: std::collections::BTreeMap<String, String>,
     tasks: Vec<TaskStatus>,
@@ -69,6 +71,9 @@ pub async fn status(State(handle): State<Handle>) -> Json<Status> {
         overruns: image.plant.system.overruns(&image.memory),
         variables: image.plant.variables.count(),
         forces: image.forces.len(),
+        clients: [Protocol::Modbus, Protocol::Opcua, Protocol::Http]
+            .map(|server| (server.name().to_owned(), handle.metrics().server(server).connections.get()))
+            .into(),
         store_errors: handle.store_troubles().into_iter().map(|(part, why)| (part.to_owned(), why)).collect(),
         tasks: tasks.collect(),
     })

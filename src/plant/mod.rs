@@ -22,7 +22,7 @@ pub use snapshot::{Drive, Reading, Snapshot};
 pub use system::{RunState, SystemSlots};
 pub use variable::{Details, Group, GroupKind, Kind, Part, Variable, VariableId, Variables};
 
-use crate::config::{Servers, StateConfig};
+use crate::config::{Access, Servers, StateConfig};
 use crate::engine::Program;
 use crate::value::{NameMap, Quality, Slot, Time, Type};
 
@@ -51,6 +51,7 @@ pub struct Plant {
     /// By variable.
     pub recorded: Vec<Arc<Recorded>>,
     pub state: StateConfig,
+    pub access: Access,
 }
 
 pub struct Recorded {

@@ -1,7 +1,11 @@
-//! Who is asking, and what they may do.
+//! Who is asking, and what they may do: decided here for every protocol.
 
 use std::fmt;
 use std::net::SocketAddr;
+
+use super::{Handle, WriteError};
+use crate::config::Role;
+use crate::plant::Plant;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Protocol {
@@ -12,19 +16,14 @@ pub enum Protocol {
     Local,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Role {
-    Viewer,
-    Engineer,
-}
-
 #[derive(Clone, Debug)]
 pub struct Caller {
     pub protocol: Protocol,
     pub peer: Option<SocketAddr>,
-    pub role: Role,
     /// Who has logged in; for the process itself, what set it off.
     pub user: Option<String>,
+    /// It came through a listener on loopback, or a serial line that takes writes.
+    is_near: bool,
 }
 
 impl Protocol {
@@ -41,32 +40,71 @@ impl Protocol {
 
 impl Caller {
     pub fn anonymous(protocol: Protocol, listener: SocketAddr, peer: Option<SocketAddr>) -> Caller {
-        let role = if listener.ip().to_canonical().is_loopback() { Role::Engineer } else { Role::Viewer };
-        Caller { protocol, peer, role, user: None }
+        Caller { protocol, peer, user: None, is_near: listener.ip().to_canonical().is_loopback() }
     }
 
     pub fn serial(read_only: bool) -> Caller {
-        Caller {
-            protocol: Protocol::ModbusRtu,
-            peer: None,
-            user: None,
-            role: if read_only { Role::Viewer } else { Role::Engineer },
-        }
+        Caller { protocol: Protocol::ModbusRtu, peer: None, user: None, is_near: !read_only }
     }
 
     pub fn local(cause: &str) -> Caller {
-        Caller { protocol: Protocol::Local, peer: None, role: Role::Engineer, user: Some(cause.to_owned()) }
+        Caller { protocol: Protocol::Local, peer: None, user: Some(cause.to_owned()), is_near: true }
     }
 
-    pub fn may_write(&self) -> bool {
-        self.role > Role::Viewer
+    /// Worked out for each request, so that a reload applies to those who are connected.
+    pub fn role(&self, plant: &Plant) -> Role {
+        let (access, operator_if) = (&plant.access, |may_write| if may_write { Role::Operator } else { Role::Viewer });
+        match (self.protocol, &self.user) {
+            (Protocol::Local, _) => Role::Engineer,
+            (Protocol::ModbusRtu, _) => operator_if(self.is_near),
+            (Protocol::Modbus, _) => {
+                operator_if(match plant.servers.modbus.as_ref().and_then(|server| server.write_from.as_ref()) {
+                    Some(networks) => self
+                        .peer
+                        .is_some_and(|peer| networks.iter().any(|network| network.contains(&peer.ip().to_canonical()))),
+                    None => self.is_near,
+                })
+            }
+            (_, Some(name)) => {
+                access.users.iter().find(|user| user.name == *name).map_or(Role::Nobody, |user| user.role)
+            }
+            (_, None) => access.anonymous.unwrap_or(match self.is_near {
+                _ if !access.users.is_empty() => Role::Nobody,
+                true => Role::Engineer,
+                false => Role::Viewer,
+            }),
+        }
+    }
+
+    /// The setting that would give it the role `needed`.
+    fn remedy(&self, needed: Role) -> String {
+        let role = needed.name();
+        match (self.protocol, &self.user, self.peer) {
+            (Protocol::Modbus, _, Some(peer)) => {
+                format!("`modbus: {{write_from: [{}]}}` would allow it", peer.ip().to_canonical())
+            }
+            (Protocol::ModbusRtu, ..) => "`modbus.rtu.read_only: false` would allow it".to_owned(),
+            (_, Some(user), _) => format!("`users.{user}.role: {role}` would allow it"),
+            _ => format!("a login from `users:`, or `anonymous: {role}`, would allow it"),
+        }
+    }
+}
+
+impl Handle {
+    /// Servers ask early where their protocol orders its errors.
+    pub fn require(&self, caller: &Caller, needed: Role) -> Result<(), WriteError> {
+        if caller.role(&self.image().plant) >= needed {
+            return Ok(());
+        }
+        let why = format!("this takes the role {}; {}", needed.name(), caller.remedy(needed));
+        tracing::warn!(client = %caller, "refused: {why}");
+        Err(WriteError::Denied(why))
     }
 }
 
 impl fmt::Display for Caller {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.protocol.name())?;
-        self.user.iter().try_for_each(|user| write!(f, " {user}"))?;
+        write!(f, "{} {}", self.protocol.name(), self.user.as_deref().unwrap_or("anonymous"))?;
         self.peer.map_or(Ok(()), |peer| write!(f, " {peer}"))
     }
 }

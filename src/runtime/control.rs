@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::scan_thread::Command;
 use super::{Caller, Handle, WriteError};
+use crate::config::Role;
 use crate::engine::Start;
 use crate::plant::RunState;
 
@@ -14,7 +15,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 impl Handle {
     /// Returns once the stop tasks have ended.
     pub async fn stop(&self, caller: &Caller) -> Result<(), WriteError> {
-        self.check_may_control(caller)?;
+        self.require(caller, Role::Engineer)?;
         tracing::info!(client = %caller, from = self.image().state.name(), "stop");
         self.ask(Command::Stop).await??;
         self.settle().await;
@@ -23,7 +24,7 @@ impl Handle {
 
     /// Returns once every task has run, or the logic has faulted again.
     pub async fn start_logic(&self, caller: &Caller, start: Option<Start>) -> Result<(), WriteError> {
-        self.check_may_control(caller)?;
+        self.require(caller, Role::Engineer)?;
         tracing::info!(client = %caller, from = self.image().state.name(), kind = ?start, "start");
         // So that the backup before a cold start is up to date.
         self.save_retained().await;

@@ -2,12 +2,13 @@
 
 use super::scan_thread::Command;
 use super::{Caller, Handle, Write, WriteError, wall_clock};
+use crate::config::Role;
 use crate::plant::{Forced, Plant};
 use crate::value::json;
 
 impl Handle {
     pub async fn force(&self, caller: &Caller, plant: &Plant, write: Write) -> Result<(), WriteError> {
-        self.check_may_control(caller)?;
+        self.require(caller, Role::Engineer)?;
         write.check(plant)?;
         let _no_reload = self.shared.reloading.read().await;
         let (name, Write { part, words, .. }) =
@@ -20,7 +21,7 @@ impl Handle {
     }
 
     pub async fn release(&self, caller: &Caller, name: &str) -> Result<(), WriteError> {
-        self.check_may_control(caller)?;
+        self.require(caller, Role::Engineer)?;
         let value = || {
             let image = self.image();
             image.plant.variables.part(name).map(|part| image.snapshot().read(&part).json()).unwrap_or_default()

@@ -91,11 +91,7 @@ impl Metrics {
                 "Time from when a scan was due to its start.",
                 &["task"],
             ),
-            connections: gauge(
-                "gateway_server_connections",
-                "Open client connections; for OPC UA, sessions.",
-                &["server"],
-            ),
+            connections: gauge("gateway_server_connections", "Open client connections.", &["server"]),
             requests: counter(
                 "gateway_server_requests_total",
                 "Requests answered; for OPC UA, reads, writes and browses.",

@@ -6,6 +6,7 @@ mod devices;
 mod driver;
 mod forces;
 mod image;
+mod logins;
 mod metrics;
 mod recorder;
 mod reload;
@@ -24,6 +25,7 @@ pub use access::{Caller, Protocol};
 pub use devices::{DeviceWrite, PlannedRequest};
 pub use driver::{Driver, back_off};
 pub use image::Image;
+pub use logins::Credentials;
 pub use metrics::{Metrics, ServerMetrics};
 pub use reload::{Origin, ReloadError};
 pub use writes::{Write, WriteError};
@@ -55,6 +57,7 @@ struct Shared {
     saver: tokio::sync::Mutex<Option<saving::Saver>>,
     archive: parking_lot::Mutex<Option<recorder::Archive>>,
     troubles: saving::Troubles,
+    logins: logins::Logins,
 }
 
 /// The plant as it changes; `None` once the gateway is shutting down.

@@ -7,6 +7,7 @@ use tokio::task::block_in_place;
 
 use super::scan_thread::Command;
 use super::{Caller, Handle, WriteError};
+use crate::config::Role;
 use crate::diagnostic::Report;
 use crate::engine::Engine;
 use crate::logic::Swap;
@@ -45,7 +46,7 @@ impl Origin {
 impl Handle {
     /// A bad config changes nothing, and neither does a dry run.
     pub async fn reload(&self, caller: &Caller, dry_run: bool) -> Result<Changes, ReloadError> {
-        self.check_may_control(caller)?;
+        self.require(caller, Role::Engineer)?;
         let (handle, caller) = (self.clone(), caller.clone());
         let mut origin = self.shared.origin.clone().lock_owned().await;
         // A task of its own, so that a client who hangs up cannot leave it half done.

@@ -84,6 +84,7 @@ impl ScanThread {
                 saver: Default::default(),
                 archive: Default::default(),
                 troubles: Default::default(),
+                logins: Default::default(),
                 plants: watch::Sender::new(Some(plant)),
             }),
             logic,

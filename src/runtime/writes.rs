@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::scan_thread::Command;
 use super::{Caller, Handle};
+use crate::config::Role;
 use crate::plant::{Forced, Part, Plant, VariableId};
 use crate::value::{Type, json};
 
@@ -87,26 +88,12 @@ impl Write {
 }
 
 impl Handle {
-    /// Whether `caller` may write at all. Servers ask early where their protocol orders its errors.
-    pub fn check_may_write(&self, caller: &Caller) -> Result<(), WriteError> {
-        if caller.may_write() {
-            return Ok(());
-        }
-        let why = "this listener is not on loopback, so it is read-only; `listen: 127.0.0.1:PORT` would allow writes";
-        tracing::warn!(client = %caller, "write refused: {why}");
-        Err(WriteError::Denied(why.into()))
-    }
-
-    pub fn check_may_control(&self, caller: &Caller) -> Result<(), WriteError> {
-        self.check_may_write(caller)
-    }
-
     /// Whether `caller` may write this variable, whatever the value.
     pub fn check_writable(&self, caller: &Caller, plant: &Plant, id: VariableId) -> Result<(), WriteError> {
         if !plant.variables[id].details.writable {
             return Err(WriteError::ReadOnly(plant.variables.name(id).to_owned()));
         }
-        self.check_may_write(caller)
+        self.require(caller, Role::Operator)
     }
 
     /// Applies all of `writes` between two scans, or none. Once it returns, every read sees them.

@@ -54,6 +54,7 @@ class Gateway:
         self.command = [*prefix, BINARY, "--config", str(config), "--bind", self.host, "--log-format", "json"]
         self.command += arguments
         self.env = {**os.environ, **(env or {})}
+        self.headers = {}
         self.process = None
         self.log = []
 
@@ -98,7 +99,7 @@ class Gateway:
         connection = self.connection()
         try:
             data = body if body is None or isinstance(body, bytes) else json.dumps(body)
-            connection.request(method, path, data, headers or {})
+            connection.request(method, path, data, self.headers if headers is None else headers)
             response = connection.getresponse()
             text = response.read().decode()
             is_json = "json" in response.getheader("content-type", "")

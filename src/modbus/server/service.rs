@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::registers;
+use crate::config::Role;
 use crate::modbus::pdu::{self, Area, Exception, Request};
 use crate::plant::Plant;
 use crate::runtime::{Caller, Handle, ServerMetrics, Write, WriteError};
@@ -49,7 +50,7 @@ impl Service {
 
     async fn perform(&self, pdu: &[u8], out: &mut Vec<u8>) -> Result<(), Exception> {
         if pdu::is_write(pdu[0]) {
-            self.handle.check_may_write(&self.caller)?;
+            self.handle.require(&self.caller, Role::Operator)?;
         }
         match Request::parse(pdu)? {
             Request::Read(area) => self.read(&area, out),

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ::opcua::client::{ClientBuilder, Session, SessionActivity, SessionPollResult};
+use ::opcua::client::{ClientBuilder, IdentityToken, Session, SessionActivity, SessionPollResult};
 use ::opcua::types::{
     AttributeId, DataValue, EndpointDescription, MessageSecurityMode, NodeId, ReadValueId, ServerState, StatusCode,
     TimestampsToReturn, VariableId, Variant, WriteValue,
@@ -14,8 +14,8 @@ use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::timeout;
 
-use crate::config::{At, OpcuaLink};
-use crate::opcua::variant;
+use crate::config::{At, OpcuaLink, POLICIES, Security};
+use crate::opcua::{Identity, message_mode, variant};
 use crate::plant::Tag;
 
 /// Nodes in one request, unless the server allows fewer.
@@ -40,15 +40,36 @@ impl Drop for AbortOnDrop {
     }
 }
 
-fn choose_endpoint(endpoints: Vec<EndpointDescription>) -> Result<EndpointDescription, String> {
-    let open = endpoints.into_iter().find(|endpoint| endpoint.security_mode == MessageSecurityMode::None);
-    open.ok_or("the server has no endpoint without security".into())
+fn choose_endpoint(link: &OpcuaLink, endpoints: Vec<EndpointDescription>) -> Result<EndpointDescription, String> {
+    let (mode, wanted) = (message_mode(link.upstream.security), link.upstream.policy);
+    let strength = |endpoint: &EndpointDescription| {
+        let policy = endpoint.security_policy_uri.as_ref().rsplit('#').next()?;
+        let known = POLICIES.iter().position(|known| *known == policy && wanted.is_none_or(|wanted| wanted == policy));
+        known.or((mode == MessageSecurityMode::None).then_some(0)).filter(|_| endpoint.security_mode == mode)
+    };
+    let best = endpoints.into_iter().filter(|endpoint| strength(endpoint).is_some()).max_by_key(strength);
+    best.ok_or(format!(
+        "the server has no endpoint with the mode {mode}{}: see `security`",
+        wanted.map(|policy| format!(" and {policy}")).unwrap_or_default()
+    ))
 }
 
 impl Connection {
-    pub async fn open(link: &OpcuaLink, patience: Duration) -> Result<Connection, String> {
-        let opened =
-            timeout(patience * 2, Self::start_session(link, patience)).await.unwrap_or(Err("no answer".into()));
+    pub async fn open(link: &OpcuaLink, identity: &Arc<Identity>, patience: Duration) -> Result<Connection, String> {
+        let mut builder = ClientBuilder::new().application_uri(&identity.uri).pki_dir("/dev/null/pki");
+        if link.upstream.security != Security::None {
+            let own = identity.clone();
+            let keys = tokio::task::spawn_blocking(move || own.keys()).await.map_err(|error| error.to_string())??;
+            // The certificate itself must be trusted; the address that we were given may be a forwarder's.
+            builder = builder
+                .pki_dir(identity.trust.folder())
+                .certificate_path(keys.certificate)
+                .private_key_path(keys.private_key)
+                .verify_server_certs(false);
+        }
+        let opened = timeout(patience * 2, Self::start_session(link, builder, patience))
+            .await
+            .unwrap_or(Err("no answer".into()));
         let mut connection = opened.map_err(|why| format!("cannot connect to {}: {why}", link.url))?;
         let limits = [
             VariableId::Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
@@ -64,11 +85,9 @@ impl Connection {
         Ok(connection)
     }
 
-    async fn start_session(link: &OpcuaLink, patience: Duration) -> Result<Connection, String> {
-        let client = ClientBuilder::new()
+    async fn start_session(link: &OpcuaLink, builder: ClientBuilder, patience: Duration) -> Result<Connection, String> {
+        let client = builder
             .application_name("gateway")
-            .application_uri("urn:gateway:client")
-            .pki_dir("/dev/null/pki")
             .session_retry_limit(0)
             .request_timeout(patience)
             .keep_alive_interval(patience / 2)
@@ -82,9 +101,16 @@ impl Connection {
         let endpoints =
             client.get_server_endpoints_from_url(link.url.as_str()).await.map_err(|error| error.to_string())?;
         // The address that the server advertises may be one that only it can reach.
-        let endpoint = EndpointDescription { endpoint_url: link.url.as_str().into(), ..choose_endpoint(endpoints)? };
-        let builder =
-            client.session_builder().connect_to_endpoint_directly(endpoint).map_err(|error| error.to_string())?;
+        let endpoint =
+            EndpointDescription { endpoint_url: link.url.as_str().into(), ..choose_endpoint(link, endpoints)? };
+        let login = link.upstream.login.as_ref().map_or(IdentityToken::Anonymous, |(user, password)| {
+            IdentityToken::new_user_name(user, password.0.as_str())
+        });
+        let builder = client
+            .session_builder()
+            .user_identity_token(login)
+            .connect_to_endpoint_directly(endpoint)
+            .map_err(|error| error.to_string())?;
         let (session, events) = builder.build(client.certificate_store().clone()).map_err(|error| error.to_string())?;
         session.disable_reconnects();
         let (loss, lost) = watch::channel(None);

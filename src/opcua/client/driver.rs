@@ -18,6 +18,7 @@ use super::connection::Connection;
 use super::values;
 use crate::config::{Link, OpcuaLink};
 use crate::limits;
+use crate::opcua::Identity;
 use crate::runtime::{DeviceWrite, Driver, Handle, PlannedRequest, Plants, WriteError, back_off, wall_clock};
 use crate::value::{Quality, Reason};
 
@@ -54,7 +55,7 @@ struct Upstream<'a> {
 }
 
 /// Runs the device behind `link` for as long as the plant has it.
-pub async fn drive(link: OpcuaLink, handle: Handle) {
+pub async fn drive(link: OpcuaLink, identity: Arc<Identity>, handle: Handle) {
     let (sender, mut writes) = mpsc::channel(limits::QUEUED_WRITES);
     let (mut plants, mut connection, own) = (handle.plants(), None, Link::Opcua(link.clone()));
     loop {
@@ -63,7 +64,7 @@ pub async fn drive(link: OpcuaLink, handle: Handle) {
         let mut driver = Driver::new(&handle, &plant, index, &sender);
         let mut subscription = None;
         tokio::select! {
-            () = stay_connected(&link, &mut driver, &mut connection, &mut subscription, &mut writes) => {}
+            () = stay_connected(&link, &identity, &mut driver, &mut connection, &mut subscription, &mut writes) => {}
             () = changed(&plants) => {}
         }
         let successor = plants.borrow().clone();
@@ -106,6 +107,7 @@ async fn refusing<T>(future: impl Future<Output = T>, driver: &Driver, writes: &
 
 async fn stay_connected(
     link: &OpcuaLink,
+    identity: &Arc<Identity>,
     driver: &mut Driver,
     kept: &mut Option<Connection>,
     subscription: &mut Option<u32>,
@@ -116,7 +118,12 @@ async fn stay_connected(
         let opened = match kept.take() {
             Some(connection) => Ok(connection),
             None => {
-                refusing(Connection::open(link, driver.device().settings.timeout.to_duration()), driver, writes).await
+                refusing(
+                    Connection::open(link, identity, driver.device().settings.timeout.to_duration()),
+                    driver,
+                    writes,
+                )
+                .await
             }
         };
         let why = match opened {

@@ -12,9 +12,9 @@ use crate::value::json;
 use connection::Connection;
 
 /// Reads each of the device's tags once.
-pub async fn probe(link: &OpcuaLink, device: &Device) -> Vec<Probed> {
+pub async fn probe(link: &OpcuaLink, identity: &std::sync::Arc<super::Identity>, device: &Device) -> Vec<Probed> {
     let read = async {
-        let connection = Connection::open(link, device.settings.timeout.to_duration()).await?;
+        let connection = Connection::open(link, identity, device.settings.timeout.to_duration()).await?;
         let nodes: Vec<_> = device.tags.iter().map(|tag| connection.node(tag).unwrap_or_default()).collect();
         let values = connection.read(&nodes, ::opcua::types::AttributeId::Value).await;
         connection.close().await;

@@ -2,27 +2,36 @@
 
 mod attributes;
 mod browse;
+mod doorway;
 mod history;
 mod node_manager;
 mod nodes;
+mod sessions;
 mod units;
 mod watches;
 
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use ::opcua::server::{Limits, Server, ServerBuilder, ServerHandle};
+use ::opcua::crypto::SecurityPolicy;
+use ::opcua::server::{Limits, Server, ServerBuilder, ServerEndpoint, ServerHandle};
 use ::opcua::types::BuildInfo;
 use tokio::net::TcpListener;
 
+use super::{Identity, message_mode};
+use crate::config::{KeyPair, POLICIES, Security};
 use crate::runtime::{Handle, Protocol};
 use node_manager::PlantNodes;
+use sessions::Sessions;
 use watches::Watches;
 
 const PRODUCT: &str = "gateway";
 const PRODUCT_URI: &str = "urn:gateway";
 /// How often subscriptions are looked at, and so the shortest publishing interval.
 const PUBLISH_TICK_MS: u64 = 10;
+/// Short, since the session of a client that has vanished counts until then.
+const SESSION_TIMEOUT_MS: u64 = 60_000;
 const NODES_A_REQUEST: usize = 100_000;
 
 /// The library's own are too low for SCADA.
@@ -31,7 +40,7 @@ fn raise(limits: &mut Limits) {
     limits.max_byte_string_length = crate::limits::VALUE_SLOTS as usize;
     limits.max_message_size = 16 << 20;
     limits.max_chunk_count = 2048;
-    limits.max_sessions = 100;
+    limits.max_sessions = sessions::MAX_SESSIONS;
     let subscriptions = &mut limits.subscriptions;
     subscriptions.max_subscriptions_per_session = 100;
     subscriptions.max_pending_publish_requests = 200;
@@ -50,27 +59,31 @@ fn raise(limits: &mut Limits) {
     operations.max_subscriptions_per_call = 100;
 }
 
-/// The host that clients are told to connect to.
-fn advertised_host(address: SocketAddr) -> String {
-    match address {
-        _ if address.ip().is_unspecified() => {
-            ::opcua::crypto::X509Data::computer_hostnames().into_iter().next().unwrap_or_else(|| "localhost".into())
+/// Without a certificate there is no security, and no way to take a password.
+fn endpoints(modes: &[Security], has_keys: bool) -> Vec<ServerEndpoint> {
+    let secure = POLICIES
+        .iter()
+        .map(|name| SecurityPolicy::from_uri(&format!("http://opcfoundation.org/UA/SecurityPolicy#{name}")));
+    let mut all = Vec::new();
+    for &mode in modes {
+        if mode == Security::None {
+            let password_security_policy = has_keys.then(|| SecurityPolicy::Basic256Sha256.to_string());
+            all.push(ServerEndpoint { password_security_policy, ..ServerEndpoint::new_none("/", &[]) });
+        } else if has_keys {
+            all.extend(secure.clone().map(|policy| ServerEndpoint::new("/", policy, message_mode(mode), &[])));
         }
-        SocketAddr::V4(address) => address.ip().to_string(),
-        SocketAddr::V6(address) => format!("[{}]", address.ip()),
     }
+    all
 }
 
-fn build(address: SocketAddr, handle: &Handle, watches: &Arc<Watches>) -> Result<(Server, ServerHandle), String> {
-    let (name, host) = (handle.plant().name.clone(), advertised_host(address));
-    let nodes = PlantNodes {
-        metrics: handle.metrics().server(Protocol::Opcua),
-        handle: handle.clone(),
-        address,
-        namespace: format!("urn:gateway:{name}"),
-        watches: watches.clone(),
-        tree: Default::default(),
-    };
+fn build(
+    identity: &Identity,
+    keys: Option<KeyPair>,
+    port: u16,
+    endpoints: Vec<ServerEndpoint>,
+    nodes: PlantNodes,
+) -> Result<(Server, ServerHandle), String> {
+    let host = if identity.host.contains(':') { format!("[{}]", identity.host) } else { identity.host.clone() };
     let build_info = BuildInfo {
         product_uri: PRODUCT_URI.into(),
         manufacturer_name: PRODUCT.into(),
@@ -78,32 +91,79 @@ fn build(address: SocketAddr, handle: &Handle, watches: &Arc<Watches>) -> Result
         software_version: env!("CARGO_PKG_VERSION").into(),
         ..BuildInfo::default()
     };
-    let mut builder = ServerBuilder::new_anonymous(format!("{PRODUCT} {name}"))
-        .application_uri(format!("urn:gateway:{name}:server"))
+    let mut builder = ServerBuilder::new()
+        .application_name(format!("{PRODUCT} {}", nodes.handle.plant().name))
+        .application_uri(&identity.uri)
         .product_uri(PRODUCT_URI)
         .build_info(build_info)
-        .discovery_urls(vec![format!("opc.tcp://{host}:{}/", address.port())])
+        .discovery_urls(vec![format!("opc.tcp://{host}:{port}/")])
         .host(host)
-        .port(address.port())
-        // Without certificates there is nothing to keep, and this folder cannot be made.
-        .pki_dir("/dev/null/pki")
+        .port(port)
+        .pki_dir(identity.trust.folder())
+        .check_cert_time(true)
         .subscription_poll_interval_ms(PUBLISH_TICK_MS)
-        .max_session_timeout_ms(3_600_000)
+        .max_session_timeout_ms(SESSION_TIMEOUT_MS)
+        .with_authenticator(nodes.sessions.clone())
         .with_node_manager(move |_| nodes);
+    if let Some(keys) = keys {
+        builder = builder.certificate_path(keys.certificate).private_key_path(keys.private_key);
+    }
+    for (index, endpoint) in endpoints.into_iter().enumerate() {
+        builder = builder.add_endpoint(index.to_string(), endpoint);
+    }
     raise(builder.limits_mut());
     builder.build()
 }
 
 /// Ends only if the server fails.
-pub async fn serve(listener: TcpListener, address: SocketAddr, handle: Handle) -> String {
-    let watches = Arc::new(Watches::default());
-    let server = match build(address, &handle, &watches) {
-        Ok((server, _)) => server,
-        Err(why) => return why,
+pub async fn serve(
+    listener: TcpListener,
+    address: SocketAddr,
+    identity: Arc<Identity>,
+    keys: Option<KeyPair>,
+    handle: Handle,
+) -> Result<(), String> {
+    let (name, Some(config)) = (handle.plant().name.clone(), handle.plant().servers.opcua.clone()) else {
+        return Ok(());
     };
-    let subscriptions = server.subscriptions();
+    let endpoints = endpoints(&config.security, keys.is_some());
+    if endpoints.is_empty() {
+        tracing::error!("with no certificate, OPC UA is not served");
+        drop(listener);
+        return std::future::pending().await;
+    }
+    let (watches, peers, metrics) =
+        (Arc::new(Watches::default()), Arc::<doorway::Peers>::default(), handle.metrics().server(Protocol::Opcua));
+    let sessions = Sessions {
+        handle: handle.clone(),
+        address,
+        peers: peers.clone(),
+        trust: identity.trust.clone(),
+        origins: Default::default(),
+    };
+    let nodes = PlantNodes {
+        metrics: metrics.clone(),
+        handle: handle.clone(),
+        sessions: sessions.into(),
+        namespace: format!("urn:gateway:{name}"),
+        watches: watches.clone(),
+        tree: Default::default(),
+    };
+    let port = config.advertise.map(|advertised| advertised.port).filter(|port| *port != 0).unwrap_or(address.port());
+    let (server, control) = build(&identity, keys, port, endpoints, nodes)?;
+    let inner = crate::listener::bind("OPC UA", &Ipv4Addr::LOCALHOST.to_string(), 0).await?;
+    let (inner_address, subscriptions) =
+        (inner.local_addr().map_err(|error| error.to_string())?, server.subscriptions());
+    let doorway = async {
+        // The library advertises the port that it finds itself on.
+        while control.info().port.compare_exchange(inner_address.port(), port, Relaxed, Relaxed).is_err() {
+            tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+        }
+        doorway::serve(listener, inner_address, peers, metrics).await;
+    };
     tokio::select! {
-        result = server.run_with(listener) => result.err().unwrap_or_else(|| "it ended".into()),
-        () = watches.run(handle, subscriptions) => "its subscriptions ended".into(),
+        result = server.run_with(inner) => result,
+        () = doorway => Ok(()),
+        () = watches.run(handle, subscriptions) => Ok(()),
     }
 }

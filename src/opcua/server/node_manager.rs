@@ -1,6 +1,5 @@
 //! Serves the plant's namespace to the OPC UA library.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use ::opcua::nodes::DefaultTypeTree;
@@ -20,16 +19,18 @@ use parking_lot::Mutex;
 use super::attributes;
 use super::browse::{self, Tree};
 use super::nodes::{NAMESPACE, Node};
+use super::sessions::Sessions;
 use super::watches::Watches;
+use crate::config::Role;
 use crate::plant::Plant;
-use crate::runtime::{Caller, Handle, Protocol, ServerMetrics, WriteError};
+use crate::runtime::{Caller, Handle, ServerMetrics, WriteError};
 
 /// Of one request's writes, how many are with the scan thread at a time.
 const WRITES_AT_ONCE: usize = 64;
 
 pub struct PlantNodes {
     pub handle: Handle,
-    pub address: SocketAddr,
+    pub sessions: Arc<Sessions>,
     pub namespace: String,
     pub watches: Arc<Watches>,
     pub metrics: ServerMetrics,
@@ -68,10 +69,6 @@ fn tailor(mut value: DataValue, range: &NumericRange, timestamps: TimestampsToRe
 }
 
 impl PlantNodes {
-    fn caller(&self, _context: &RequestContext) -> Caller {
-        Caller::anonymous(Protocol::Opcua, self.address, None)
-    }
-
     fn tree(&self) -> Arc<Tree> {
         let (plant, mut tree) = (self.handle.plant(), self.tree.lock());
         tree.take_if(|tree| !Arc::ptr_eq(&tree.plant, &plant));
@@ -101,7 +98,8 @@ impl NodeManager for PlantNodes {
         "plant"
     }
 
-    fn namespaces_for_user(&self, _: &RequestContext) -> Vec<NamespaceMetadata> {
+    fn namespaces_for_user(&self, context: &RequestContext) -> Vec<NamespaceMetadata> {
+        self.sessions.note_origin(context);
         vec![NamespaceMetadata {
             namespace_uri: self.namespace.clone(),
             namespace_index: NAMESPACE,
@@ -128,7 +126,8 @@ impl NodeManager for PlantNodes {
         nodes: &mut [&mut ReadNode],
     ) -> Result<(), StatusCode> {
         self.metrics.requests.inc();
-        let (image, may_write, now) = (self.handle.image(), self.caller(context).may_write(), DateTime::now());
+        let (image, visitor, now) = (self.handle.image(), Arc::new(self.sessions.visitor(context)?), DateTime::now());
+        let may_write = visitor.caller.role(&image.plant) >= Role::Operator;
         for node in nodes {
             match attributes::read(&image, node.node(), may_write, now)
                 .and_then(|value| tailor(value, &node.node().index_range, timestamps))
@@ -142,7 +141,7 @@ impl NodeManager for PlantNodes {
 
     async fn write(&self, context: &RequestContext, nodes: &mut [&mut WriteNode]) -> Result<(), StatusCode> {
         self.metrics.requests.inc();
-        let (caller, plant) = (self.caller(context), self.handle.plant());
+        let (caller, plant) = (self.sessions.visitor(context)?.caller, self.handle.plant());
         let writes: Vec<_> = nodes.iter().map(|node| self.write_one(&caller, &plant, node.value())).collect();
         let results: Vec<_> = futures_util::stream::iter(writes).buffered(WRITES_AT_ONCE).collect().await;
         self.metrics.errors.inc_by(results.iter().any(Result::is_err).into());
@@ -154,18 +153,20 @@ impl NodeManager for PlantNodes {
 
     async fn history_read_raw_modified(
         &self,
-        _: &RequestContext,
+        context: &RequestContext,
         details: &ReadRawModifiedDetails,
         nodes: &mut [&mut HistoryNode],
         timestamps: TimestampsToReturn,
     ) -> Result<(), StatusCode> {
         self.metrics.requests.inc();
+        self.sessions.visitor(context)?;
         tokio::task::block_in_place(|| super::history::read(&self.handle, details, nodes, timestamps));
         Ok(())
     }
 
     async fn browse(&self, context: &RequestContext, nodes: &mut [BrowseNode]) -> Result<(), StatusCode> {
         self.metrics.requests.inc();
+        self.sessions.visitor(context)?;
         for node in nodes.iter_mut().filter(|node| browse::concerns_us(node.node_id())) {
             self.tree().browse(node, &*context.type_tree.read());
         }
@@ -187,12 +188,13 @@ impl NodeManager for PlantNodes {
         context: &RequestContext,
         items: &mut [&mut CreateMonitoredItem],
     ) -> Result<(), StatusCode> {
-        let (image, may_write, now) = (self.handle.image(), self.caller(context).may_write(), DateTime::now());
+        let (image, visitor, now) = (self.handle.image(), Arc::new(self.sessions.visitor(context)?), DateTime::now());
+        let may_write = visitor.caller.role(&image.plant) >= Role::Operator;
         for item in items {
             match attributes::read(&image, item.item_to_monitor(), may_write, now) {
                 Ok(value) => {
                     item.set_initial_value(value);
-                    self.watches.add(&image, item, now);
+                    self.watches.add(&image, item, &visitor, now);
                     item.set_status(StatusCode::Good);
                 }
                 Err(status) => item.set_status(status),

@@ -13,10 +13,12 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use super::nodes::Node;
+use super::sessions::Visitor;
 use crate::opcua::variant;
 use crate::plant::{Plant, VariableId};
 use crate::runtime::{Handle, Image};
 
+const ACCESS_LOOK: Duration = Duration::from_secs(1);
 const FASTEST_LOOK: Duration = Duration::from_millis(1);
 const SLOWEST_LOOK: Duration = Duration::from_millis(20);
 /// The library registers an item soon after we accept it, and may drop it without telling us.
@@ -31,6 +33,8 @@ struct Watch {
     variable: Option<VariableId>,
     /// Only ever compared, and weak so that the address is not used again.
     plant: Weak<Plant>,
+    visitor: Arc<Visitor>,
+    is_denied: bool,
     /// `None` for an item that samples as its subscription publishes.
     interval: Option<Duration>,
     enabled: bool,
@@ -53,7 +57,7 @@ fn interval(milliseconds: f64) -> Option<Duration> {
 
 impl Watches {
     /// Starts to watch `item` if it is a variable's value, and gives it its first.
-    pub fn add(&self, image: &Image, item: &mut CreateMonitoredItem, server_time: DateTime) {
+    pub fn add(&self, image: &Image, item: &mut CreateMonitoredItem, visitor: &Arc<Visitor>, server_time: DateTime) {
         let node = item.item_to_monitor().node_id.clone();
         let (Some(Node::Variable(variable)), AttributeId::Value) = (
             Node::find(&image.plant, &node)
@@ -68,6 +72,8 @@ impl Watches {
             node,
             variable: Some(variable),
             plant: Arc::downgrade(&image.plant),
+            visitor: visitor.clone(),
+            is_denied: false,
             interval,
             enabled,
             words: Box::default(),
@@ -97,7 +103,12 @@ impl Watches {
     }
 
     pub async fn run(&self, handle: Handle, subscriptions: Arc<SubscriptionCache>) {
+        let mut checked_at = Instant::now();
         loop {
+            if checked_at.elapsed() > ACCESS_LOOK {
+                checked_at = Instant::now();
+                self.check_access(&handle.plant());
+            }
             let is_idle = self.items.lock().is_empty();
             if is_idle {
                 self.added.notified().await;
@@ -106,6 +117,15 @@ impl Watches {
                 (handle.image().plant.program.shortest_period().to_duration() / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK);
             self.push_changes(&handle, &subscriptions, 2 * pause);
             tokio::time::sleep(pause).await;
+        }
+    }
+
+    /// A user or a certificate that has been taken away gets no more values.
+    fn check_access(&self, plant: &Plant) {
+        let mut verdicts = std::collections::HashMap::new();
+        for watch in self.items.lock().values_mut() {
+            watch.is_denied =
+                !*verdicts.entry(Arc::as_ptr(&watch.visitor)).or_insert_with(|| watch.visitor.may_read(plant));
         }
     }
 
@@ -119,10 +139,11 @@ impl Watches {
                 return true;
             }
             watch.follow(&image.plant);
-            let reading = watch.variable.map(|variable| image.snapshot().read_variable(variable));
-            let (status, same_words) = reading.map_or((StatusCode::BadNodeIdUnknown, false), |reading| {
-                (variant::status(&reading), *reading.words == *watch.words)
-            });
+            let reading = watch.source().map(|variable| image.snapshot().read_variable(variable));
+            let (status, same_words) = reading.map_or_else(
+                |status| (status, false),
+                |reading| (variant::status(&reading), *reading.words == *watch.words),
+            );
             if watch.status == Some(status) && (same_words || status.is_bad()) {
                 return true;
             }
@@ -148,6 +169,14 @@ impl Watches {
 }
 
 impl Watch {
+    fn source(&self) -> Result<VariableId, StatusCode> {
+        if self.is_denied {
+            Err(StatusCode::BadUserAccessDenied)
+        } else {
+            self.variable.ok_or(StatusCode::BadNodeIdUnknown)
+        }
+    }
+
     fn follow(&mut self, plant: &Arc<Plant>) {
         if self.plant.as_ptr() != Arc::as_ptr(plant) {
             self.plant = Arc::downgrade(plant);
@@ -161,8 +190,8 @@ impl Watch {
     /// The variable's value, with a source time that the library will let through. A sample may be
     /// taken up to `slack` early, so that jitter does not make it miss a scan.
     fn sample(&mut self, image: &Image, now: Instant, slack: Duration, server_time: DateTime) -> DataValue {
-        let Some(variable) = self.variable else {
-            (self.status, self.source_time) = (Some(StatusCode::BadNodeIdUnknown), None);
+        let Ok(variable) = self.source() else {
+            (self.status, self.source_time) = (self.source().err(), None);
             return DataValue { status: self.status, server_timestamp: Some(server_time), ..DataValue::null() };
         };
         let (reading, stamp) = (image.snapshot().read_variable(variable), image.time_of(variable));

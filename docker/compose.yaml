@@ -1,0 +1,26 @@
+# docker compose -f docker/compose.yaml up
+services:
+  gateway:
+    build: {context: .., dockerfile: docker/Dockerfile}
+    image: gateway
+    # The name in the OPC UA certificate, unless the config has `opcua.advertise`.
+    hostname: gateway
+    read_only: true
+    cap_drop: [ALL]
+    restart: unless-stopped
+    ports: ["4840:4840", "5020:5020", "8080:8080"]
+    volumes:
+      - state:/state
+      # Your own plant: a folder, so that a reload sees a file that an editor has replaced.
+      # - ./my-plant:/config:ro
+
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    restart: unless-stopped
+    ports: ["127.0.0.1:9090:9090"]
+    volumes:
+      - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./alerts.yml:/etc/prometheus/alerts.yml:ro
+
+volumes:
+  state:
