@@ -33,3 +33,5 @@ pub const HISTORY_POINTS: usize = 100_000;
 pub const PORT_QUEUE_BYTES: usize = 128 << 10;
 pub const SOCKETS: usize = 128;
 pub const LOOKUPS: usize = 64;
+/// Variables in one event stream.
+pub const STREAMED: usize = 10_000;

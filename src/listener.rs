@@ -17,11 +17,22 @@ const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 
 /// A connection's sign of life: bytes alone do not count, only whole requests.
 #[derive(Clone, Default)]
-pub struct Activity(Arc<AtomicBool>);
+pub struct Activity(Arc<Signs>);
+
+#[derive(Default)]
+struct Signs {
+    is_active: AtomicBool,
+    is_given_up: AtomicBool,
+}
 
 impl Activity {
     pub fn note(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.0.is_active.store(true, Ordering::Relaxed);
+    }
+
+    /// Has the connection closed, though it may be stuck in a write.
+    pub fn give_up(&self) {
+        self.0.is_given_up.store(true, Ordering::Relaxed);
     }
 }
 
@@ -34,7 +45,7 @@ struct Connection {
 
 impl Connection {
     fn refresh(&mut self, now: Instant) {
-        if self.activity.0.swap(false, Ordering::Relaxed) {
+        if self.activity.0.is_active.swap(false, Ordering::Relaxed) {
             (self.has_been_served, self.last_active) = (true, now);
         }
     }
@@ -69,7 +80,8 @@ pub async fn serve<F>(
             Some(_) = tasks.join_next() => connections.retain(|connection| !connection.task.is_finished()),
             now = sweep.tick() => {
                 connections.iter_mut().for_each(|connection| connection.refresh(now));
-                connections.iter().filter(|c| now.duration_since(c.last_active) > idle).for_each(|c| c.task.abort());
+                let is_over = |c: &&Connection| now.duration_since(c.last_active) > idle || c.activity.0.is_given_up.load(Ordering::Relaxed);
+                connections.iter().filter(is_over).for_each(|c| c.task.abort());
             }
             accepted = listener.accept() => match accepted {
                 Ok((stream, peer)) => {

@@ -75,6 +75,7 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
     let (variables, ids, groups) = network.symbols.finish();
     devices.iter_mut().flat_map(|device| &mut device.tags).for_each(|tag| tag.part.id = ids[tag.part.id.0 as usize]);
     let wiring = wiring::collect(&network.nodes, &order, &ids, report);
+    let externals = wiring::externals(&network.nodes, &ids);
     let register_map = register_map::build(config, given, &variables, &catalogue, report);
     let metered = metered::select(config, &variables, report);
     let recorded = cells::recorded(std::mem::take(&mut network.layout.recorded), &variables, report);
@@ -95,6 +96,7 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         limited: limited.map(|(id, ..)| id).collect(),
         cells,
         recorded,
+        externals,
         state: config.state.clone(),
         access: config.access.clone(),
         retained_slots: Default::default(),

@@ -1,6 +1,6 @@
 //! Keeps what a diagram needs of the wires.
 
-use super::network::Node;
+use super::network::{Node, Work};
 use super::order::Order;
 use crate::diagnostic::Report;
 use crate::plant::{VariableId, WireInfo};
@@ -22,4 +22,15 @@ pub fn collect(nodes: &[Node], order: &Order, ids: &[VariableId], report: &Repor
     }
     wiring.sort_by_key(|wire| wire.target);
     wiring
+}
+
+pub fn externals(nodes: &[Node], ids: &[VariableId]) -> Vec<(Box<str>, VariableId, bool)> {
+    let mut all = Vec::new();
+    for node in nodes {
+        let Work::Code(code) = &node.work else { continue };
+        let outside =
+            code.usage.reads.union(&code.usage.writes).filter(|id| !code.pins.iter().any(|(pin, _)| pin == *id));
+        all.extend(outside.map(|id| (code.name.as_str().into(), ids[*id], code.usage.writes.contains(id))));
+    }
+    all
 }

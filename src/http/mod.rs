@@ -1,13 +1,16 @@
-//! REST, health checks and metrics.
+//! REST, health checks, metrics and the live page.
 
 mod control;
 mod devices;
 mod forces;
+mod graph;
 mod guard;
 mod history;
 mod metrics;
+mod page;
 mod problem;
 mod status;
+mod stream;
 pub mod tls;
 mod variables;
 
@@ -48,6 +51,10 @@ const HEADER_BYTES: usize = 32 << 10;
         forces::force,
         forces::release,
         history::history,
+        graph::graph,
+        stream::stream,
+        page::session,
+        page::map,
         devices::devices,
         status::health,
         status::readiness,
@@ -66,11 +73,17 @@ fn router(handle: Handle) -> Router {
         .route("/api/v1/forces/{name}", put(forces::force).delete(forces::release))
         .route("/api/v1/history/{name}", get(history::history))
         .route("/api/v1/reload", post(control::reload))
+        .route("/api/v1/graph", get(graph::graph))
+        .route("/api/v1/stream", get(stream::stream))
+        .route("/api/v1/session", get(page::session))
+        .route("/api/v1/map.csv", get(page::map))
         .route("/api/v1/stop", post(control::stop))
         .route("/api/v1/start", post(control::start))
         .route("/api/v1/status", get(status::status))
         .route("/api/v1/openapi.json", get(async || Json(Api::openapi())))
         .route_layer(axum::middleware::from_fn_with_state(handle.clone(), guard::guard))
+        .route("/", get(page::index))
+        .route("/web/{*path}", get(page::file))
         .route("/healthz", get(status::health))
         .route("/readyz", get(status::readiness))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them"))
@@ -88,6 +101,7 @@ pub async fn serve(listener: TcpListener, address: SocketAddr, tls: Option<TlsAc
         let (routes, metrics, tls) = (routes.clone(), metrics.clone(), tls.clone());
         let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
             activity.note();
+            request.extensions_mut().insert(activity.clone());
             request.extensions_mut().insert(guard::Ends { listener: address, peer });
             let (response, metrics) = (routes.call(request), metrics.clone());
             async move {

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use super::problem::Problem;
 use crate::plant::RunState;
-use crate::runtime::{Handle, Protocol};
+use crate::runtime::{Handle, Image, Protocol};
 
 /// A scan this long overdue means that the logic is not scanning.
 const OVERDUE: Duration = Duration::from_secs(5);
@@ -30,6 +30,8 @@ pub struct Status {
     overruns: u64,
     variables: usize,
     forces: usize,
+    /// Rises with each reload.
+    reloads: u64,
     /// Open connections, by server.
     clients: std::collections::BTreeMap<String, i64>,
     /// Why `state` or `history` cannot be saved; empty if all is well.
@@ -50,33 +52,40 @@ struct TaskStatus {
 /// The state of the logic and its timing.
 #[utoipa::path(get, path = "/api/v1/status", responses((status = 200, body = Status, description = "The status")))]
 pub async fn status(State(handle): State<Handle>) -> Json<Status> {
-    let image = handle.image();
-    let tasks = image.plant.program.tasks.iter().map(|task| {
-        let metrics = handle.metrics().task(&task.name);
-        TaskStatus {
-            name: task.name.clone(),
-            cycle_ms: task.event.is_none().then_some(task.period.0 as f64 / 1e6),
-            scans: metrics.scans.get(),
-            overruns: metrics.overruns.get(),
-            mean_scan_ms: 1e3 * metrics.duration.get_sample_sum() / metrics.duration.get_sample_count().max(1) as f64,
+    Json(Status::new(&handle, &handle.image()))
+}
+
+impl Status {
+    pub fn new(handle: &Handle, image: &Image) -> Self {
+        let tasks = image.plant.program.tasks.iter().map(|task| {
+            let metrics = handle.metrics().task(&task.name);
+            TaskStatus {
+                name: task.name.clone(),
+                cycle_ms: task.event.is_none().then_some(task.period.0 as f64 / 1e6),
+                scans: metrics.scans.get(),
+                overruns: metrics.overruns.get(),
+                mean_scan_ms: 1e3 * metrics.duration.get_sample_sum()
+                    / metrics.duration.get_sample_count().max(1) as f64,
+            }
+        });
+        Self {
+            name: image.plant.name.clone(),
+            version: env!("CARGO_PKG_VERSION"),
+            state: image.state.name(),
+            fault: image.faults.1.as_ref().filter(|_| image.state == RunState::Faulted).map(ToString::to_string),
+            uptime_seconds: handle.started().elapsed().as_secs_f64(),
+            scan: image.scans(),
+            overruns: image.plant.system.overruns(&image.memory),
+            variables: image.plant.variables.count(),
+            forces: image.forces.len(),
+            clients: [Protocol::Modbus, Protocol::Opcua, Protocol::Http]
+                .map(|server| (server.name().to_owned(), handle.metrics().server(server).connections.get()))
+                .into(),
+            store_errors: handle.store_troubles().into_iter().map(|(part, why)| (part.to_owned(), why)).collect(),
+            reloads: handle.metrics().reloads.with_label_values(&["applied"]).get(),
+            tasks: tasks.collect(),
         }
-    });
-    Json(Status {
-        name: image.plant.name.clone(),
-        version: env!("CARGO_PKG_VERSION"),
-        state: image.state.name(),
-        fault: image.faults.1.as_ref().filter(|_| image.state == RunState::Faulted).map(ToString::to_string),
-        uptime_seconds: handle.started().elapsed().as_secs_f64(),
-        scan: image.scans(),
-        overruns: image.plant.system.overruns(&image.memory),
-        variables: image.plant.variables.count(),
-        forces: image.forces.len(),
-        clients: [Protocol::Modbus, Protocol::Opcua, Protocol::Http]
-            .map(|server| (server.name().to_owned(), handle.metrics().server(server).connections.get()))
-            .into(),
-        store_errors: handle.store_troubles().into_iter().map(|(part, why)| (part.to_owned(), why)).collect(),
-        tasks: tasks.collect(),
-    })
+    }
 }
 
 /// The process is alive.

@@ -41,6 +41,7 @@ pub struct Variable {
     /// RFC 3339.
     timestamp: String,
     writable: bool,
+    forceable: bool,
     forced: bool,
     retained: bool,
     /// It has a history.
@@ -70,11 +71,19 @@ pub struct Variables {
 pub struct Filter {
     /// Only the names that begin with this, in any letter case.
     prefix: Option<String>,
+    /// Only the names or descriptions that have this in them.
+    search: Option<String>,
+    /// At most this many.
+    limit: Option<usize>,
 }
 
 #[derive(Deserialize, ToSchema)]
 pub struct NewValue {
     pub value: Value,
+}
+
+pub fn has_prefix(name: &str, prefix: Option<&str>) -> bool {
+    prefix.is_none_or(|prefix| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)))
 }
 
 pub fn timestamp(nanoseconds: i64) -> String {
@@ -97,6 +106,7 @@ impl Variable {
             cause: plant.cause(reading.quality).map(|id| plant.variables.name(id).to_owned()),
             timestamp: timestamp(image.time_of(part.id)),
             writable: details.writable,
+            forceable: plant.why_not_forceable(part.id).is_none(),
             forced: reading.is_forced,
             retained: plant.is_retained(part.slot, part.ty.slots()),
             recorded: plant.recording_of(part.id).is_some(),
@@ -155,13 +165,22 @@ pub async fn list(
     State(handle): State<Handle>,
     filter: Result<Query<Filter>, QueryRejection>,
 ) -> Result<Response, Problem> {
-    let prefix = filter?.0.prefix.unwrap_or_default();
+    let Filter { prefix, search, limit } = filter?.0;
+    let search = search.unwrap_or_default().to_lowercase();
     off_thread(move || {
         let image: Arc<Image> = handle.image().clone();
         let variables = &image.plant.variables;
         let wanted = variables
             .leaves()
-            .filter(|(_, name, _)| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(&prefix)));
+            .filter(|(_, name, _)| has_prefix(name, prefix.as_deref()))
+            .filter(|(_, name, variable)| {
+                search.is_empty()
+                    || [Some(*name), variable.details.description.as_deref()]
+                        .iter()
+                        .flatten()
+                        .any(|text| text.to_lowercase().contains(&search))
+            })
+            .take(limit.unwrap_or(usize::MAX));
         Json(Variables::new(&image, wanted.map(|(id, ..)| variables.whole(id)))).into_response()
     })
     .await

@@ -1,6 +1,6 @@
 //! Forces as clients see them, and what can be forced.
 
-use super::{CellKind, Kind, Part, Plant};
+use super::{CellKind, Kind, Part, Plant, VariableId};
 use crate::engine::Force;
 use crate::value::Slot;
 
@@ -23,15 +23,21 @@ impl Forced {
 }
 
 impl Plant {
+    pub fn why_not_forceable(&self, id: VariableId) -> Option<&'static str> {
+        let variable = &self.variables[id];
+        if variable.kind == Kind::System || variable.ty.has_pointer() || !variable.is_leaf() {
+            return Some(
+                "only a variable, a tag or a block's output, of an elementary type or an array, can be forced",
+            );
+        }
+        let is_input = variable.kind == Kind::Input || self.variables.name(id).ends_with(".ENO");
+        is_input.then_some("an input pin, or ENO, cannot be forced: force what is wired to it")
+    }
+
     /// The engine's part of a force, and the task that computes the true value. The error says why there is none.
     pub fn force(&self, part: &Part, words: Vec<u64>) -> Result<(Force, Option<usize>), &'static str> {
+        self.why_not_forceable(part.id).map_or(Ok(()), Err)?;
         let variable = &self.variables[part.id];
-        if variable.kind == Kind::System || variable.ty.has_pointer() || !variable.is_leaf() {
-            return Err("only a variable, a tag or a block's output, of an elementary type or an array, can be forced");
-        }
-        if variable.kind == Kind::Input {
-            return Err("an input pin cannot be forced: force what is wired to it");
-        }
         let tag = self.tag_of(part.id).map(|(device, tag)| &self.devices[device].tags[tag]);
         // An output is forced ahead of its tag, which so goes on telling whether the device has the value.
         let slot = match tag.and_then(|tag| Some(tag.output.as_ref()?.source + (part.slot - tag.part.slot))) {

@@ -3,6 +3,7 @@
 mod carry;
 mod cells;
 mod device;
+mod diagram;
 mod forced;
 mod map_row;
 mod register_map;
@@ -15,6 +16,7 @@ use std::sync::{Arc, OnceLock};
 pub use carry::{Carry, Changes, Restored};
 pub use cells::{Cell, CellKind, Leaf};
 pub use device::{Device, Encoding, Output, Probed, StatusSlots, Tag};
+pub use diagram::{Arrow, Diagram};
 pub use forced::Forced;
 pub use map_row::MapRow;
 pub use register_map::{GivenAddress, Mapping, RegisterMap};
@@ -43,6 +45,8 @@ pub struct Plant {
     pub by_slot: Vec<VariableId>,
     /// By target.
     pub wiring: Vec<WireInfo>,
+    /// Blocks of code, each with a variable from outside that it uses, and whether it writes that.
+    pub externals: Vec<(Box<str>, VariableId, bool)>,
     pub cells: Vec<Cell>,
     /// Where the retained values begin, in order.
     pub retained_slots: OnceLock<Vec<Slot>>,

@@ -20,7 +20,7 @@ pub struct Metrics {
     requests: IntCounterVec,
     errors: IntCounterVec,
     pub(super) writes: IntCounterVec,
-    pub(super) reloads: IntCounterVec,
+    pub reloads: IntCounterVec,
     pub(super) samples_dropped: IntCounter,
     device_requests: IntCounterVec,
     device_errors: IntCounterVec,

@@ -1,0 +1,197 @@
+//! `/api/v1/graph`.
+
+use std::collections::HashSet;
+
+use axum::Json;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
+use axum::http::StatusCode;
+use indexmap::{IndexMap, IndexSet};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::problem::{Problem, off_thread};
+use crate::library::{self, Builtin};
+use crate::plant::{CellKind, Diagram, GroupKind, Kind, Plant};
+use crate::runtime::Handle;
+use crate::value::{NameRef, Role, Type};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
+pub struct View {
+    /// The composite to look inside. Default: the one that `around` is in.
+    scope: Option<String>,
+    /// The block or variable to begin at, if there are more than `limit`.
+    around: Option<String>,
+    /// The most nodes, up to 10,000. Default: 60.
+    limit: Option<usize>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Graph {
+    scope: String,
+    /// The node that `around` is in.
+    focus: Option<String>,
+    /// How many nodes the scope has.
+    total: usize,
+    nodes: Vec<Node>,
+    wires: Vec<Wire>,
+}
+
+#[derive(Default, Serialize, ToSchema)]
+struct Node {
+    name: String,
+    /// The name within the scope.
+    label: String,
+    /// block, variable or tag.
+    kind: &'static str,
+    r#type: String,
+    description: Option<String>,
+    /// Of a built-in block.
+    doc: Option<&'static str>,
+    /// It is a composite, and so a scope.
+    opens: bool,
+    /// Those that are wired.
+    inputs: Vec<Pin>,
+    outputs: Vec<Pin>,
+    /// Of a chart.
+    steps: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Pin {
+    name: String,
+    label: String,
+    wire: Option<String>,
+    /// Its wire reads a variable.
+    is_computed: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Wire {
+    /// Nodes.
+    from: String,
+    to: String,
+    /// Variables.
+    source: String,
+    target: String,
+    /// Through PREV.
+    previous: bool,
+}
+
+/// The declared name of a block, a device or a variable.
+fn declared<'p>(plant: &'p Plant, name: &str) -> Result<&'p str, Problem> {
+    let variable = || plant.variables.part(name).map(|part| plant.variables.name(part.id));
+    let found = plant.groups.get_key_value(&NameRef(name)).map(|(name, _)| &**name).or_else(variable);
+    found.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, format!("there is no block or variable `{name}`")))
+}
+
+/// The innermost block that has `name` inside it, and not as a pin.
+fn scope_of<'p>(plant: &Plant, name: &'p str) -> &'p str {
+    let is_block =
+        |owner: &&str| matches!(plant.groups.get(&NameRef(owner)).map(|group| &group.kind), Some(GroupKind::Block(_)));
+    name.match_indices('.').map(|(at, _)| &name[..at]).chain([name]).rev().filter(is_block).nth(1).unwrap_or("")
+}
+
+fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
+    let (plant, skipped) = (diagram.plant, diagram.scope.len() + usize::from(!diagram.scope.is_empty()));
+    let node = |(&name, kind): (&&str, &Result<&str, _>)| Node {
+        name: name.to_owned(),
+        label: name[skipped..].to_owned(),
+        kind: kind.map_or_else(
+            |id| if matches!(plant.variables[id].kind, Kind::Tag | Kind::Status) { "tag" } else { "variable" },
+            |_| "block",
+        ),
+        r#type: kind.map_or_else(|id| plant.variables[id].ty.to_string(), str::to_owned),
+        description: plant.groups.get(&NameRef(name)).and_then(|group| group.description.clone()),
+        doc: kind.ok().and_then(library::find).map(|builtin| match builtin {
+            Builtin::Block(block) => block.doc,
+            Builtin::Function(function) => function.doc,
+        }),
+        ..Node::default()
+    };
+    let mut nodes: IndexMap<&str, Node> = chosen
+        .iter()
+        .filter_map(|index| diagram.boxes.get_index(*index))
+        .map(|entry| (*entry.0, node(entry)))
+        .collect();
+    let wired: HashSet<&str> =
+        diagram.arrows.iter().filter(|arrow| chosen.contains(&arrow.from)).map(|arrow| arrow.source).collect();
+    let mut locals = HashSet::new();
+    for cell in plant.cells.iter().filter(|cell| matches!(cell.kind, CellKind::Code)) {
+        let (Some(node), Type::Struct(layout)) = (nodes.get_mut(&*cell.name), &cell.ty) else { continue };
+        node.doc = None;
+        locals.extend(
+            layout
+                .visible()
+                .filter(|field| field.role == Role::Local)
+                .map(|field| format!("{}.{}", cell.name, field.name)),
+        );
+    }
+    for (id, name, variable) in plant.variables.iter() {
+        let Some(node) = diagram.box_of(name).and_then(|owner| nodes.get_mut(owner)) else { continue };
+        let label = name[node.name.len()..].trim_start_matches('.');
+        let wire = plant.wiring.binary_search_by_key(&id, |wire| wire.target).ok().map(|index| &plant.wiring[index]);
+        let pin = || Pin {
+            name: name.to_owned(),
+            label: label.to_owned(),
+            wire: wire.map(|wire| wire.text.to_string()),
+            is_computed: wire.is_some_and(|wire| !wire.sources.is_empty()),
+        };
+        let is_own = !label.contains(['.', '[']);
+        if node.kind == "block" && wire.is_some() && !(is_own && variable.kind == Kind::Input) {
+            (node.opens, node.doc) = (true, None);
+        }
+        node.steps.extend(
+            matches!(&variable.ty, Type::Struct(layout) if layout.name == "SFC_STEP" && is_own)
+                .then(|| name.to_owned()),
+        );
+        if node.kind != "block" || variable.kind == Kind::Input {
+            node.inputs.extend((is_own && wire.is_some()).then(pin));
+        } else if is_own && (wired.contains(name) || !(label == "ENO" || locals.contains(name))) {
+            node.outputs.push(pin());
+        }
+    }
+    nodes.into_values().collect()
+}
+
+fn describe(plant: &Plant, view: &View) -> Result<Graph, Problem> {
+    let around = view.around.as_ref().map(|name| declared(plant, name)).transpose()?;
+    let scope = view
+        .scope
+        .as_ref()
+        .map_or(Ok(around.map_or("", |name| scope_of(plant, name))), |scope| declared(plant, scope))?;
+    let (diagram, limit) = (Diagram::new(plant, scope), view.limit.unwrap_or(60).clamp(1, 10_000));
+    let focus = around.and_then(|name| diagram.boxes.get_full(diagram.box_of(name)?));
+    let chosen = match focus.map_or_else(|| diagram.boxes.values().position(Result::is_ok), |(index, ..)| Some(index)) {
+        Some(start) if diagram.boxes.len() > limit => diagram.around(start, limit),
+        _ => (0..diagram.boxes.len().min(limit)).collect(),
+    };
+    let name = |index: usize| diagram.boxes.get_index(index).map(|(name, _)| (*name).to_owned()).unwrap_or_default();
+    let arrows = diagram.arrows.iter().filter(|arrow| chosen.contains(&arrow.from) && chosen.contains(&arrow.to));
+    let wires = arrows.map(|arrow| Wire {
+        from: name(arrow.from),
+        to: name(arrow.to),
+        source: arrow.source.into(),
+        target: arrow.target.into(),
+        previous: arrow.previous,
+    });
+    Ok(Graph {
+        scope: scope.to_owned(),
+        focus: focus.map(|(index, ..)| name(index)),
+        total: diagram.boxes.len(),
+        wires: wires.collect(),
+        nodes: nodes(&diagram, &chosen),
+    })
+}
+
+/// The blocks, variables and wires of the plant, or of a part of it.
+#[utoipa::path(get, path = "/api/v1/graph", params(View), responses((status = 200, body = Graph, description = "The graph"), (status = 404, body = Problem, description = "No such name")))]
+pub async fn graph(
+    State(handle): State<Handle>,
+    view: Result<Query<View>, QueryRejection>,
+) -> Result<Json<Graph>, Problem> {
+    let Query(view) = view?;
+    off_thread(move || describe(&handle.plant(), &view)).await?.map(Json)
+}

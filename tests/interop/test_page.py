@@ -1,0 +1,142 @@
+"""The live page in headless Chromium, and the stream behind it."""
+
+import json
+import socket
+
+import pytest
+from harness import PATIENCE, ROOT, wait_for
+from playwright.sync_api import expect, sync_playwright
+
+PLANT = (ROOT / "configs/plant.yaml").read_text()
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture
+def visit(tool):
+    """Opens a gateway's page, which must neither fail nor ask anyone else for anything."""
+    expect.set_options(timeout=1000 * PATIENCE)
+    with sync_playwright() as playwright:
+        flags = [*FLAGS, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*"]
+        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=flags)
+        page, troubles = browser.new_page(viewport={"width": 1600, "height": 900}), []
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("pageerror", troubles.append)
+
+        def visit(gateway):
+            address = f"http://{gateway.host}:8080/"
+            page.on("request", lambda request: address in request.url or troubles.append(request.url))
+            page.goto(address)
+            return page
+
+        yield visit
+        browser.close()
+    assert troubles == []
+
+
+def shown(page, name):
+    return page.locator(f'.diagram [data-name="{name}"] text').first
+
+
+def confirm(page, label, value=None):
+    page.locator("#inspector").get_by_role("button", name=label).click()
+    if value:
+        page.locator("dialog input").fill(value)
+    page.locator("dialog").get_by_role("button", name=label).click()
+
+
+def test_the_setpoint_is_changed_forced_and_trended_until_the_gateway_is_lost(plant, visit):
+    page = visit(plant)
+    page.locator('[data-box="setpoint"]').click()
+    confirm(page, "Write", "600")
+    expect(page.locator("dialog .error")).to_contain_text("above the maximum")
+    page.keyboard.press("Escape")
+    confirm(page, "Write", "60")
+    expect(shown(page, "pid.SP")).to_have_text("60")
+    confirm(page, "Force", "40")
+    expect(shown(page, "setpoint")).to_have_text("◆ F 40 °C")
+    expect(page.locator("#forces")).to_have_text("◆ 1 forced")
+    confirm(page, "Release")
+    expect(shown(page, "setpoint")).to_have_text("60 °C")
+    page.get_by_role("button", name="Trend").click()
+    expect(page.locator(".u-legend .u-value").last).to_have_text("60")
+    page.mouse.move(0, 0)
+    plant.set("setpoint", 50)
+    expect(page.locator(".u-legend .u-value").last).to_have_text("50")
+    page.get_by_role("link", name="Variables").click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Modbus map").click()
+    assert "setpoint,hr:0" in download.value.path().read_text()
+    page.get_by_role("link", name="Diagram").click()
+    expect(shown(page, "setpoint")).to_have_text("50 °C")
+    plant.stop()
+    expect(page.locator("#notice")).to_be_visible()
+    expect(shown(page, "setpoint")).to_have_text("–")
+    plant.start()
+    expect(shown(page, "setpoint")).to_have_text("50 °C")
+    expect(page.locator("#notice")).to_be_hidden()
+
+
+def test_a_bad_value_leads_to_its_tag_and_text_stays_text_through_a_reload(run, scripted, visit):
+    device, markup = scripted().start(), "<img src=x>"
+    config = f"""variables:
+  double: {{type: INT, from: d.raw * 2}}
+  note: {{type: STRING, init: {markup}, description: {markup}}}
+blocks: {{filter: {{type: DEBOUNCE, inputs: {{IN: double > 5}}}}}}
+devices:
+{device.config("raw: {at: 'hr:0', type: INT}")}"""
+    gateway = run(config)
+    page = visit(gateway)
+    expect(shown(page, "double")).to_have_text("0")
+    device.stop()
+    expect(shown(page, "double")).to_have_text("✕ BAD")
+    shown(page, "double").click()
+    expect(page.locator("#inspector h2")).to_have_text("d.raw")
+    gateway.config.write_text(config.replace("note", "remark"))
+    gateway.request("POST", "/api/v1/reload")
+    page.locator('[data-box="remark"]').click()
+    expect(page.locator("#inspector")).to_contain_text(markup)
+    assert page.locator("img").count() == 0
+    page.locator('[data-box="filter"] .name').click()
+    page.get_by_role("button", name="Open").click()
+    expect(page.locator('[data-box="steady"]')).to_be_visible()
+    page.get_by_role("link", name="Health").click()
+    expect(page.locator(".cards")).to_contain_text("✕ offline")
+
+
+def test_a_viewer_logs_in_sees_a_charts_step_and_can_change_nothing(run, visit):
+    config = (ROOT / "configs/filling.yaml").read_text() + "users: {ann: {password: pw, role: viewer}}"
+    page = visit(run(config, files={"blocks/a.st": (ROOT / "configs/blocks/filling.st").read_text()}))
+    page.get_by_label("User", exact=True).fill("ann")
+    page.get_by_label("Password").fill("pw")
+    page.keyboard.press("Enter")
+    page.locator(".box.block .name").first.click()
+    expect(page.locator(".steps .active")).to_have_count(1)
+    assert page.get_by_role("button", name="Force").count() == 0
+
+
+def test_ten_thousand_blocks_are_drawn_a_neighbourhood_at_a_time(run, visit):
+    blocks = "".join(f"\n  b{n}: {{type: ADD, inputs: {{IN1: b{n - 1}.OUT, IN2: step}}}}" for n in range(1, 10_000))
+    head = "cycle: 1s\nmodbus: false\nvariables: {step: {type: DINT, init: 1}}\nblocks:\n  b0: {type: MOVE, inputs: {IN: step}}"
+    page = visit(run(head + blocks))
+    page.get_by_label("Find a block").fill("b7000")
+    page.keyboard.press("Enter")
+    expect(shown(page, "b7000.OUT")).to_have_text("7001")
+    assert page.locator(".box").count() == 60
+
+
+def test_the_stream_sends_changes_alone_and_drops_a_reader_that_has_stalled(run):
+    variables = "".join(f"\n  v{n}: {{type: DINT, from: PREV(v{n}) + 1}}" for n in range(2_000))
+    gateway = run("variables:\n  a: {type: INT, writable: true}\n  b: {type: INT}" + variables)
+    connection = gateway.connection()
+    connection.request("GET", "/api/v1/stream?names=a,b")
+    events = (json.loads(line[6:]) for line in connection.getresponse() if line.startswith(b'data: {"scan"'))
+    changes = ({each["name"]: each["value"] for each in event["variables"]} for event in events if event["variables"])
+    assert next(changes) == {"a": 0, "b": 0}
+    gateway.set("a", 5)
+    assert next(changes) == {"a": 5}
+    connection.close()
+    with socket.create_connection((gateway.host, 8080), PATIENCE) as stalled:
+        stalled.sendall(b"GET /api/v1/stream?interval=20 HTTP/1.0\r\n\r\n")
+        wait_for(lambda: gateway.logged("has fallen behind"))
+        while stalled.recv(1 << 20):
+            pass
