@@ -12,6 +12,7 @@ VAR_OUTPUT
     CONNECTED : BOOL; (* The connection is up *)
     RECEIVED : STRING; (* The last line that came, without CR and LF *)
     NEW : BOOL; (* RECEIVED has come in this scan *)
+    MORE : BOOL; (* Further bytes are waiting: it takes one line a scan, so RECEIVED may be behind *)
     UNSENT : UDINT; (* Lines that could not be sent *)
 END_VAR
 VAR
@@ -43,6 +44,7 @@ END_IF;
 
 receiver(RECEIVE := TRUE, SOCKET_ID := connection.SOCKET_ID, EOTCHR := 10);
 NEW := receiver.DONE;
+MORE := receiver.MORE;
 IF NEW THEN
     RECEIVED := SEL(RIGHT(receiver.MSG, 1) = '$R', receiver.MSG, LEFT(receiver.MSG, LEN(receiver.MSG) - 1));
 END_IF;

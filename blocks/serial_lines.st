@@ -1,6 +1,7 @@
 (* Reads lines of text from a serial port, and keeps the latest.
 
-A line whose start may have been missed, after opening, an overflow or a line that was too long, is dropped. *)
+A line whose start may have been missed, after opening, an overflow or a line that was too long, is dropped. So is one that
+pauses for a second, as when a cable is pulled. *)
 FUNCTION_BLOCK SERIAL_LINES
 VAR_INPUT
     PORT : USINT := 1; (* A numbered entry of `serial:` *)
@@ -18,9 +19,19 @@ VAR
     reader : SIO_READ_STR;
     text : STRING;
     in_step : BOOL; (* The next character is the first of a line *)
-    quiet, age : TON;
+    state : SIO_STATE;
+    last_port : USINT;
+    last_length : INT;
+    quiet, stalled, age : TON;
     turn : INT;
 END_VAR
+state(PORT := PORT);
+IF state.ERROR <> 0 OR PORT <> last_port THEN
+    in_step := FALSE;
+    FRESH := FALSE;
+    quiet(IN := FALSE);
+END_IF;
+last_port := PORT;
 port_setup(ENABLE := TRUE, PORT := PORT, ERROR => ERROR);
 NEW := FALSE;
 FOR turn := 1 TO 100 DO
@@ -42,7 +53,9 @@ FOR turn := 1 TO 100 DO
     reader(ENABLE := FALSE, RXDATA := text);
 END_FOR;
 quiet(IN := reader.ERROR = 0 AND reader.RXLENGTH = 0, PT := T#200ms);
-in_step := in_step OR quiet.Q;
+stalled(IN := reader.RXLENGTH > 0 AND reader.RXLENGTH = last_length AND NOT NEW, PT := T#1s);
+last_length := reader.RXLENGTH;
+in_step := (in_step OR quiet.Q) AND NOT stalled.Q;
 age(IN := NOT NEW, PT := TIMEOUT);
 FRESH := (FRESH OR NEW) AND NOT age.Q;
 END_FUNCTION_BLOCK

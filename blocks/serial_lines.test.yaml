@@ -10,3 +10,7 @@ tests:
     - {run: 300ms, feed: {serial 1: "a\n"}, scans: 1, expect: {port.LINE: a}}
     - {unplug: [serial 1], scans: 1, expect: {port.FRESH: false, port.ERROR: 1}}
     - {plug: [serial 1], run: 1s, feed: {serial 1: "b\n"}, scans: 1, expect: {port.LINE: b, port.FRESH: true}}
+  the ends of two lines are never joined:
+    - {run: 300ms, feed: {serial 1: "12"}, scans: 200}
+    - {feed: {serial 1: "9.9\n"}, scans: 1, expect: {port.LINE: ""}}
+    - {feed: {serial 1: "5.0\n"}, scans: 1, expect: {port.LINE: "5.0"}}

@@ -245,6 +245,13 @@ impl Report {
         if let Some(help) = &diagnostic.help {
             group = group.element(Level::HELP.message(help));
         }
+        let source =
+            diagnostic.span.and_then(|span| Some((&self.sources.get(span.file.0 as usize)?.text, span.start as usize)));
+        let line =
+            source.and_then(|(text, at)| text[text.get(..at)?.rfind('\n').map_or(0, |end| end + 1)..].lines().next());
+        if line.is_some_and(|line| line.contains('\u{a0}')) {
+            group = group.element(Level::NOTE.message("this line has a no-break space; replace it with a plain one"));
+        }
         Renderer::plain().render(&[group])
     }
 }

@@ -8,14 +8,15 @@ use crate::config::Link;
 use crate::runtime::Handle;
 use crate::{modbus, opcua};
 
-/// Ends once the gateway shuts down and the safe values are out, or with an error if a task dies.
-pub async fn run(handle: Handle, identity: std::sync::Arc<opcua::Identity>) -> Result<(), String> {
+/// Ends once the gateway shuts down and the safe values are out. A task that dies is told to `deaths`, and the
+/// others go on, so that their devices still get safe values.
+pub async fn run(handle: Handle, identity: std::sync::Arc<opcua::Identity>, deaths: tokio::sync::mpsc::Sender<String>) {
     let mut plants = handle.plants();
     let (mut tasks, mut running) = (JoinSet::new(), HashMap::new());
     loop {
         let plant = plants.borrow_and_update().clone();
         if plant.is_none() && tasks.is_empty() {
-            return Ok(());
+            return;
         }
         for device in plant.iter().flat_map(|plant| &plant.devices) {
             if !running.values().any(|link| *link == device.link) {
@@ -30,7 +31,8 @@ pub async fn run(handle: Handle, identity: std::sync::Arc<opcua::Identity>) -> R
         tokio::select! {
             _ = plants.changed() => {}
             Some(ended) = tasks.join_next_with_id() => {
-                running.remove(&ended.map_err(|error| format!("a device's driver died: {error}"))?.0);
+                let ended = ended.inspect_err(|error| _ = deaths.try_send(format!("a device's driver died: {error}")));
+                running.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
             }
         }
     }

@@ -36,6 +36,7 @@ mod engine;
 mod csv_file;
 mod diagnostic;
 mod hardware;
+mod heap;
 mod limits;
 mod secrets;
 mod text_file;

@@ -1,4 +1,4 @@
-//! How much a user's files may ask for. `docs/config.md` lists these for users.
+//! How much a user's files may ask for. `docs/operating.md` lists these for users.
 
 pub const FILE_BYTES: u64 = 64 << 20;
 pub const YAML_DEPTH: usize = 64;

@@ -17,8 +17,25 @@ pub fn read(path: &Path) -> Result<String, String> {
     if bytes.len() as u64 > limits::FILE_BYTES {
         return Err(cannot(format!("it is larger than {} MiB", limits::FILE_BYTES >> 20)));
     }
+    doubt(&bytes).map_or(Ok(()), |why| Err(cannot(why)))?;
     let text = decode(&bytes).ok_or_else(|| cannot("it is not UTF-8, UTF-16 or Windows-1252 text".into()))?;
     Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+}
+
+/// Why a file that is not UTF-8 does not look like Windows-1252 either.
+fn doubt(bytes: &[u8]) -> Option<String> {
+    let at = std::str::from_utf8(bytes)
+        .err()
+        .filter(|_| Encoding::for_bom(bytes).is_none() && !bytes.contains(&0))?
+        .valid_up_to();
+    let is_mixed = bytes
+        .utf8_chunks()
+        .any(|chunk| chunk.valid().chars().any(|c| ('\u{80}'..'\u{180}').contains(&c) || c > '\u{1FFF}'));
+    let is_foreign =
+        bytes.windows(6).any(|run| run.iter().all(|byte| *byte >= 0xA0) && run.iter().any(|byte| *byte != run[0]));
+    let line = 1 + bytes[..at].iter().filter(|byte| **byte == b'\n').count();
+    (is_mixed || is_foreign)
+        .then(|| format!("line {line} is not UTF-8, and the file does not look like Windows-1252; save it as UTF-8"))
 }
 
 fn decode(bytes: &[u8]) -> Option<String> {

@@ -54,7 +54,7 @@ export function layOut(graph) {
   const model = new dagre.graphlib.Graph({ multigraph: true }).setGraph({
     rankdir: "LR",
     nodesep: 16,
-    ranksep: 36,
+    ranksep: 56,
     edgesep: 10,
   });
   for (const [id, box] of boxes) model.setNode(`n ${id}`, { width: box.width + box.room, height: box.height });

@@ -23,7 +23,7 @@ export function condition(reading) {
 export function text(reading, withUnit = true) {
   if (!reading) return "–";
   if (reading.quality === "bad") return "✕ BAD";
-  const sign = reading.forced ? "◆ F " : reading.quality === "uncertain" ? "? " : "";
+  const sign = reading.forced ? "◆ " : reading.quality === "uncertain" ? "? " : "";
   return `${sign}${format(reading.value, reading.type)}${withUnit && reading.unit ? ` ${reading.unit}` : ""}`;
 }
 

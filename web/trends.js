@@ -17,6 +17,7 @@ export function addTrend(name) {
   if (chosen.size < COLOURS.length) chosen.add(name);
 }
 
+const clock = (time) => new Date(1000 * time).toLocaleTimeString([], { hour12: false });
 const seconds = (timestamp) => Date.parse(timestamp) / 1000;
 const number = (reading) => (reading.quality === "bad" || reading.value === null ? null : Number(reading.value));
 
@@ -75,8 +76,7 @@ function plot(frame, lines) {
     height: 300,
     cursor: { drag: { x: false } },
     scales: { "on/off": { range: [-0.05, 1.05] } },
-    series: [
-      {},
+    series: [{ value: (_, time) => (time ? clock(time) : "") },
       ...lines.map((line, at) => ({
         label: line.name,
         scale: line.scale,
@@ -86,8 +86,7 @@ function plot(frame, lines) {
         points: { show: false },
       })),
     ],
-    axes: [
-      axis,
+    axes: [{ ...axis, space: 100, values: (_, times) => times.map(clock) },
       ...scales.map((scale, at) => ({
         ...axis,
         scale,

@@ -53,7 +53,10 @@ pub fn run(arguments: Arguments) -> Outcome {
         .ok_or(Failure::Usage("give a plant to run with --config FILE, or a command".into()))?;
     let (loaded_at, file) = (SystemTime::now(), ConfigFile { config });
     let loaded = file.compile_with(&arguments.state)?;
+    crate::heap::trim();
     logging::start(arguments.log_format, arguments.log_level);
+    // The usual soft limit of 1,024 descriptors is less than the servers allow together.
+    _ = rlimit::increase_nofile_limit(65_536);
     let runtime =
         tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
     let outcome = runtime.block_on(serve(loaded, file.config, loaded_at, &arguments));
@@ -139,12 +142,13 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
 
     drop(plant);
     tokio::spawn(handle.clone().log_states());
-    let mut field = tokio::spawn(field::run(handle.clone(), identity));
+    let (deaths, mut death) = tokio::sync::mpsc::channel(1);
+    let field = tokio::spawn(field::run(handle.clone(), identity, deaths));
     let mut failure = tokio::select! {
         _ = terminate.recv() => None,
         _ = interrupt.recv() => None,
         Some(ended) = servers.join_next() => Some(ended.unwrap_or_else(|error| format!("a server died: {error}"))),
-        ended = &mut field => return Err(ended.ok().and_then(Result::err).unwrap_or("the devices' drivers ended".into()).into()),
+        why = death.recv() => Some(why.unwrap_or("the devices' drivers ended".into())),
         _ = &mut scan_thread => Some(SCAN_DIED.to_owned()),
     };
     servers.abort_all();

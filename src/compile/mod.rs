@@ -44,6 +44,7 @@ pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
 /// `None` if `report` has errors, whether from reading the config or from here.
 /// `given` are the automatic Modbus addresses from before.
 pub fn compile(config: &Config, given: &[GivenAddress], report: &mut Report) -> Option<Plant> {
+    crate::heap::trim();
     // Calls are unfolded by recursion, which the limits bound, but not within a default stack.
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new()
@@ -72,10 +73,12 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
 
     let cells = cells::collect(&mut network);
     std::mem::take(&mut network.layout.subgraphs.symbols).into_iter().for_each(|inner| network.symbols.adopt(inner));
+    crate::heap::trim();
     let (variables, ids, groups) = network.symbols.finish();
     devices.iter_mut().flat_map(|device| &mut device.tags).for_each(|tag| tag.part.id = ids[tag.part.id.0 as usize]);
     let wiring = wiring::collect(&network.nodes, &order, &ids, report);
     let externals = wiring::externals(&network.nodes, &ids);
+    drop((order, network.nodes));
     let register_map = register_map::build(config, given, &variables, &catalogue, report);
     let metered = metered::select(config, &variables, report);
     let recorded = cells::recorded(std::mem::take(&mut network.layout.recorded), &variables, report);
@@ -99,6 +102,7 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         externals,
         state: config.state.clone(),
         access: config.access.clone(),
+        realtime: config.options.realtime,
         retained_slots: Default::default(),
         stop_timeout: config.options.stop_timeout,
         by_slot,

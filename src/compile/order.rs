@@ -199,6 +199,7 @@ fn reads_of(node: &Node, symbols: &Symbols) -> Vec<Read> {
     };
     reads.extend(own_pins.into_iter().chain(node.context.enables.iter().copied()).map(unwired(false)));
     reads.extend(externals.into_iter().map(unwired(true)));
+    reads.shrink_to_fit();
     reads
 }
 
@@ -228,7 +229,9 @@ fn report_loops(dependencies: &Digraph, reads: &[Vec<Read>], symbols: &Symbols, 
     let component = dependencies.components();
     let mut searched = vec![false; reads.len()];
     for start in 0..reads.len() {
-        if std::mem::replace(&mut searched[component[start]], true) {
+        if std::mem::replace(&mut searched[component[start]], true)
+            || dependencies.0[start].iter().all(|next| component[*next] != component[start])
+        {
             continue;
         }
         let Some(cycle) = dependencies.shortest_cycle(start, |node| component[node] == component[start]) else {

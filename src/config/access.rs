@@ -1,5 +1,6 @@
 //! `users:`, `anonymous:` and `modbus.write_from`.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::net::IpAddr;
 
 use ipnet::IpNet;
@@ -17,7 +18,7 @@ pub enum Role {
     Engineer,
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Hash)]
 pub struct Secret(pub String);
 
 #[derive(Clone, Debug)]
@@ -27,6 +28,8 @@ pub struct User {
     pub password: Option<Secret>,
     pub password_hash: Option<Secret>,
     pub token: Option<Secret>,
+    /// Changes with the secrets, so that a login with old ones ends.
+    pub stamp: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -132,7 +135,8 @@ impl User {
         ];
         complaints.iter().filter(|(applies, _)| *applies).for_each(|(_, complaint)| _ = report.error(span, *complaint));
         section.require("role", span, report);
-        Some(User { name, role: Role::read(&section, "role", report)?, password, password_hash, token })
+        let stamp = BuildHasherDefault::<DefaultHasher>::default().hash_one((&password, &password_hash, &token));
+        Some(User { stamp, name, role: Role::read(&section, "role", report)?, password, password_hash, token })
     }
 }
 

@@ -59,6 +59,14 @@ pub struct Options {
     pub timezone: chrono_tz::Tz,
     pub watchdog: Time,
     pub stop_timeout: Time,
+    pub realtime: Realtime,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Realtime {
+    pub priority: Option<u8>,
+    pub cpu: Option<u16>,
+    pub lock_memory: bool,
 }
 
 pub const KEYS: &[Key] = &[
@@ -90,6 +98,12 @@ const OPTION_KEYS: &[Key] = &[
     Key("watchdog", Shape::Duration, "How long the loops of Structured Text may take in one scan. Default: 1s."),
     Key("stop_timeout", Shape::Duration, "How long a stop or error task may go on. Default: 3s."),
     Key("timezone", Shape::Text, "The zone of DT_CLOCK, such as Europe/Berlin. Default: UTC."),
+    Key("realtime", Shape::Section(REALTIME_KEYS), "How the scan thread is scheduled."),
+];
+const REALTIME_KEYS: &[Key] = &[
+    Key("priority", Shape::Whole, "Its SCHED_FIFO priority, from 1 to 99."),
+    Key("cpu", Shape::Whole, "The CPU that it stays on, from 0."),
+    Key("lock_memory", Shape::Bool, "No memory is swapped out."),
 ];
 
 /// Reads as much as can be read; what cannot is in `report`. `None` if the file is not YAML at all.
@@ -111,6 +125,7 @@ impl Config {
             report.error(version.span, "this gateway reads version 1 of the config format");
         }
         let options = section.section("options", OPTION_KEYS, report);
+        let realtime = options.section("realtime", REALTIME_KEYS, report);
         let library = section.get("library").map(|paths| paths.texts(report)).unwrap_or_default();
         let mut lines = serial::SerialLines::read(&section, folder, report);
         let devices = section.entries("devices", report).iter();
@@ -121,6 +136,11 @@ impl Config {
             devices: devices.filter_map(|device| DeviceConfig::read(device, &mut lines, folder, report)).collect(),
             definitions: Definitions::load(folder, &library, report),
             options: Options {
+                realtime: Realtime {
+                    priority: realtime.whole("priority", 1..=99, report),
+                    cpu: realtime.whole("cpu", 0..=1023, report),
+                    lock_memory: realtime.flag("lock_memory", report).is_some(),
+                },
                 watchdog: options.duration("watchdog", report).unwrap_or(Time(SECOND)),
                 stop_timeout: options.duration("stop_timeout", report).unwrap_or(Time(3 * SECOND)),
                 round_real_to_int: options.choice("real_to_int", report) == Some("round"),

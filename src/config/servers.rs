@@ -127,7 +127,7 @@ const HTTP_KEYS: &[Key] = &[
     LISTEN,
     security::CERTIFICATE,
     security::PRIVATE_KEY,
-    Key("hosts", Shape::List(&Shape::Text), "The names that a proxy in front of it goes by."),
+    Key("hosts", Shape::List(&Shape::Text), "The names, as HOST or HOST:PORT, that browsers know it by."),
     Key(
         "metric_variables",
         Shape::List(&Shape::Text),

@@ -30,7 +30,7 @@ const STATE_KEYS: &[Key] = &[
 pub const HISTORY: Key =
     Key("history", Shape::Either(&[Shape::Bool, Shape::Section(HISTORY_KEYS)]), "Records its changes.");
 const HISTORY_KEYS: &[Key] = &[
-    Key("deadband", Shape::Number, "A change of no more than this is not recorded. Default: 0."),
+    Key("deadband", Shape::Number, "A change of no more than this is not recorded; for a TIME, in ms. Default: 0."),
     Key("retention", Shape::Duration, "How long changes are kept. Default: 7d."),
 ];
 

@@ -128,6 +128,11 @@ impl<'a> Builder<'a> {
         if is_plain && matches!(text, "" | "~" | "null" | "Null" | "NULL") {
             return Kind::Null;
         }
+        if is_plain && text.starts_with(['“', '‘', '„']) && text.ends_with(['”', '’', '“']) {
+            self.report
+                .warning(*span, "curly quotes are not YAML's, so they are part of this value")
+                .help("use straight ones");
+        }
         if text.contains("${") {
             return match environment::substitute(text, |name| std::env::var(name).ok()) {
                 Ok(text) => Kind::Scalar { text: text.into(), verbatim: false },
@@ -246,7 +251,7 @@ impl<'a> Builder<'a> {
             _ if line.contains(":=") => {
                 "YAML gives a value with `key: value`, not with `:=`; in a call, quote the whole wire"
             }
-            _ if line.contains('\u{a0}') => "this line has a no-break space; replace it with a plain one",
+
             _ => "check the indentation, and put a value in double quotes if it has any of `[ ] { } , : # % * & ${`",
         };
         Diagnostic::error(Span::new(self.file, at, at), format!("not valid YAML: {}", error.info())).with_help(help)

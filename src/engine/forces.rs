@@ -39,6 +39,10 @@ impl Force {
         self.owners.contains(&(task, instruction))
     }
 
+    pub(super) fn beneath(&self) -> impl Iterator<Item = (Slot, u64)> {
+        (self.slot..).zip(self.beneath.iter().flatten().map(|(word, _)| *word))
+    }
+
     /// Shows the true value again.
     pub(super) fn lift(&self, memory: &mut Memory) {
         for (slot, (word, quality)) in (self.slot..).zip(self.beneath.iter().flatten()) {

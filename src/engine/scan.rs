@@ -53,6 +53,11 @@ impl Engine {
         self.forces.push(force);
     }
 
+    /// The true words beneath the forces that keep them.
+    pub fn beneath_forces(&self) -> impl Iterator<Item = (Slot, u64)> {
+        self.forces.iter().flat_map(Force::beneath)
+    }
+
     /// `index` counts the forces in the order in which they came.
     pub fn release(&mut self, index: usize) {
         self.forces.remove(index).lift(&mut self.cpu.memory);
@@ -97,6 +102,7 @@ impl Engine {
     pub fn scan(&mut self, task: usize, now: Time, wall: i64) -> Result<(), Fault> {
         let (program, cpu) = (&*self.program, &mut self.cpu);
         cpu.clock = Clock { now, wall, period: program.tasks[task].period };
+        cpu.ports.channels.advance(now);
         self.pulses[task].before_scan(&mut cpu.memory);
         let result = run(program, task, cpu, &mut self.forces);
         self.pulses[task].after_scan(&mut cpu.memory);

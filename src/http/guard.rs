@@ -37,16 +37,19 @@ fn forgery(request: &Request, ends: Ends, known: &[String]) -> Option<String> {
         (request.headers(), |host: &str| known.iter().any(|known| known.eq_ignore_ascii_case(host)));
     let authority = text(headers, header::HOST).unwrap_or("localhost");
     let host = without_port(authority);
-    // Any site can make its own name point at loopback.
-    if ends.listener.ip().to_canonical().is_loopback()
-        && !(host.parse::<IpAddr>().is_ok() || host.eq_ignore_ascii_case("localhost") || is_known(host))
+    let is_named = known.iter().any(|known| without_port(known).eq_ignore_ascii_case(host));
+    let is_unproven_change = !request.method().is_safe()
+        && headers.contains_key(header::ORIGIN)
+        && !headers.contains_key(header::AUTHORIZATION);
+    // Any site can make its own name point at this host.
+    if (ends.listener.ip().to_canonical().is_loopback() || is_unproven_change)
+        && !(host.parse::<IpAddr>().is_ok() || host.eq_ignore_ascii_case("localhost") || is_named)
     {
         return Some(format!("the host {host:?} is not this gateway's; `http.hosts` would allow it"));
     }
     let origin = text(headers, header::ORIGIN).filter(|_| !request.method().is_safe())?;
     let site = origin.split_once("://").map_or("", |(_, site)| site);
-    let is_behind_proxy =
-        is_known(without_port(site)) && text(headers, "sec-fetch-site").is_none_or(|site| site == "same-origin");
+    let is_behind_proxy = is_known(site) && text(headers, "sec-fetch-site").is_none_or(|site| site == "same-origin");
     (!site.eq_ignore_ascii_case(authority) && !is_behind_proxy)
         .then(|| format!("a page from {origin:?} may not change anything; `http.hosts` would allow it"))
 }

@@ -105,11 +105,6 @@ pub trait Behaviour: Frame {
     fn resume(&mut self, _were_bad: Pins, _clock: &Clock) {}
 }
 
-/// Whether `level` has risen since it was `was_on`, which it then becomes.
-pub fn rose(level: bool, was_on: &mut bool) -> bool {
-    !std::mem::replace(was_on, level) && level
-}
-
 /// The inputs of `Self` with these names.
 macro_rules! pins {
     ($($name:ident),*) => {
@@ -166,6 +161,8 @@ macro_rules! block {
 
                 #[inline(always)]
                 fn load(memory: &Memory, inputs: &[Slot], mut own: Slot) -> Self {
+                    // One check here spares one for each of its own words.
+                    assert!(u64::from(own) + u64::from(Self::OWN_SLOTS) <= u64::from(memory.words().len() as u32));
                     let mut index = 0;
                     Self {
                         $($input: Pin::load(memory, inputs[take(&mut index, 1) as usize]),)*

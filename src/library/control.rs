@@ -57,7 +57,7 @@ block! {
 }
 
 impl Behaviour for Pid {
-    #[inline]
+    #[inline(always)]
     fn step(&mut self, cpu: &mut Cpu) {
         if !self.AUTO {
             (self.XOUT, self.last) = (self.X0, LastRun::NEVER);

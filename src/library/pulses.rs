@@ -1,11 +1,12 @@
 //! CNT_FUD, PTO_PWM and PTO_TAB.
 
 use super::Builtin;
-use super::block::{Behaviour, rose};
+use super::block::Behaviour;
+use super::edges::rises;
 use super::pin::Pins;
 
 use super::types::PulseTable;
-use crate::engine::ports::{Generator, PulseError, Record};
+use crate::engine::ports::{Generator, PulseError, Record, Side};
 use crate::engine::{Clock, Cpu, Memory};
 use crate::hardware::Channel;
 use crate::value::{MILLISECOND, Time};
@@ -50,7 +51,6 @@ impl Behaviour for Counter {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
-        cpu.ports.channels.advance(cpu.clock.now);
         let found = cpu
             .ports
             .channels
@@ -79,7 +79,7 @@ impl Behaviour for Counter {
         (self.QU, self.QD, self.ERROR) = (
             is_counting && self.CV >= self.PV,
             is_counting && self.CV <= 0,
-            (lines.has_failed || lines.has_lost_edges).into(),
+            (lines.has_failed[Side::Input as usize] || lines.has_lost_edges).into(),
         );
     }
 
@@ -104,7 +104,6 @@ impl Drive {
         command: impl FnOnce(&mut Generator, &Memory) -> Result<(), PulseError>,
     ) -> (bool, bool, u8) {
         let channels = &cpu.ports.channels;
-        channels.advance(cpu.clock.now);
         channels.release(cpu.block, Some(self.channel));
         let found = channels
             .get(self.channel)
@@ -113,7 +112,7 @@ impl Drive {
         if self.starts {
             lines.owner = Some(cpu.block);
             match self.time_base {
-                _ if lines.has_failed => lines.generator.fail(PulseError::Hardware),
+                _ if lines.has_failed[Side::Output as usize] => lines.generator.fail(PulseError::Hardware),
                 0 if channel.is_simulated => lines.generator.switch_on(Time(800)),
                 1 => lines.generator.switch_on(Time(MILLISECOND)),
                 _ => lines.generator.fail(PulseError::TimeBase),
@@ -197,7 +196,7 @@ impl Behaviour for Pulses {
         let drive = Drive {
             channel: self.CHANNEL,
             enable: self.ENABLE,
-            starts: rose(self.ENABLE, &mut self.was_on),
+            starts: rises(self.ENABLE, &mut self.was_on),
             time_base: self.TB_IDX,
         };
         (self.READY, self.BUSY, self.ERROR) = drive.apply(cpu, |generator, _| {
@@ -263,7 +262,7 @@ impl Behaviour for Table {
         let drive = Drive {
             channel: self.CHANNEL,
             enable: self.ENABLE,
-            starts: rose(self.ENABLE, &mut self.was_on),
+            starts: rises(self.ENABLE, &mut self.was_on),
             time_base: self.TB_IDX,
         };
         (self.READY, self.BUSY, self.ERROR) = drive.apply(cpu, |generator, memory| {

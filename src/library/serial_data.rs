@@ -1,8 +1,9 @@
 //! The SIO blocks that read and write.
 
 use super::Builtin;
-use super::block::{Behaviour, rose};
+use super::block::Behaviour;
 use super::bytes::{Buffer, Pointer, limited};
+use super::edges::rises;
 use super::pin::{Pins, Text};
 use super::serial_setup::{HARDWARE, port};
 
@@ -265,7 +266,7 @@ fn write_on_edge(
     number: u8,
     build: impl FnOnce(&Cpu, &mut Vec<u8>) -> Result<(), u8>,
 ) -> Option<(bool, u8)> {
-    if !rose(enable, was_on) {
+    if !rises(enable, was_on) {
         return (!enable).then_some((false, 0));
     }
     let sent =

@@ -1,8 +1,9 @@
 //! The TCP client blocks.
 
 use super::Builtin;
-use super::block::{Behaviour, rose};
+use super::block::Behaviour;
 use super::cycle::LastRun;
+use super::edges::rises;
 use super::pin::{Pins, Text};
 use crate::engine::ports::{Endpoint, Refusal, Status};
 use crate::engine::{Clock, Cpu};
@@ -86,7 +87,7 @@ impl Behaviour for Connect {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
-        let starts = rose(self.CONNECT, &mut self.was_on);
+        let starts = rises(self.CONNECT, &mut self.was_on);
         if self.opened == LastRun::NEVER {
             self.id = 0;
         }
@@ -164,7 +165,7 @@ impl Behaviour for Send {
     fn step(&mut self, cpu: &mut Cpu) {
         let mut queues = cpu.ports.socket(self.SOCKET_ID as u16, false).map(|pipe| pipe.lock());
         self.BUSY = queues.as_ref().is_some_and(|queues| queues.status == Status::Open && !queues.to_send.is_empty());
-        if rose(self.SEND, &mut self.was_on) {
+        if rises(self.SEND, &mut self.was_on) {
             let message = cpu.memory.text(self.MSG.0);
             let result = match &mut queues {
                 Some(queues) if queues.status == Status::Open => queues.send(message).then_some(()).ok_or(QUEUE_FULL),
@@ -257,7 +258,7 @@ impl Behaviour for Receive {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
-        self.BUSY |= rose(self.RECEIVE, &mut self.was_on);
+        self.BUSY |= rises(self.RECEIVE, &mut self.was_on);
         if self.BUSY || !self.RECEIVE {
             (self.DONE, self.ERROR, self.ERROR_ID) = QUIET;
         }
@@ -303,7 +304,7 @@ impl Behaviour for Close {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
-        if rose(self.CLOSE, &mut self.was_on) {
+        if rises(self.CLOSE, &mut self.was_on) {
             let was_open = cpu.ports.close_socket(self.SOCKET_ID as u16, false);
             (self.SUCCESS, (self.DONE, self.ERROR, self.ERROR_ID)) =
                 (-i16::from(!was_open), verdict(was_open.then_some(()).ok_or(NO_SOCKET)));

@@ -36,7 +36,7 @@ impl Logic {
         true
     }
 
-    pub fn release_all(&mut self) -> Vec<Forced> {
+    pub(super) fn release_all(&mut self) -> Vec<Forced> {
         (0..self.forces.len()).rev().for_each(|index| self.engine.release(index));
         Arc::unwrap_or_clone(std::mem::take(&mut self.forces))
     }

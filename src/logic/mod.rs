@@ -131,7 +131,8 @@ impl Logic {
 
     fn hurry(&mut self, task: Option<usize>) {
         self.hurried.extend(task.filter(|task| self.phase == Phase::Running && self.due[*task].is_some()));
-        self.hurried.sort_unstable_by(|a, b| b.cmp(a));
+        // The slowest runs first, since a fast task is likelier to read from a slow one than the other way round.
+        self.hurried.sort_unstable_by_key(|task| (self.plant.program.tasks[*task].period, std::cmp::Reverse(*task)));
         self.hurried.dedup();
     }
 

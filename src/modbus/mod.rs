@@ -8,3 +8,6 @@ mod server;
 
 pub use client::{drive, probe};
 pub use server::{serve_serial, serve_tcp};
+
+#[cfg(test)]
+mod fuzzing;

@@ -35,6 +35,8 @@ pub struct Carry {
     conversions: Vec<(Leaf, Leaf)>,
     pointers: Vec<(Slot, Slot)>,
     new_latches: Vec<Move>,
+    /// These have lost their wire, so nothing would ever mend their quality.
+    freed: Vec<Move>,
     /// For each new task, whether it computes something that has no value until it has run.
     pub has_news: Vec<bool>,
     pub changes: Changes,
@@ -91,6 +93,7 @@ impl Carry {
             }
             (_, Some(earlier)) if earlier.ty == cell.ty && !cell.ty.has_pointer() => {
                 self.moves.push(step(earlier.slot));
+                self.freed.extend((earlier.task.is_some() && cell.task.is_none()).then(|| step(earlier.slot)));
                 true
             }
             (CellKind::Latch(_), _) | (_, None) => false,
@@ -187,22 +190,21 @@ impl Carry {
         let mut changes =
             Changes { reset: self.changes.reset.clone(), warnings: stored.warnings.clone(), ..Changes::default() };
         stored.converted.apply(to);
-        for (earlier, leaf) in &self.conversions {
-            let value = Portable::of(&earlier.ty, earlier.words(from));
-            match value.as_ref().and_then(|value| value.to(&leaf.ty)) {
-                // Nothing has written it, so it takes its new initial value.
-                _ if leaf.is_unassigned && earlier.words(from) == initial(old, earlier) => {}
-                Some(words) => to.set_words(leaf.slot, &words),
-                None => {
-                    changes.reset.push(leaf.name.clone());
-                    changes.warnings.extend(
-                        value.map(|value| format!("`{}` was {value}, which {} cannot hold", leaf.name, leaf.ty)),
-                    );
-                }
-            }
-        }
+        // What is stored with the new type beats a conversion from another, as when a change of type is undone.
+        let is_retyped = |(earlier, leaf): &&(Leaf, Leaf)| earlier.ty.scalar() != leaf.ty.scalar();
+        self.conversions.iter().filter(is_retyped).for_each(|pair| convert(pair, (old, from), (new, to), &mut changes));
         stored.exact.apply(to);
+        self.conversions
+            .iter()
+            .filter(|pair| !is_retyped(pair))
+            .for_each(|pair| convert(pair, (old, from), (new, to), &mut changes));
         self.moves.iter().chain(&self.shown).for_each(|step| self.copy(*step, from, to));
+        for step in &self.freed {
+            if to.worst(step.to, step.len).is_bad() {
+                to.set_words(step.to, &new.program.initial[step.to as usize..][..step.len as usize]);
+            }
+            to.set_quality(step.to, step.len, crate::value::Quality::GOOD);
+        }
         for &(earlier, slot) in &self.pointers {
             to.set(slot, self.pointer(old, new, from.get(earlier)).unwrap_or(0));
         }
@@ -226,6 +228,24 @@ impl Carry {
                 .filter(|part| part.ty == target.ty)
         };
         Some(Program::pointer(to.or_else(|| Some(named()?.slot))?, new.program.pointees.iter().position(is_same)?))
+    }
+}
+
+fn convert(
+    (earlier, leaf): &(Leaf, Leaf),
+    (old, from): (&Plant, &Memory),
+    (new, to): (&Plant, &mut Memory),
+    changes: &mut Changes,
+) {
+    let value = Portable::of(&earlier.ty, earlier.words(from));
+    let is_untouched = leaf.is_unassigned && earlier.words(from) == initial(old, earlier);
+    let words = value.as_ref().and_then(|value| value.to(&leaf.ty)).filter(|_| !is_untouched);
+    to.set_words(leaf.slot, words.as_deref().unwrap_or(initial(new, leaf)));
+    if words.is_none() && !is_untouched {
+        changes.reset.push(leaf.name.clone());
+        changes
+            .warnings
+            .extend(value.map(|value| format!("`{}` was {value}, which {} cannot hold", leaf.name, leaf.ty)));
     }
 }
 

@@ -51,7 +51,7 @@ impl Plant {
             CellKind::Block(kernel, row_len) => {
                 Force::new(slot, words, true).of_block(&self.program, kernel, row_len, cell.slot)
             }
-            _ => Force::new(slot, words, cell.task.is_none()),
+            _ => Force::new(slot, words, cell.task.is_none() || cell.retain || matches!(cell.kind, CellKind::Code)),
         };
         Ok((force, cell.task))
     }

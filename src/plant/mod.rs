@@ -24,7 +24,7 @@ pub use snapshot::{Drive, Reading, Snapshot};
 pub use system::{RunState, SystemSlots};
 pub use variable::{Details, Group, GroupKind, Kind, Part, Variable, VariableId, Variables};
 
-use crate::config::{Access, Servers, StateConfig};
+use crate::config::{Access, Realtime, Servers, StateConfig};
 use crate::engine::Program;
 use crate::value::{NameMap, Quality, Slot, Time, Type};
 
@@ -56,6 +56,7 @@ pub struct Plant {
     pub recorded: Vec<Arc<Recorded>>,
     pub state: StateConfig,
     pub access: Access,
+    pub realtime: Realtime,
 }
 
 pub struct Recorded {
@@ -82,6 +83,7 @@ impl Plant {
     /// The settings that differ in `other` and that only a restart can change.
     pub fn needs_restart_for(&self, other: &Plant) -> Vec<&'static str> {
         let mut settings = self.servers.fixed_differences(&other.servers);
+        settings.extend((self.realtime != other.realtime).then_some("`options.realtime`"));
         settings.extend((self.name != other.name).then_some("`name`"));
         settings.extend((self.state.dir != other.state.dir).then_some("`state.dir`"));
         settings

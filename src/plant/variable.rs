@@ -106,7 +106,7 @@ impl Details {
 
 impl Variables {
     pub fn with_capacity(capacity: usize) -> Self {
-        Self(NameMap::with_capacity(capacity))
+        Self(NameMap::with_capacity_and_hasher(capacity, Default::default()))
     }
 
     /// Adds a variable and, if it is a struct or an array of them, all that it contains.

@@ -8,7 +8,7 @@ use gpiocdev::line::{EdgeDetection, EdgeKind, Value};
 use parking_lot::Mutex;
 use prometheus::IntCounter;
 
-use crate::engine::ports::{Lines, PulseError, SharedLines};
+use crate::engine::ports::{Lines, PulseError, SharedLines, Side};
 use crate::hardware::GpioLines;
 use crate::value::Time;
 
@@ -19,11 +19,11 @@ const RETRY: Duration = Duration::from_secs(1);
 pub fn start(config: &GpioLines, lines: &SharedLines, overflows: IntCounter) {
     if let Some(input) = config.input {
         let config = config.clone();
-        keep_running(lines, move |lines| count(&config, input, lines, &overflows));
+        keep_running(lines, Side::Input, move |lines| count(&config, input, lines, &overflows));
     }
     if let Some(output) = config.output {
         let chip = config.chip.clone();
-        keep_running(lines, move |lines| {
+        keep_running(lines, Side::Output, move |lines| {
             let request = Request::builder()
                 .on_chip(&chip)
                 .with_consumer("gateway")
@@ -35,7 +35,11 @@ pub fn start(config: &GpioLines, lines: &SharedLines, overflows: IntCounter) {
     }
 }
 
-fn keep_running(lines: &SharedLines, work: impl Fn(&Weak<Mutex<Lines>>) -> gpiocdev::Result<()> + Send + 'static) {
+fn keep_running(
+    lines: &SharedLines,
+    side: Side,
+    work: impl Fn(&Weak<Mutex<Lines>>) -> gpiocdev::Result<()> + Send + 'static,
+) {
     let weak = Arc::downgrade(lines);
     let thread = std::thread::Builder::new().name("gpio".into()).spawn(move || {
         let mut has_told = false;
@@ -43,13 +47,13 @@ fn keep_running(lines: &SharedLines, work: impl Fn(&Weak<Mutex<Lines>>) -> gpioc
             if !std::mem::replace(&mut has_told, true) {
                 tracing::warn!(%error, "a GPIO line cannot be used");
             }
-            lines.lock().note_failure();
+            lines.lock().note_failure(side);
             drop(lines);
             std::thread::sleep(RETRY);
         }
     });
     if thread.is_err() {
-        lines.lock().note_failure();
+        lines.lock().note_failure(side);
     }
 }
 
@@ -65,7 +69,7 @@ fn count(config: &GpioLines, input: u32, lines: &Weak<Mutex<Lines>>, overflows: 
         .request()?;
     let mut direction = config.direction.map(|line| request.value(line)).transpose()? == Some(Value::Active);
     let (mut events, mut expected) = (request.new_edge_event_buffer(64), 1);
-    lines.upgrade().inspect(|lines| lines.lock().has_failed = false);
+    lines.upgrade().inspect(|lines| lines.lock().has_failed[Side::Input as usize] = false);
     while lines.strong_count() > 0 {
         if events.is_empty() && !request.wait_edge_event(LOOK)? {
             continue;
@@ -88,7 +92,7 @@ fn count(config: &GpioLines, input: u32, lines: &Weak<Mutex<Lines>>, overflows: 
 fn drive(lines: &Weak<Mutex<Lines>>, mut set: impl FnMut(bool) -> gpiocdev::Result<()>) -> gpiocdev::Result<()> {
     let (start, mut level) = (Instant::now(), false);
     if let Some(lines) = lines.upgrade() {
-        lines.lock().has_failed = false;
+        lines.lock().has_failed[Side::Output as usize] = false;
         lines.lock().timer = Some(std::thread::current());
     }
     while let Some(shared) = lines.upgrade() {

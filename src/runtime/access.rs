@@ -22,6 +22,8 @@ pub struct Caller {
     pub peer: Option<SocketAddr>,
     /// Who has logged in; for the process itself, what set it off.
     pub user: Option<String>,
+    /// The user's, at the login.
+    pub stamp: u64,
     /// It came through a listener on loopback, or a serial line that takes writes.
     is_near: bool,
 }
@@ -40,15 +42,15 @@ impl Protocol {
 
 impl Caller {
     pub fn anonymous(protocol: Protocol, listener: SocketAddr, peer: Option<SocketAddr>) -> Caller {
-        Caller { protocol, peer, user: None, is_near: listener.ip().to_canonical().is_loopback() }
+        Caller { protocol, peer, user: None, stamp: 0, is_near: listener.ip().to_canonical().is_loopback() }
     }
 
     pub fn serial(read_only: bool) -> Caller {
-        Caller { protocol: Protocol::ModbusRtu, peer: None, user: None, is_near: !read_only }
+        Caller { protocol: Protocol::ModbusRtu, peer: None, user: None, stamp: 0, is_near: !read_only }
     }
 
     pub fn local(cause: &str) -> Caller {
-        Caller { protocol: Protocol::Local, peer: None, user: Some(cause.to_owned()), is_near: true }
+        Caller { protocol: Protocol::Local, peer: None, user: Some(cause.to_owned()), stamp: 0, is_near: true }
     }
 
     /// Worked out for each request, so that a reload applies to those who are connected.
@@ -65,9 +67,11 @@ impl Caller {
                     None => self.is_near,
                 })
             }
-            (_, Some(name)) => {
-                access.users.iter().find(|user| user.name == *name).map_or(Role::Nobody, |user| user.role)
-            }
+            (_, Some(name)) => access
+                .users
+                .iter()
+                .find(|user| user.name == *name && user.stamp == self.stamp)
+                .map_or(Role::Nobody, |user| user.role),
             (_, None) => access.anonymous.unwrap_or(match self.is_near {
                 _ if !access.users.is_empty() => Role::Nobody,
                 true => Role::Engineer,

@@ -239,6 +239,9 @@ impl Driver {
             return Err(WriteError::Changed);
         }
         let current = image.snapshot().read(&self.tag(request.tag).part);
+        if current.is_forced {
+            return Err(WriteError::Forced(self.tag_name(request.tag).to_owned()));
+        }
         if current.words.len() != write.words.len() && !current.quality.is_good() {
             return Err(self.unanswered("the rest of the array is not known"));
         }

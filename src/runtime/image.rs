@@ -9,6 +9,7 @@ use super::wall_clock;
 use crate::engine::{Fault, Memory};
 use crate::logic::Logic;
 use crate::plant::{Drive, Forced, Plant, RunState, Snapshot, VariableId};
+use crate::value::Slot;
 
 /// The one being read, the one before it (a reader may not be done with it), and one to fill.
 const POOL_SIZE: usize = 3;
@@ -30,6 +31,8 @@ pub struct Image {
     pub due: Option<Instant>,
     pub forces: Arc<Vec<Forced>>,
     pub cold_starts: u32,
+    /// The slots that are forced, and their true words.
+    beneath: (Vec<Slot>, Vec<u64>),
 }
 
 impl Image {
@@ -46,11 +49,15 @@ impl Image {
             due: None,
             forces: Arc::default(),
             cold_starts: 0,
+            beneath: Default::default(),
         }
     }
 
     pub(super) fn update(&mut self, logic: &Logic, due: Option<Instant>) {
         self.memory.copy_from(logic.memory());
+        self.beneath.0.clear();
+        self.beneath.1.clear();
+        self.beneath.extend(logic.engine.beneath_forces());
         (self.plant, self.forces, self.cold_starts) = (logic.plant.clone(), logic.forces.clone(), logic.cold_starts);
         (self.state, self.drive, self.is_settled) =
             (logic.state(), logic.drive(), logic.is_settled() && !logic.is_about_to_start());
@@ -75,6 +82,17 @@ impl Image {
         newest
             .filter(|time| *time != 0 && self.forces.is_empty() && self.state == RunState::Running)
             .unwrap_or(self.timestamp)
+    }
+
+    /// What is there, or beneath the force that is there.
+    pub fn true_words(&self, slot: Slot, len: u32) -> &[u64] {
+        let beneath = self
+            .beneath
+            .0
+            .iter()
+            .position(|forced| *forced == slot)
+            .and_then(|at| self.beneath.1[at..].get(..len as usize));
+        beneath.unwrap_or(self.memory.slice(slot, len))
     }
 
     pub fn scans(&self) -> u64 {

@@ -93,7 +93,7 @@ impl Handle {
         };
         if let Some(user) = user {
             let mut caller = caller;
-            caller.user = Some(user.name.clone());
+            (caller.user, caller.stamp) = (Some(user.name.clone()), user.stamp);
             return Some(caller);
         }
         // A name that is no user's may be a password in the wrong box.

@@ -7,8 +7,10 @@ use prometheus::{
 
 use super::Protocol;
 
-const SECONDS: [f64; 16] =
-    [1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0];
+const SECONDS: [f64; 24] = [
+    1e-5, 2e-5, 3e-5, 5e-5, 7.5e-5, 1e-4, 1.5e-4, 2e-4, 3e-4, 5e-4, 7.5e-4, 1e-3, 1.5e-3, 2e-3, 3e-3, 5e-3, 0.01,
+    0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 5.0,
+];
 
 pub struct Metrics {
     pub registry: Registry,
@@ -22,6 +24,7 @@ pub struct Metrics {
     pub(super) writes: IntCounterVec,
     pub reloads: IntCounterVec,
     pub(super) samples_dropped: IntCounter,
+    pub(super) publishing: Histogram,
     device_requests: IntCounterVec,
     device_errors: IntCounterVec,
     device_latency: HistogramVec,
@@ -99,6 +102,13 @@ impl Metrics {
             ),
             errors: counter("gateway_server_errors_total", "Requests refused or not understood.", &["server"]),
             writes: counter("gateway_writes_total", "Writes from clients.", &["server", "result"]),
+            publishing: register(
+                &registry,
+                Histogram::with_opts(
+                    HistogramOpts::new("gateway_scan_publish_seconds", "Time to publish a scan's values.")
+                        .buckets(SECONDS.into()),
+                ),
+            ),
             reloads: counter("gateway_reloads_total", "Reloads of the config.", &["result"]),
             samples_dropped: register(
                 &registry,

@@ -8,6 +8,7 @@ mod forces;
 mod image;
 mod logins;
 mod metrics;
+mod realtime;
 mod recorder;
 mod reload;
 mod saving;
@@ -93,10 +94,11 @@ impl Handle {
         *shared.origin.lock().await = origin;
         *shared.saver.lock().await = Some(saving::Saver { keeper, cold_starts: 0 });
         *shared.archive.lock() = Some(recorder::Archive { history, queue, waiting: Vec::new(), written_at: 0 });
-        let (end, ended) = oneshot::channel();
+        let ((end, ended), wanted) = (oneshot::channel(), plant.realtime);
         std::thread::Builder::new()
             .name("scan".into())
             .spawn(move || {
+                realtime::apply(wanted);
                 thread.run(&receiver);
                 _ = end.send(());
             })

@@ -10,7 +10,7 @@ use super::{Handle, Image, wall_clock};
 use crate::limits;
 use crate::plant::{Plant, Recorded};
 use crate::store::{History, Mark, Point, Query, Sample};
-use crate::value::{SECOND, json};
+use crate::value::{MILLISECOND, Number, SECOND, Scalar};
 
 /// How often a history with no changes notes that it is still watching.
 const QUIET_GAP: i64 = 60 * SECOND;
@@ -34,6 +34,22 @@ pub struct Archive {
 impl Recorder {
     pub fn watch(&mut self, plant: &Plant) {
         let old = std::mem::replace(&mut self.series, plant.recorded.clone());
+        let goes_on = |series: &Recorded| {
+            plant
+                .variables
+                .find(&series.name)
+                .and_then(|id| plant.recording_of(id))
+                .is_some_and(|new| new.ty == series.ty)
+        };
+        for series in old.iter().filter(|series| !goes_on(series)) {
+            _ = self.queue.try_send(Sample {
+                series: series.clone(),
+                time: wall_clock() / 1_000 * 1_000,
+                mark: Mark::Bad,
+                word: 0,
+                text: None,
+            });
+        }
         let mut old: HashMap<_, _> =
             old.iter().zip(self.last.drain(..)).map(|(series, last)| (&series.name, (&series.ty, last))).collect();
         let last = |series: &Arc<Recorded>| {
@@ -48,13 +64,17 @@ impl Recorder {
         for (series, (words, told, told_at)) in image.plant.recorded.iter().zip(&mut self.last) {
             let reading = image.snapshot().read_variable(series.id);
             let mark = Mark::new(reading.quality.level(), reading.is_forced);
-            let sizes = json::magnitude(reading.ty, reading.words[0]).zip(json::magnitude(reading.ty, words[0]));
+            let size = |scalar, word| {
+                Number::of(scalar, word).to_f64() / if scalar == Scalar::Time { MILLISECOND as f64 } else { 1.0 }
+            };
+            let sizes = reading.ty.scalar().map(|scalar| (size(scalar, reading.words[0]), size(scalar, words[0])));
             let is_near =
                 series.deadband > 0.0 && sizes.is_some_and(|(now, then)| (now - then).abs() <= series.deadband);
             if *told == Some(mark) && (mark == Mark::Bad || is_near || reading.words == words) {
                 continue;
             }
-            let source_time = Some(image.time_of(series.id)).filter(|time| told.is_some() && *time > *told_at + 1_000);
+            let source_time = Some(image.time_of(series.id))
+                .filter(|time| told.is_some() && (*told_at + 1_000..=image.timestamp).contains(time));
             // Clients see microseconds, and must be able to ask for the times that they are given.
             let time = source_time.unwrap_or(image.timestamp) / 1_000 * 1_000;
             let text = (words.len() > 1).then(|| reading.words.into());
@@ -70,16 +90,18 @@ impl Recorder {
 }
 
 impl Handle {
-    /// Blocks. Unless `at_once`, samples gather until `state.flush` has passed.
+    /// Unless `at_once`, samples gather until `state.flush` has passed.
     pub(super) fn save_history(&self, at_once: bool) {
-        let (plant, mut archive, now) = (self.plant(), self.shared.archive.lock(), wall_clock());
+        let archive = if at_once { Some(self.shared.archive.lock()) } else { self.shared.archive.try_lock() };
+        let (plant, Some(mut archive), now) = (self.plant(), archive, wall_clock()) else { return };
         let Some(Archive { history, queue, waiting, written_at }) = &mut *archive else { return };
         let room = limits::WAITING_SAMPLES - waiting.len();
         waiting.extend(queue.try_iter().take(room));
         let gap = if waiting.is_empty() { QUIET_GAP } else { plant.state.flush.0 };
         let is_due = at_once || (now - *written_at).abs() >= gap || waiting.len() >= limits::WAITING_SAMPLES / 2;
         if is_due && !(waiting.is_empty() && plant.recorded.is_empty()) {
-            let result = history.append(waiting, now, plant.state.history_bytes).map(|()| waiting.clear());
+            let result = tokio::task::block_in_place(|| history.append(waiting, now, plant.state.history_bytes))
+                .map(|()| waiting.clear());
             *written_at = now;
             self.shared.troubles.set("history", result.err());
         }

@@ -52,6 +52,7 @@ impl Handle {
         // A task of its own, so that a client who hangs up cannot leave it half done.
         let reload = tokio::spawn(async move {
             let result = handle.reload_from(&mut origin, dry_run).await;
+            crate::heap::trim();
             match &result {
                 _ if dry_run => return result,
                 Ok(Changes { added, removed, reset, warnings }) => {

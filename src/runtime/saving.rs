@@ -10,7 +10,7 @@ use super::{Handle, Image, Write};
 use crate::plant::Leaf;
 use crate::store::Keeper;
 
-const HISTORY_LOOK: Duration = Duration::from_millis(50);
+const HISTORY_LOOK: Duration = Duration::from_millis(100);
 
 pub struct Saver {
     pub keeper: Keeper,
@@ -39,17 +39,19 @@ impl Troubles {
 }
 
 impl Handle {
-    /// Saves `image` as it will be once `writes` are in it. Forced values are left as they are stored.
+    /// Saves `image` as it will be once `writes` are in it.
     pub(super) fn save_image(&self, saver: &mut Saver, image: &Image, writes: &[Write]) -> Result<(), String> {
         if std::mem::replace(&mut saver.cold_starts, image.cold_starts) != image.cold_starts {
             saver.keeper.note_cold_start();
         }
+        writes
+            .iter()
+            .for_each(|write| saver.keeper.note_write(write.part.slot..write.part.slot + write.words.len() as u32));
         let value_of = |leaf: &Leaf| {
             let written = writes.iter().rev().find_map(|write| {
                 write.words.get(leaf.slot.checked_sub(write.part.slot)? as usize..)?.get(..leaf.ty.slots() as usize)
             });
-            let is_forced = image.forces.iter().any(|forced| forced.overlaps(leaf.slot, leaf.ty.slots()));
-            written.or((!is_forced).then(|| leaf.words(&image.memory)))
+            written.or(Some(image.true_words(leaf.slot, leaf.ty.slots())))
         };
         let result = block_in_place(|| saver.keeper.save(value_of));
         self.shared.troubles.set("state", saver.keeper.trouble.clone());
@@ -79,7 +81,7 @@ impl Handle {
         loop {
             let is_recording = !self.plant().recorded.is_empty();
             tokio::time::sleep(if is_recording { HISTORY_LOOK } else { 10 * HISTORY_LOOK }).await;
-            block_in_place(|| self.save_history(false));
+            self.save_history(false);
         }
     }
 

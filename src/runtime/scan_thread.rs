@@ -127,21 +127,22 @@ impl ScanThread {
                 self.publish();
             }
         }
-        self.logic.release_all();
-        self.publish();
     }
 
     /// Says whether a task was due.
     fn scan(&mut self, start: Time) -> bool {
         let Some(scan) = self.logic.step(start, wall_clock()) else { return false };
         let (task, lateness) = (scan.task, start.since(scan.due));
-        let skipped = self.logic.finish(scan, start, self.now().max(start));
+        let end = self.now().max(start);
+        let skipped = self.logic.finish(scan, start, end);
         self.publish();
+        let published = self.now();
+        self.shared.metrics.publishing.observe(published.since(end).seconds());
         let metrics = &self.metrics[task];
         metrics.scans.inc();
         metrics.overruns.inc_by(skipped);
         metrics.lateness.observe(lateness.seconds());
-        metrics.duration.observe(self.now().since(start).seconds());
+        metrics.duration.observe(published.since(start).seconds());
         true
     }
 

@@ -94,6 +94,8 @@ impl Simulation {
 }
 
 #[cfg(test)]
-mod code_properties;
+pub mod code_properties;
+#[cfg(test)]
+mod fuzzing;
 #[cfg(test)]
 mod properties;

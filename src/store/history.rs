@@ -121,13 +121,9 @@ impl History {
             transaction.execute(gap, [])?;
         }
         for sample in samples {
-            let value = database::encode(&sample.series.ty, sample.text.as_deref().unwrap_or(&[sample.word]));
-            let row = params![
-                self.id_of(&transaction, &sample.series)?,
-                sample.time,
-                Some(value).filter(|_| sample.mark != Mark::Bad),
-                sample.mark as u8
-            ];
+            let value = (sample.mark != Mark::Bad)
+                .then(|| database::encode(&sample.series.ty, sample.text.as_deref().unwrap_or(&[sample.word])));
+            let row = params![self.id_of(&transaction, &sample.series)?, sample.time, value, sample.mark as u8];
             transaction.prepare_cached("REPLACE INTO samples VALUES (?, ?, ?, ?)")?.execute(row)?;
         }
         transaction.execute("UPDATE watched SET until = ?", [now])?;

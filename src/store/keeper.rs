@@ -34,8 +34,10 @@ pub struct Kept {
     leaf: Leaf,
     /// What the file has.
     saved: Option<Vec<u64>>,
-    /// The type of the row that its value was converted from, which is to go.
-    replaces: Option<String>,
+    /// The file has the same name with other types.
+    has_twins: bool,
+    /// It could not take their value, so they stay until it has one of its own.
+    spares_twins: bool,
 }
 
 /// For those who do not hold the directory.
@@ -97,28 +99,27 @@ impl Keeper {
             let rows = self.rows_of(&leaf).map_err(|error| database::damaged(&self.path(), &error.to_string()))?;
             let is_exact = |ty: &str| ty == database::type_name(&leaf.ty);
             let row = rows.iter().find(|(ty, _)| is_exact(ty)).or(rows.first());
-            let (mut saved, mut replaces) = (None, None);
+            let (mut saved, mut spares_twins) = (None, false);
             match row.map(|(ty, value)| (ty, value, value.to(&leaf.ty))) {
                 Some((ty, _, Some(words))) if is_exact(ty) => {
                     restored.exact.set(leaf.slot, &words);
                     saved = Some(words);
                 }
-                Some((ty, _, Some(words))) => {
-                    restored.converted.set(leaf.slot, &words);
-                    replaces = Some(ty.clone());
-                }
+                Some((_, _, Some(words))) => restored.converted.set(leaf.slot, &words),
                 Some((ty, value, None)) => {
                     restored.warnings.push(format!(
                         "`{}` is stored as {value}, which {} cannot hold, so it starts afresh",
                         leaf.name, leaf.ty
                     ));
+                    spares_twins = !is_exact(ty);
                     // The row stays until there is a new value to put in it.
                     saved = is_exact(ty)
                         .then(|| plant.program.initial[leaf.slot as usize..][..leaf.ty.slots() as usize].to_vec());
                 }
                 None => {}
             }
-            all.push(Kept { leaf, saved, replaces });
+            let has_twins = rows.iter().any(|(ty, _)| !is_exact(ty));
+            all.push(Kept { leaf, saved, has_twins, spares_twins });
         }
         Ok((restored, all))
     }
@@ -137,6 +138,13 @@ impl Keeper {
     pub fn adopt(&mut self, plant: &Plant, kept: Vec<Kept>) {
         self.kept = kept;
         self.addresses.extend(plant.register_map.newly_given.iter().cloned());
+    }
+
+    /// A client's write counts as a change even if it is none.
+    pub fn note_write(&mut self, slots: std::ops::Range<crate::value::Slot>) {
+        for kept in self.kept.iter_mut().filter(|kept| slots.contains(&kept.leaf.slot)) {
+            (kept.saved, kept.spares_twins) = (None, false);
+        }
     }
 
     /// The next save first makes a backup, and then forgets every retained value.
@@ -200,12 +208,9 @@ impl Keeper {
             transaction.execute("DELETE FROM retained", [])?;
         }
         for &(index, words) in &changed {
-            let Kept { leaf, replaces, .. } = &self.kept[index];
-            if let Some(ty) = replaces {
-                transaction.execute(
-                    "DELETE FROM retained WHERE name = ? AND block = ? AND type = ?",
-                    [&leaf.name, &leaf.block, ty],
-                )?;
+            let Kept { leaf, has_twins, spares_twins, .. } = &self.kept[index];
+            if *has_twins && !spares_twins {
+                transaction.execute("DELETE FROM retained WHERE name = ? AND block = ?", [&leaf.name, &leaf.block])?;
             }
             let row = params![leaf.name, leaf.block, database::type_name(&leaf.ty), database::encode(&leaf.ty, words)];
             transaction.prepare_cached("REPLACE INTO retained VALUES (?, ?, ?, ?)")?.execute(row)?;
@@ -216,7 +221,8 @@ impl Keeper {
         }
         transaction.commit()?;
         for (index, words) in changed {
-            (self.kept[index].saved, self.kept[index].replaces) = (Some(words.to_vec()), None);
+            let kept = &mut self.kept[index];
+            (kept.saved, kept.has_twins, kept.spares_twins) = (Some(words.to_vec()), kept.spares_twins, false);
         }
         (self.saved_addresses, self.is_cold) = (self.addresses.len(), false);
         Ok(())

@@ -13,7 +13,7 @@ pub struct Name(Box<str>);
 #[derive(Clone, Copy)]
 pub struct NameRef<'a>(pub &'a str);
 
-pub type NameMap<T> = IndexMap<Name, T>;
+pub type NameMap<T> = IndexMap<Name, T, foldhash::quality::RandomState>;
 
 impl Name {
     pub fn is_identifier(text: &str) -> bool {

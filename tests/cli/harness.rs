@@ -33,7 +33,17 @@ impl Project {
     }
 
     pub fn run(&self, arguments: &str) -> Output {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_gateway"));
+        self.run_as(Command::new(env!("CARGO_BIN_EXE_gateway")), arguments)
+    }
+
+    /// With 2 GB of address space and two minutes of CPU time, which is for a build that is not optimised.
+    pub fn run_capped(&self, arguments: &str) -> Output {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", "ulimit -v 2000000; ulimit -t 120; exec \"$0\" \"$@\"", env!("CARGO_BIN_EXE_gateway")]);
+        self.run_as(shell, arguments)
+    }
+
+    fn run_as(&self, mut command: Command, arguments: &str) -> Output {
         let output = command
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())

@@ -154,3 +154,16 @@ async def test_stalled_clients_do_not_crowd_out_an_opcua_session(run):
             assert [await client.get_node("ns=2;s=x").read_value() for client in (first, second)] == [0, 0]
     for each in stalled:
         each.close()
+
+
+async def test_a_changed_password_ends_an_open_session(run):
+    gateway = run(PLANT + USERS + "anonymous: engineer")
+    client = gateway.opcua()
+    client.set_user("viewer")
+    client.set_password("pw-viewer")
+    async with client:
+        assert await client.get_node("ns=2;s=x").read_value() == 0
+        gateway.config.write_text(gateway.config.read_text().replace("pw-viewer", "other"))
+        gateway.request("POST", "/api/v1/reload")
+        with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+            await client.get_node("ns=2;s=x").read_value()

@@ -48,6 +48,9 @@ async def test_a_certificate_is_refused_then_trusted_for_every_policy_then_revok
     gateway, keys, changes = run(CONFIG), certificates.make(tmp_path, "scada"), Changes()
     endpoints = await gateway.opcua().connect_and_get_server_endpoints()
     assert sorted(endpoint.SecurityMode for endpoint in endpoints) == sorted(MODES * 3)
+    with pytest.raises((ConnectionError, ua.UaError)):
+        await gateway.opcua().connect()
+    wait_for(lambda: gateway.logged("opcua.security"))
     with pytest.raises(ua.uaerrors.BadCertificateUntrusted):
         await (await secured(gateway.opcua(), keys)).connect()
     thumbprint = follow_the_log(gateway)

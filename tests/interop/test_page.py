@@ -53,7 +53,7 @@ def test_the_setpoint_is_changed_forced_and_trended_until_the_gateway_is_lost(pl
     confirm(page, "Write", "60")
     expect(shown(page, "pid.SP")).to_have_text("60")
     confirm(page, "Force", "40")
-    expect(shown(page, "setpoint")).to_have_text("◆ F 40 °C")
+    expect(shown(page, "setpoint")).to_have_text("◆ 40 °C")
     expect(page.locator("#forces")).to_have_text("◆ 1 forced")
     confirm(page, "Release")
     expect(shown(page, "setpoint")).to_have_text("60 °C")

@@ -182,3 +182,19 @@ async def test_a_force_shows_everywhere_and_survives_a_reload_but_not_a_restart(
     assert values["count.CV"] == values["scans"] // 2
     gateway.stop()
     assert (gateway.start().value("sp"), gateway.get("/api/v1/forces")) == (50, {"forces": []})
+
+
+def test_a_force_never_becomes_the_retained_value(run):
+    code = "PROGRAM sum VAR_OUTPUT RETAIN total : DINT := 500; END_VAR total := total + 1; END_PROGRAM"
+    gateway = run("blocks: {s: {type: sum}}", files={"blocks/a.st": code})
+    assert force(gateway, "s.total", 0) == 200
+    gateway.scans(2)
+    gateway.stop()
+    assert gateway.start().value("s.total") > 500
+
+
+def test_a_bad_variable_that_loses_its_wire_takes_its_init(run):
+    gateway = run("variables: {zero: {type: INT}, x: {type: INT, from: 1 / zero}}")
+    assert gateway.quality("x") == "bad"
+    reload(gateway, "variables: {x: {type: INT, init: 7, writable: true}}")
+    assert (gateway.value("x"), gateway.quality("x")) == (7, "good")

@@ -24,6 +24,9 @@ pub fn declare<'a>(
     config: &'a Config,
     report: &mut Report,
 ) -> (SystemSlots, Vec<Device>) {
+    // A guess, which spares a large plant most of the regrowing.
+    network.symbols.values.reserve(config.graph.variables.len() + 6 * config.graph.blocks.len());
+    network.symbols.groups.reserve(config.graph.blocks.len() + 1);
     let mut declarer = Declarer { network, report, described: HashMap::new(), tasks: &config.tasks };
     declarer.add_group("system", GroupKind::Folder, None, Span::default());
     let context =

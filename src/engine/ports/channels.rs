@@ -15,7 +15,8 @@ pub struct Lines {
     pub generator: Generator,
     /// Edges that the counter has yet to take, by the direction input's level and by whether they rose.
     pub edges: [[u32; 2]; 2],
-    pub has_failed: bool,
+    /// By [`Side`].
+    pub has_failed: [bool; 2],
     pub has_lost_edges: bool,
     /// `None` while the counter is off.
     pub count: Option<i32>,
@@ -25,15 +26,22 @@ pub struct Lines {
     pub timer: Option<std::thread::Thread>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Side {
+    Input,
+    Output,
+}
+
 impl Lines {
     pub fn note_edge(&mut self, direction: bool, has_risen: bool) {
         let edges = &mut self.edges[usize::from(direction)][usize::from(has_risen)];
         *edges = edges.wrapping_add(1);
     }
 
-    pub fn note_failure(&mut self) {
-        self.has_failed = true;
-        if self.generator.is_on() {
+    pub fn note_failure(&mut self, side: Side) {
+        self.has_failed[side as usize] = true;
+        self.has_lost_edges |= side == Side::Input;
+        if side == Side::Output && self.generator.is_on() {
             self.generator.fail(PulseError::Hardware);
         }
     }

@@ -7,7 +7,7 @@ mod pipe;
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
-pub use channels::{Channels, Lines, SharedLines};
+pub use channels::{Channels, Lines, SharedLines, Side};
 pub use generator::{Generator, PulseError, Record};
 pub use pipe::{End, Pipe, Queues, Status, pop_datagram, push_datagram};
 

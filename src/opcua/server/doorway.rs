@@ -17,18 +17,24 @@ use crate::runtime::ServerMetrics;
 /// Longer than any session may be silent.
 const IDLE: Duration = Duration::from_secs(120);
 const HELLO_PATIENCE: Duration = Duration::from_secs(5);
+const HELLO_BYTES: usize = 32;
 const LARGEST_CHUNK: usize = 1 << 20;
 
 /// The library serves each connection in a task of its own, which asks for our login policies as it answers
 /// the Hello. Hellos go through one at a time, so that tells which task is whose.
 #[derive(Default)]
 pub struct Peers {
+    may_be_plain: bool,
     greeting: tokio::sync::Mutex<()>,
     newcomer: Mutex<Option<SocketAddr>>,
     by_task: Mutex<HashMap<task::Id, SocketAddr>>,
 }
 
 impl Peers {
+    pub fn new(may_be_plain: bool) -> Self {
+        Self { may_be_plain, ..Self::default() }
+    }
+
     pub fn known(&self) -> Option<SocketAddr> {
         self.by_task.lock().get(&task::try_id()?).copied()
     }
@@ -73,25 +79,48 @@ fn supply_nonce(chunk: &mut Vec<u8>) {
     }
 }
 
+fn opens_plain_channel(chunk: &[u8]) -> bool {
+    // The policy's URI follows the channel's id and its own length; an empty one means None too.
+    chunk.starts_with(b"OPN")
+        && !chunk.get(16..).is_some_and(|uri| {
+            uri.starts_with(b"http://opcfoundation.org/UA/SecurityPolicy#") && !uri[43..].starts_with(b"None")
+        })
+}
+
+/// All that a plain channel is good for where None is not offered. The library would let it use up sessions too.
+fn is_discovery(chunk: &[u8]) -> bool {
+    const SERVICES: [u16; 3] = [422, 428, 12208];
+    !chunk.starts_with(b"MSG")
+        || matches!(chunk.get(24..28), Some(&[1, 0, low, high]) if SERVICES.contains(&u16::from_le_bytes([low, high])))
+}
+
 async fn relay(mut client: TcpStream, inner: SocketAddr, visit: Visit, activity: Activity) -> std::io::Result<()> {
     let (mut request, mut response) = (Vec::new(), Vec::new());
     timeout(HELLO_PATIENCE, read_chunk(&mut client, &mut request)).await??;
+    // Anything less than a whole Hello would keep the library, and so everyone else, waiting.
+    if !request.starts_with(b"HELF") || request.len() < HELLO_BYTES {
+        return Err(std::io::ErrorKind::InvalidData.into());
+    }
     let mut server = TcpStream::connect(inner).await?;
     server.set_nodelay(true)?;
     {
         let _alone = visit.0.greeting.lock().await;
         *visit.0.newcomer.lock() = Some(visit.1);
         server.write_all(&request).await?;
-        // What is not a whole Hello would keep the library, and so everyone else, waiting.
-        let patience = if request.starts_with(b"HELF") { HELLO_PATIENCE } else { Duration::ZERO };
-        timeout(patience, read_chunk(&mut server, &mut response)).await??;
+        timeout(HELLO_PATIENCE, read_chunk(&mut server, &mut response)).await??;
     }
     client.write_all(&response).await?;
     let ((from_client, mut to_client), (from_server, mut to_server)) = (client.split(), server.split());
     let (mut from_client, mut from_server) = (BufReader::new(from_client), BufReader::new(from_server));
     let requests = async {
+        let mut is_restricted = false;
         loop {
             read_chunk(&mut from_client, &mut request).await?;
+            is_restricted |= !visit.0.may_be_plain && opens_plain_channel(&request);
+            if is_restricted && !is_discovery(&request) {
+                tracing::warn!(client = %visit.1, "refused: OPC UA with no security; `opcua.security: [none, sign, encrypt]` would allow it");
+                return Err(std::io::ErrorKind::PermissionDenied.into());
+            }
             activity.note();
             to_server.write_all(&request).await?;
         }

@@ -35,7 +35,7 @@ const SESSION_TIMEOUT_MS: u64 = 60_000;
 const NODES_A_REQUEST: usize = 100_000;
 
 /// The library's own are too low for SCADA.
-fn raise(limits: &mut Limits) {
+fn raise(limits: &mut Limits, sampling_ms: u64) {
     limits.max_array_length = crate::limits::VALUE_SLOTS as usize;
     limits.max_byte_string_length = crate::limits::VALUE_SLOTS as usize;
     limits.max_message_size = 16 << 20;
@@ -47,8 +47,8 @@ fn raise(limits: &mut Limits) {
     subscriptions.max_publish_requests_per_subscription = 20;
     subscriptions.max_monitored_items_per_sub = NODES_A_REQUEST;
     subscriptions.max_monitored_item_queue_size = 1000;
-    subscriptions.min_sampling_interval_ms = 1.0;
-    subscriptions.min_publishing_interval_ms = PUBLISH_TICK_MS as f64;
+    subscriptions.min_sampling_interval_ms = sampling_ms as f64;
+    subscriptions.min_publishing_interval_ms = PUBLISH_TICK_MS.max(sampling_ms) as f64;
     let operations = &mut limits.operational;
     operations.max_nodes_per_read = NODES_A_REQUEST;
     operations.max_nodes_per_write = NODES_A_REQUEST;
@@ -91,6 +91,8 @@ fn build(
         software_version: env!("CARGO_PKG_VERSION").into(),
         ..BuildInfo::default()
     };
+    // The library wakes this often whether or not it has clients, and nothing changes faster than the cycle.
+    let sampling_ms = (nodes.handle.plant().program.shortest_period().to_duration().as_millis() as u64).clamp(1, 20);
     let mut builder = ServerBuilder::new()
         .application_name(format!("{PRODUCT} {}", nodes.handle.plant().name))
         .application_uri(&identity.uri)
@@ -101,7 +103,7 @@ fn build(
         .port(port)
         .pki_dir(identity.trust.folder())
         .check_cert_time(true)
-        .subscription_poll_interval_ms(PUBLISH_TICK_MS)
+        .subscription_poll_interval_ms(PUBLISH_TICK_MS.max(sampling_ms))
         .max_session_timeout_ms(SESSION_TIMEOUT_MS)
         .with_authenticator(nodes.sessions.clone())
         .with_node_manager(move |_| nodes);
@@ -111,7 +113,7 @@ fn build(
     for (index, endpoint) in endpoints.into_iter().enumerate() {
         builder = builder.add_endpoint(index.to_string(), endpoint);
     }
-    raise(builder.limits_mut());
+    raise(builder.limits_mut(), sampling_ms);
     builder.build()
 }
 
@@ -132,8 +134,11 @@ pub async fn serve(
         drop(listener);
         return std::future::pending().await;
     }
-    let (watches, peers, metrics) =
-        (Arc::new(Watches::default()), Arc::<doorway::Peers>::default(), handle.metrics().server(Protocol::Opcua));
+    let (watches, peers, metrics) = (
+        Arc::new(Watches::default()),
+        Arc::new(doorway::Peers::new(config.security.contains(&Security::None))),
+        handle.metrics().server(Protocol::Opcua),
+    );
     let sessions = Sessions {
         handle: handle.clone(),
         address,
@@ -155,6 +160,7 @@ pub async fn serve(
     let (inner_address, subscriptions) =
         (inner.local_addr().map_err(|error| error.to_string())?, server.subscriptions());
     let doorway = async {
+        crate::heap::trim();
         // The library advertises the port that it finds itself on.
         while control.info().port.compare_exchange(inner_address.port(), port, Relaxed, Relaxed).is_err() {
             tokio::time::sleep(std::time::Duration::from_millis(1)).await;

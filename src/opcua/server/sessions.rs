@@ -69,10 +69,10 @@ impl Sessions {
 
     /// Fails for one whose user or certificate has been taken away since it logged in.
     pub fn visitor(&self, context: &RequestContext) -> Result<Visitor, StatusCode> {
-        let token = context.user_token();
-        let user = token.0.strip_prefix("user ").map(str::to_owned);
         let mut caller = Caller::anonymous(Protocol::Opcua, self.address, self.peer_of(context));
-        caller.user = user;
+        if let Some((stamp, user)) = context.user_token().0.split_once(':') {
+            (caller.user, caller.stamp) = (Some(user.to_owned()), stamp.parse().unwrap_or(0));
+        }
         let visitor = Visitor {
             caller,
             certificate: context
@@ -107,7 +107,7 @@ impl AuthManager for Sessions {
         let caller =
             self.handle.log_in(self.stranger(), Credentials::Password { user, password: password.get() }).await;
         caller
-            .map(|_| UserToken(format!("user {user}")))
+            .map(|caller| UserToken(format!("{}:{user}", caller.stamp)))
             .ok_or(Error::new(StatusCode::BadUserAccessDenied, "the user or the password is wrong"))
     }
 

@@ -3,6 +3,7 @@
 //! The sampling is ours because the library's loses values: one that comes sooner than an item's
 //! interval after the last, by source time, is put aside, and never sent if nothing follows it.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -49,6 +50,8 @@ struct Watch {
 pub struct Watches {
     items: Mutex<IndexMap<MonitoredItemHandle, Watch>>,
     added: Notify,
+    /// An item needs a look, even if no value has changed.
+    is_stirred: AtomicBool,
 }
 
 fn interval(milliseconds: f64) -> Option<Duration> {
@@ -95,6 +98,7 @@ impl Watches {
     pub fn set_mode(&self, item: MonitoredItemHandle, mode: MonitoringMode) {
         if let Some(watch) = self.items.lock().get_mut(&item) {
             (watch.enabled, watch.status, watch.not_before) = (mode != MonitoringMode::Disabled, None, Instant::now());
+            self.is_stirred.store(true, Ordering::Relaxed);
         }
     }
 
@@ -103,11 +107,12 @@ impl Watches {
     }
 
     pub async fn run(&self, handle: Handle, subscriptions: Arc<SubscriptionCache>) {
-        let mut checked_at = Instant::now();
+        let (mut checked_at, mut settled_at) = (Instant::now(), None);
         loop {
             if checked_at.elapsed() > ACCESS_LOOK {
                 checked_at = Instant::now();
                 self.check_access(&handle.plant());
+                settled_at = None;
             }
             let is_idle = self.items.lock().is_empty();
             if is_idle {
@@ -115,7 +120,11 @@ impl Watches {
             }
             let pause =
                 (handle.image().plant.program.shortest_period().to_duration() / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK);
-            self.push_changes(&handle, &subscriptions, 2 * pause);
+            let published = Some(handle.image().timestamp);
+            if settled_at != published || self.is_stirred.swap(false, Ordering::Relaxed) {
+                let is_settled = self.push_changes(&handle, &subscriptions, 2 * pause);
+                settled_at = published.filter(|_| is_settled);
+            }
             tokio::time::sleep(pause).await;
         }
     }
@@ -129,13 +138,16 @@ impl Watches {
         }
     }
 
-    fn push_changes(&self, handle: &Handle, subscriptions: &SubscriptionCache, slack: Duration) {
+    /// Says whether every item has been told all that this image holds for it.
+    fn push_changes(&self, handle: &Handle, subscriptions: &SubscriptionCache, slack: Duration) -> bool {
+        let mut is_settled = true;
         let mut items = self.items.lock();
         // Taken under the lock, so that it is never older than an item's first value.
         let (image, now, server_time) = (handle.image(), Instant::now(), DateTime::now());
         let mut notifier = subscriptions.data_notifier();
         items.retain(|item, watch| {
             if !watch.enabled || now < watch.not_before {
+                is_settled &= !watch.enabled;
                 return true;
             }
             watch.follow(&image.plant);
@@ -149,6 +161,7 @@ impl Watches {
             }
             let batch = notifier.notify_for(&watch.node, AttributeId::Value);
             let Some(mut batch) = batch.filter(|batch| batch.entries().any(|(known, _)| known == item)) else {
+                is_settled = false;
                 return now < watch.not_before + REGISTRATION_TIME;
             };
             // The library drops a change of status alone, unless the client set a filter. A null before
@@ -165,6 +178,7 @@ impl Watches {
             batch.data_value_to_item(watch.sample(&image, now, slack, server_time), item);
             true
         });
+        is_settled
     }
 }
 

@@ -1,0 +1,158 @@
+"""Measures the gateway beside each yardstick. benches/run builds what this needs."""
+
+import contextlib
+import itertools
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import plants
+from processes import GATEWAY, PEERS, ROOT, api, gateway, metrics, output, running
+
+SUMS = (45_030, 5_406)
+PEER_PORT = 15_020
+SECONDS = 5
+
+
+def simulate(config: Path, watch: str) -> float:
+    """Checks the sums, and returns the seconds that a scan takes, from how fast `sim` prints its rows."""
+    names = ",".join(watch.replace("@", str(i)) for i in range(100))
+    row = output(GATEWAY, "sim", "--config", config, "--last", "--scans", 1_000, "--watch", names).splitlines()[-1]
+    cells = [float(cell) for cell in row.split(",")]
+    assert (sum(cells[::2]), sum(cells[1::2])) == SUMS
+    with running(None, GATEWAY, "sim", "--config", config, "--scans", 10**9, "--watch", "system.scans") as sim:
+        bursts = [(sim.burst().count(b"\n"), time.monotonic()) for _ in range(8)]
+    return statistics.median((end - start) / rows for (_, start), (rows, end) in itertools.pairwise(bursts))
+
+
+def loops(config: Path) -> None:
+    (config.parent / "blocks").mkdir()
+    (config.parent / "blocks/loop.st").write_text(plants.CODE)
+    for count in (1_000, 10_000):
+        scans = 40_000_000 // count
+        runs = [output(PEERS / "loops", count, scans).split() for _ in range(3)]
+        assert (int(runs[0][0]), int(runs[0][1])) == SUMS
+        by_hand = statistics.median(float(run[2]) for run in runs)
+        forms = [
+            ("YAML", plants.wired_loops(count), "pv@,cnt@.CV"),
+            ("ST", plants.coded_loops(count), "l@.pv,l@.cnt.CV"),
+        ]
+        for form, text, watch in forms:
+            config.write_text(text)
+            ours = 1e9 * simulate(config, watch) / count
+            print(f"{count} loops in {form}: {ours:.1f} ns a loop; by hand {by_hand:.1f}; {ours / by_hand:.1f}×")
+
+
+def modbus(config: Path) -> None:
+    peer = PEERS / "modbus_peer"
+    with gateway(config, plants.served_loops("10ms")), running(PEER_PORT, peer, "serve", PEER_PORT, 1):
+        for connections in (1, 16):
+            rounds = [
+                [float(output(peer, "load", port, connections, 1)) for port in (5020, PEER_PORT)] for _ in range(5)
+            ]
+            ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+            print(
+                f"Modbus, {connections} connections: {ours:.0f} requests/s; libmodbus {theirs:.0f}; {ours / theirs:.2f}×"
+            )
+
+
+def opcua(config: Path) -> None:
+    peer, costs = PEERS / "opcua_peer", []
+    servers = [
+        ("open62541", PEER_PORT, 10_000, running(PEER_PORT, peer, "serve", PEER_PORT, 10_000)),
+        ("gateway", 4840, 10_000, gateway(config, plants.counters(10_000, "100ms"))),
+        ("gateway, once a second", 4840, 100_000, gateway(config, plants.counters(100_000, "1s"))),
+    ]
+    for name, port, items, start in servers:
+        with start as server, running(None, peer, "watch", port, items, SECONDS) as client:
+            assert client.line() == "ready\n", f"the open62541 client cannot subscribe to {name}"
+            before = server.cpu_seconds()
+            count, missed = map(int, client.line().split())
+            costs.append(1e6 * (server.cpu_seconds() - before) / count)
+            figures = (
+                f"{count / SECONDS:.0f}/s, {missed} missed, {costs[-1]:.2f} µs each, {server.peak_megabytes():.0f} MB"
+            )
+            print(f"OPC UA, {items} items, {name}: {figures}; {costs[-1] / costs[0]:.2f}×")
+
+
+def polling(config: Path) -> None:
+    devices = running(PEER_PORT, PEERS / "modbus_peer", "serve", PEER_PORT, 100)
+    with devices, gateway(config, plants.devices(100, PEER_PORT)) as ours:
+        time.sleep(1)
+        before = sum(device["requests"] - device["errors"] for device in api("devices")["devices"])
+        share, megabytes = ours.share_of_a_core(SECONDS), ours.peak_megabytes()
+        tags = (
+            100
+            * (sum(device["requests"] - device["errors"] for device in api("devices")["devices"]) - before)
+            / SECONDS
+        )
+        assert [(tag["value"], tag["quality"]) for tag in api("variables?prefix=d99.t")["variables"]] == [
+            (n, "good") for n in range(100)
+        ]
+        print(f"Polling: {tags:.0f} tags/s, {share:.1f} % of a core, {megabytes:.0f} MB")
+
+
+def percentile_99(totals: list[tuple[float, float]]) -> float:
+    """From upper bounds, and how many lie below each."""
+    wanted = 0.99 * totals[-1][1]
+    (low, below), (high, above) = next(
+        pair for pair in itertools.pairwise([(0.0, 0.0), *totals]) if pair[1][1] >= wanted
+    )
+    return low + (high - low) * (wanted - below) / (above - below)
+
+
+def lateness(config: Path) -> None:
+    """Both run at once, so that they meet the same disturbances."""
+    for priority, is_loaded in itertools.product((0, 50), (False, True)):
+        options = f"options: {{realtime: {{priority: {priority}}}}}" if priority else ""
+        load = running(None, PEERS / "modbus_peer", "load", 5020, 16, 99) if is_loaded else contextlib.nullcontext()
+        with gateway(config, plants.served_loops("1ms") + options), load:
+            policy = ["-p", priority] if priority else ["--policy=other"]
+            lines = output(
+                "cyclictest", "-q", "--default-system", "-i", 1000, "-D", SECONDS, "-h", 20_000, *policy
+            ).splitlines()
+            buckets = metrics("gateway_scan_lateness_seconds_bucket").items()
+        ours = percentile_99([(1e6 * float(series.split('le="')[1].split('"')[0]), count) for series, count in buckets])
+        counts = itertools.accumulate(float(line.split()[1]) for line in lines if line[:1].isdigit())
+        theirs = percentile_99([(float(bound), count) for bound, count in enumerate(counts, 1)])
+        case = f"priority {priority}, {'under Modbus load' if is_loaded else 'idle'}"
+        print(f"Lateness p99, {case}: {ours:.0f} µs; cyclictest {theirs:.0f}; {ours / theirs:.2f}×")
+
+
+def start(config: Path) -> None:
+    with gateway(config, "variables: {}"):
+        pass
+    for count in (1_000, 10_000):
+        with gateway(
+            config.with_name(f"{count}.yaml"), plants.wired_loops(count) + "state: {dir: plant.state}"
+        ) as ours:
+            seconds, megabytes = time.monotonic() - ours.started, ours.peak_megabytes()
+            assert api("variables/sp999")["value"] == 50
+            time.sleep(2)
+            scan = api("status")["tasks"][0]["mean_scan_ms"]
+            whole, published = (
+                sum(metrics(f"gateway_{name}_seconds_sum").values()) for name in ("scan_duration", "scan_publish")
+            )
+            print(
+                f"Start, {count} loops: {seconds:.2f} s, {megabytes:.0f} MB; a scan {scan:.3f} ms, {100 * published / whole:.0f} % of it publishing"
+            )
+
+
+def idle(config: Path) -> None:
+    for what in ("making its certificate", "with its certificate"):
+        with gateway(config, (ROOT / "configs/plant.yaml").read_text()) as ours:
+            ready = time.monotonic() - ours.started
+            print(
+                f"Example plant, {what}: ready in {ready:.2f} s, {ours.share_of_a_core(SECONDS):.1f} % of a core, {ours.peak_megabytes():.0f} MB"
+            )
+            assert api("variables/temperature")["value"] > 20
+
+
+if __name__ == "__main__":
+    for measure in (loops, modbus, opcua, polling, lateness, start, idle):
+        if measure.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as folder:
+                measure(Path(folder) / "plant.yaml")
+                sys.stdout.flush()

@@ -1,0 +1,98 @@
+//! Files as people save them, and files that ask for too much.
+
+use crate::harness::{Project, assert_contains};
+
+const FILES: [(&str, &str); 5] = [
+    (
+        "plant.yaml",
+        "variables:\n  on: {type: BOOL, init: true, description: Kühlung}\n  n: {type: INT, init: 0x10}\n\
+         blocks:\n  p: {type: pick, inputs: {go: on, x: n}}\n\
+         devices:\n  d: {protocol: modbus_tcp, host: localhost, tags_file: tags.csv}\n",
+    ),
+    (
+        "blocks/a.st",
+        "(* Größe *)\nPROGRAM pick\nVAR_INPUT go : BOOL; x : INT; END_VAR VAR_OUTPUT y : INT; END_VAR\nIF go = true THEN y := x + 0x10; END_IF;\nEND_PROGRAM\n",
+    ),
+    ("tags.csv", "name,address,type,unit,invalid\nTempérature,hr:0,INT,°C,0x10\n"),
+    ("in.csv", "on,n\ntrue,0x10\n"),
+    ("plant.test.yaml", "tests:\n  grüßt:\n    - {set: {on: true, n: 0x10}, scans: 1, expect: {p.y: 32}}\n"),
+];
+
+type Save = &'static dyn Fn(&str) -> Vec<u8>;
+
+fn results(save: Save) -> String {
+    let project = FILES.iter().fold(Project::empty(), |project, (name, text)| project.with(name, save(text)));
+    let commands = [
+        "sim --config plant.yaml --input in.csv --watch p.y",
+        "map --config plant.yaml --format csv",
+        "test plant.test.yaml",
+    ];
+    commands.map(|command| project.stdout(command)).concat()
+}
+
+#[test]
+fn every_way_of_saving_gives_the_same_result() {
+    let plain = results(&|text| text.into());
+    assert_contains(&plain, &["p.y\n32\n", "°C", "Kühlung", "1 passed"]);
+    let ways: [Save; 8] = [
+        &|text| format!("\u{feff}{text}").into(),
+        &|text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        &|text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        &|text| text.chars().map(|c| c as u8).collect(),
+        &|text| text.replace('\n', "\r\n").into(),
+        &|text| text.trim_end().into(),
+        &|text| text.replace("true", "TRUE").replace("0x10", "16#10").into(),
+        &|text| text.replace("true", "True").into(),
+    ];
+    ways.into_iter().for_each(|save| assert_eq!(results(save), plain));
+}
+
+#[test]
+fn a_file_that_could_be_misread_is_refused_with_the_cause() {
+    let cases: [(&[u8], &str); 4] = [
+        (b"# \xC2\xB0C\nname: K\xFChlung", "line 2 is not UTF-8"),
+        (b"name: \xBF\xE7\xB0\xE2\xB6\xB8\xB9\xC5", "save it as UTF-8"),
+        ("variables: {a: {type: INT, unit: “m”, from: “1”}}".as_bytes(), "curly"),
+        ("variables:\n  a:\u{a0}{type: INT}".as_bytes(), "no-break space"),
+    ];
+    cases.into_iter().for_each(|(bytes, cause)| Project::empty().with("plant.yaml", bytes).assert_refused(&[cause]));
+}
+
+#[test]
+fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
+    let arrays: String = (0..40).map(|n| format!("\n  v{n}: {{type: 'ARRAY[1..1000000] OF INT'}}")).collect();
+    let aliases: String = (1..12).map(|n| format!("\na{n}: &a{n} [{}]", format!("*a{}, ", n - 1).repeat(9))).collect();
+    let calls: String =
+        (1..31).map(|n| format!("FUNCTION f{n} : INT f{n} := f{0}() + f{0}(); END_FUNCTION\n", n - 1)).collect();
+    let cases = [
+        (Project::new("variables: {a: {type: 'ARRAY[0..2000000000] OF STRING'}}"), "too large"),
+        (Project::new(&format!("variables:{arrays}")), "MiB of memory"),
+        (Project::new(&format!("a0: &a0 x{aliases}")), "expands to more than"),
+        (
+            Project::new("devices: {d: {protocol: modbus_tcp, host: localhost, tags_file: /dev/zero}}"),
+            "larger than 64 MiB",
+        ),
+        (
+            Project::new("blocks: {b: {type: f30}}")
+                .with("blocks/a.st", format!("FUNCTION f0 : INT f0 := 1; END_FUNCTION\n{calls}")),
+            "more than",
+        ),
+        (
+            (1..30).fold(
+                Project::new("blocks: {b: {type: c29}}").with("blocks/c0.yaml", "variables: {x: {type: INT}}"),
+                |project, n| {
+                    project.with(
+                        &format!("blocks/c{n}.yaml"),
+                        format!("blocks: {{a: {{type: c{0}}}, b: {{type: c{0}}}}}", n - 1),
+                    )
+                },
+            ),
+            "more than",
+        ),
+    ];
+    for (project, complaint) in cases {
+        let output = project.run_capped("validate --config plant.yaml");
+        assert_eq!(output.code, 1, "{}", output.stderr);
+        assert_contains(&output.stderr, &[complaint]);
+    }
+}
