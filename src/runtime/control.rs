@@ -25,7 +25,7 @@ impl Handle {
     /// Returns once every task has run, or the logic has faulted again.
     pub async fn start_logic(&self, caller: &Caller, start: Option<Start>) -> Result<(), WriteError> {
         self.require(caller, Role::Engineer)?;
-        tracing::info!(client = %caller, from = self.image().state.name(), kind = ?start, "start");
+        tracing::info!(client = %caller, from = self.image().state.name(), mode = start.map(|start| format!("{start:?}").to_lowercase()), "start");
         // So that the backup before a cold start is up to date.
         self.save_retained().await;
         self.ask(|reply| Command::Start(start, reply)).await??;

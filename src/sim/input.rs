@@ -7,7 +7,7 @@ use serde_json::Value as Json;
 use super::Simulation;
 use super::stimulus::{self, Stimulus};
 use crate::csv_file::Table;
-use crate::diagnostic::{Diagnostic, Report};
+use crate::diagnostic::{Diagnostic, Report, Span};
 use crate::plant::{Part, Plant};
 use crate::value::{Scalar, Type, literal};
 
@@ -37,6 +37,15 @@ impl Input {
             (1..width).find(|i| input.columns[..*i].iter().any(|part| part.slot == input.columns[*i].slot))
         {
             report.error(header.span, format!("`{}` has two columns", header.value[repeat]));
+        }
+        for [above, below] in rows.array_windows() {
+            let between = Span { start: above.span.end, end: below.span.start, ..above.span };
+            let text = report.text(between);
+            if (width == 1 && text.len() > 1) || text.contains([',', ';', '\t']) {
+                report
+                    .error(below.span, "the row before this is empty: is it a scan?")
+                    .help("remove it, or repeat a value in it");
+            }
         }
         for row in rows {
             if row.value.iter().skip(width).any(|cell| !cell.is_empty()) {

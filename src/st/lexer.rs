@@ -137,7 +137,12 @@ impl<'a> Lexer<'a> {
                 let foreign =
                     [("==", "="), ("!=", "<>"), ("&&", "AND"), ("||", "OR"), ("!", "NOT"), ("%", "MOD"), ("^", "**")];
                 if let Some((found, ours)) = foreign.into_iter().find(|(found, _)| self.take(found)) {
-                    return Err(self.error(format!("Structured Text writes `{found}` as `{ours}`")));
+                    let aside = if found == "^" {
+                        "; a POINTER cannot be followed in code, only handed to a built-in"
+                    } else {
+                        ""
+                    };
+                    return Err(self.error(format!("Structured Text writes `{found}` as `{ours}`{aside}")));
                 }
                 if let Some(symbol) = SYMBOLS.into_iter().find(|symbol| self.take(symbol)) {
                     return Ok(Token::Symbol(symbol));

@@ -96,3 +96,11 @@ fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
         assert_contains(&output.stderr, &[complaint]);
     }
 }
+
+#[test]
+fn an_empty_row_between_scans_is_not_dropped_silently() {
+    for rows in ["a\n1\n\n2\n", "a,b\n1,1\n,\n2,2\n"] {
+        let project = Project::new("variables: {a: {type: INT}, b: {type: INT}}").with("in.csv", rows);
+        assert_contains(&project.run("sim --config plant.yaml --input in.csv").stderr, &["is it a scan?"]);
+    }
+}

@@ -271,7 +271,7 @@ def test_an_adapter_that_is_unplugged_is_opened_again(run, on_a_line):
 
 def test_an_absent_device_is_logged_once_and_leaks_nothing(run, scripted):
     device = scripted()
-    gateway = run("devices:\n" + device.config(A))
+    gateway = run("opcua: false\ndevices:\n" + device.config(A))
     descriptors = lambda: len(os.listdir(f"/proc/{gateway.process.pid}/fd"))
     before = descriptors()
     wait_for(lambda: report(gateway)["errors"] >= 4)
