@@ -73,11 +73,18 @@ pub fn order(network: &mut Network, report: &mut Report) -> Order {
     }
     let component = everything.components();
     let max_turns = max_turns(&component, &reads, symbols);
-    follow_wishes(&mut dependencies, network, &reads, &writers);
+    let unfulfilled = follow_wishes(&mut dependencies, network, &reads, &writers);
     let acting = || (0..reads.len()).filter(|node| network.nodes[*node].acts);
     let sequence = dependencies.postorder(acting().chain(0..reads.len()));
     let in_order: Vec<NodeId> = sequence.iter().copied().filter(|node| network.nodes[*node].acts).collect();
     in_order.array_windows().for_each(|&[earlier, later]| dependencies.0[later].push(earlier));
+    let mut position = vec![0; sequence.len()];
+    sequence.iter().enumerate().for_each(|(at, node)| position[*node] = at);
+    // Either order will do for these, but batching must not run one in the middle of the other.
+    for (a, b) in unfulfilled.into_iter().filter(|(a, b)| a != b) {
+        let (earlier, later) = if position[a] < position[b] { (a, b) } else { (b, a) };
+        dependencies.0[later].push(earlier);
+    }
     Order {
         sequence,
         dependencies,
@@ -97,16 +104,16 @@ fn shared_writers(nodes: &[Node]) -> HashMap<SymbolId, Vec<NodeId>> {
 }
 
 /// Puts a wire after the code that writes what it reads, and code after the wires of its externals,
-/// unless that would make a loop.
+/// unless that would make a loop. Returns the pairs for which it would.
 fn follow_wishes(
     dependencies: &mut Digraph,
     network: &Network,
     reads: &[Vec<Read>],
     writers: &HashMap<SymbolId, Vec<NodeId>>,
-) {
+) -> Vec<(NodeId, NodeId)> {
     let Network { nodes, symbols, .. } = network;
     if !nodes.iter().any(|node| node.acts) {
-        return;
+        return Vec::new();
     }
     let wishes = |node: NodeId| {
         let now = move || reads[node].iter().filter(|read| read.scans_back == 0);
@@ -123,6 +130,8 @@ fn follow_wishes(
     for (node, edges) in dependencies.0.iter_mut().enumerate() {
         edges.extend(wishes(node).filter(|writer| component[*writer] != component[node]));
     }
+    let pairs = (0..nodes.len()).flat_map(|node| wishes(node).map(move |writer| (node, writer)));
+    pairs.filter(|(node, writer)| component[*writer] == component[*node]).collect()
 }
 
 /// Notes the variables that functions write through pointers.

@@ -90,15 +90,18 @@ pub fn enter(cpu: &mut Cpu, mut rows: &[u32]) {
     }
 }
 
-/// Rows of `[worst, tested, own runs, (slot, slots, 0)…, (slot, slots, floats)…]`, after a block's code:
-/// its variables take the quality that [`enter`] noted, and lose any that came from what it tested.
+/// Rows of `[worst, sources, own runs, (slot, slots, is tested)…, (slot, slots, floats)…]`, after a block's code:
+/// its variables take the quality that [`enter`] noted, and lose any that came from what it tested,
+/// or that came round a loop from a cause that has gone.
 pub fn leave(cpu: &mut Cpu, mut rows: &[u32]) {
     let memory = &mut cpu.memory;
-    while let Some((worst, tested, own)) = next_lists(&mut rows).filter(|_| !memory.is_clean()) {
+    while let Some((worst, sources, own)) = next_lists(&mut rows).filter(|_| !memory.is_clean()) {
         let decide = |memory: &Memory, quality: Quality| {
-            let is_answered_for =
-                |&[slot, len, _]: &[u32; 3]| (slot..slot + len).any(|slot| memory.quality(slot).has_cause_of(quality));
-            if !quality.is_good() && tested.iter().any(is_answered_for) {
+            let is_answered_for = |&[slot, len, is_tested]: &[u32; 3]| {
+                (is_tested == 1 || memory.quality(quality.cause()).is_good())
+                    && (slot..slot + len).any(|slot| memory.quality(slot).has_cause_of(quality))
+            };
+            if !quality.is_good() && sources.iter().any(is_answered_for) {
                 memory.quality(worst)
             } else {
                 quality.max(memory.quality(worst))

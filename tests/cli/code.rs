@@ -229,3 +229,10 @@ fn recursion_and_excess_are_compile_errors() {
         .collect();
     program(&format!("{main}{deep}FUNCTION f40 : INT END_FUNCTION")).assert_refused(&["nested more than 32"]);
 }
+
+#[test]
+fn a_wire_never_sees_a_shared_variable_in_the_middle_of_the_code() {
+    let source = "PROGRAM main VAR_EXTERNAL total, copy : INT; END_VAR total := 99; total := 98; total := 1 + 0 * copy; END_PROGRAM";
+    let config = "variables: {x: {type: INT}, total: {type: INT}, copy: {type: INT, from: x + x + x + total}}\nblocks: {p: {type: main}}";
+    assert_eq!(Project::new(config).with("blocks/a.st", source).trace("x 0 0", "copy"), "1 1");
+}

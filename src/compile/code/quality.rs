@@ -41,15 +41,13 @@ pub fn own_runs(ty: &Type, start: Slot, runs: &mut Vec<[u32; 3]>) {
 
 pub fn bracket(body: Vec<Op>, sources: &[Source], own: &[[u32; 3]], layout: &mut Layout) -> Vec<Op> {
     let worst = layout.allocate(&[0]);
-    let op = |kernel, tested: bool| {
-        let sources: Vec<[u32; 3]> =
-            sources.iter().filter(|source| source.is_tested == tested).map(|s| [s.slot, s.len, s.max_turns]).collect();
-        Op::Run {
-            kernel,
-            row: [&[worst, sources.len() as u32, own.len() as u32], sources.as_flattened(), own.as_flattened()]
-                .concat(),
-            place: None,
-        }
+    let op = |kernel, sources: Vec<[u32; 3]>| Op::Run {
+        kernel,
+        row: [&[worst, sources.len() as u32, own.len() as u32], sources.as_flattened(), own.as_flattened()].concat(),
+        place: None,
     };
-    [op(code::enter, false)].into_iter().chain(body).chain([op(code::leave, true)]).collect()
+    let read = sources.iter().filter(|source| !source.is_tested).map(|s| [s.slot, s.len, s.max_turns]);
+    let special =
+        sources.iter().filter(|s| s.is_tested || s.max_turns > 0).map(|s| [s.slot, s.len, s.is_tested.into()]);
+    [op(code::enter, read.collect())].into_iter().chain(body).chain([op(code::leave, special.collect())]).collect()
 }
