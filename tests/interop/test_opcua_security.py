@@ -149,7 +149,7 @@ async def test_deadbands_queues_and_index_ranges(run):
         gateway.set("row", [1, 2, 3, 4])
         for value in (5, 20, 25, 50):
             gateway.set("x", value)
-            await asyncio.to_thread(gateway.scans, 25)
+            await asyncio.to_thread(gateway.scans, 100)
         await asyncio.to_thread(wait_for, lambda: queued.of("x") and queued.of("x")[-1][0] == 50)
         limit = await client.get_node(
             ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead

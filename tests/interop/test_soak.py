@@ -101,7 +101,14 @@ async def test_running_out_of_descriptors_is_survived(run, scripted):
         for port in [*GREETINGS] * 30:
             crowd.enter_context(socket.create_connection((gateway.host, port), PATIENCE)).sendall(GREETINGS[port])
         wait_for(lambda: gateway.logged("cannot accept"))
-    wait_for(lambda: descriptors(gateway) < limit - 15)
+
+    def has_recovered():
+        # The crowd's last connections are still being accepted, which may push this one out.
+        with contextlib.suppress(OSError):
+            clients = gateway.get("/api/v1/status")["clients"]
+            return clients["modbus"] + clients["opcua"] == 0 and descriptors(gateway) < limit - 15
+
+    wait_for(lambda: all(has_recovered() for _ in range(5)))
     gateway.set("x", 3)
     wait_for(lambda: gateway.quality("d.out") == "good" and not gateway.get("/api/v1/status")["store_errors"])
     async with gateway.opcua() as client:
