@@ -159,3 +159,24 @@ async def test_deadbands_queues_and_index_ranges(run):
     assert seen == [[0, 20, 50], [0, 20, 50], [0, 5, 20, 25, 50]]
     assert ranged.of("row")[-1][0] == [2, 3]
     assert (limit, status.State, status.BuildInfo.ProductName) == (100_000, ua.ServerState.Running, "gateway")
+
+
+async def test_nothing_drops_while_the_channel_renews_under_load_with_ten_publish_requests_queued(run, tmp_path):
+    counters = "".join(f", c{n}: {{type: DINT, from: PREV(c{n}) + 1}}" for n in range(20))
+    gateway = run(CONFIG.replace("writable: true}}", f"writable: true}}{counters}}}") + "cycle: 500ms")
+    keys, changes = certificates.make(tmp_path, "scada"), Changes()
+    trust(gateway, "accept", keys[0])
+    async with await secured(gateway.opcua(), keys) as client:
+        subscription = await client.create_subscription(20, changes)
+        nodes = [client.get_node(f"ns=2;s=c{n}") for n in range(20)]
+        await subscription.subscribe_data_change(nodes, queuesize=100, sampling_interval=0)
+        answers = asyncio.gather(*(client.uaclient.publish([]) for _ in range(10)))
+        while not answers.done():
+            await client.open_secure_channel(renew=True)
+            assert len(await client.read_values(nodes)) == 20
+        messages = [answer.Parameters.NotificationMessage for answer in await answers]
+        last = await nodes[0].read_value()
+        await asyncio.to_thread(wait_for, lambda: changes.of("c0") and changes.of("c0")[-1][0] > last)
+    items = [item for message in messages for data in message.NotificationData for item in data.MonitoredItems]
+    values = [value for _, value, _ in changes.seen] + [item.Value.Value.Value for item in items]
+    assert all(values.count(value) == 20 for value in range(min(values) + 1, last + 1))
