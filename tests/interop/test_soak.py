@@ -74,6 +74,8 @@ async def test_under_load_flapping_and_reloads_nothing_leaks_and_nothing_is_miss
         loading = asyncio.create_task(asyncio.to_thread(load))
         try:
             await asyncio.to_thread(wait_for, lambda: device.registers[1] == 7)
+            # This opens the history, which then stays open.
+            gateway.get("/api/v1/history/scans")
             baseline = descriptors(gateway)
             for number in range(ROUNDS):
                 await asyncio.to_thread(one_round, number)
