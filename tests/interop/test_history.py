@@ -53,6 +53,7 @@ async def test_history_read_goes_on_from_continuation_points_in_both_directions(
         gateway.set("x", x)
     early, late = datetime.now(UTC) - timedelta(hours=1), datetime.now(UTC) + timedelta(hours=1)
     async with gateway.opcua() as client:
+        assert await client.get_node(ua.ObjectIds.HistoryServerCapabilities_AccessHistoryDataCapability).read_value()
         node = client.get_node("ns=2;s=x")
         assert (await node.read_attribute(ua.AttributeIds.Historizing)).Value.Value
         for start, end, expected in [(early, late, range(1, 11)), (late, early, range(10, 0, -1))]:

@@ -2,6 +2,7 @@
 
 mod attributes;
 mod browse;
+mod capabilities;
 mod doorway;
 mod history;
 mod node_manager;
@@ -15,6 +16,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use ::opcua::crypto::SecurityPolicy;
+use ::opcua::server::diagnostics::DiagnosticsNodeManagerBuilder;
+use ::opcua::server::node_manager::memory::{CoreNodeManagerBuilder, InMemoryNodeManagerBuilder};
 use ::opcua::server::{Limits, Server, ServerBuilder, ServerEndpoint, ServerHandle};
 use ::opcua::types::BuildInfo;
 use tokio::net::TcpListener;
@@ -106,6 +109,10 @@ fn build(
         .subscription_poll_interval_ms(PUBLISH_TICK_MS.max(sampling_ms))
         .max_session_timeout_ms(SESSION_TIMEOUT_MS)
         .with_authenticator(nodes.sessions.clone())
+        .without_node_managers()
+        .with_node_manager(|_| capabilities::HistoryCapability)
+        .with_node_manager(InMemoryNodeManagerBuilder::new(CoreNodeManagerBuilder))
+        .with_node_manager(DiagnosticsNodeManagerBuilder)
         .with_node_manager(move |_| nodes);
     if let Some(keys) = keys {
         builder = builder.certificate_path(keys.certificate).private_key_path(keys.private_key);
