@@ -58,8 +58,9 @@ def test_the_setpoint_is_changed_forced_and_trended_until_the_gateway_is_lost(pl
     confirm(page, "Release")
     expect(shown(page, "setpoint")).to_have_text("60 °C")
     page.get_by_role("button", name="Trend").click()
-    expect(page.locator(".u-legend .u-value").last).to_have_text("60")
+    # Under the pointer, the legend shows the time that is pointed at.
     page.mouse.move(0, 0)
+    expect(page.locator(".u-legend .u-value").last).to_have_text("60")
     plant.set("setpoint", 50)
     expect(page.locator(".u-legend .u-value").last).to_have_text("50")
     page.get_by_role("link", name="Variables").click()
