@@ -15,8 +15,6 @@ use crate::value::{Quality, Reason, Time, Word};
 
 /// How soon an output that the device refused is offered again.
 const REFUSED_RETRY: Duration = Duration::from_secs(2);
-const FASTEST_LOOK: Duration = Duration::from_millis(1);
-const SLOWEST_LOOK: Duration = Duration::from_millis(20);
 
 /// One device of one plant.
 pub struct Driver {
@@ -173,8 +171,7 @@ impl Driver {
 
     /// How long it may be until [`Driver::due_output`] is asked again.
     pub fn output_interval(&self) -> Option<Duration> {
-        let period = self.plant.program.shortest_period().to_duration();
-        (!self.outputs.is_empty() && self.is_online()).then(|| (period / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK))
+        (!self.outputs.is_empty() && self.is_online()).then(|| self.plant.look_interval())
     }
 
     /// An output to write, and its value. They take turns, so one that always changes hides no other.

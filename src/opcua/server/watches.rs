@@ -20,8 +20,7 @@ use crate::plant::{Plant, VariableId};
 use crate::runtime::{Handle, Image};
 
 const ACCESS_LOOK: Duration = Duration::from_secs(1);
-const FASTEST_LOOK: Duration = Duration::from_millis(1);
-const SLOWEST_LOOK: Duration = Duration::from_millis(20);
+
 /// The library registers an item soon after we accept it, and may drop it without telling us.
 const REGISTRATION_TIME: Duration = Duration::from_secs(30);
 /// More than OPC UA's timestamps round away.
@@ -118,8 +117,7 @@ impl Watches {
             if is_idle {
                 self.added.notified().await;
             }
-            let pause =
-                (handle.image().plant.program.shortest_period().to_duration() / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK);
+            let pause = handle.image().plant.look_interval();
             let published = Some(handle.image().timestamp);
             if settled_at != published || self.is_stirred.swap(false, Ordering::Relaxed) {
                 let is_settled = self.push_changes(&handle, &subscriptions, 2 * pause);
