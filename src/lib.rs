@@ -5,20 +5,13 @@
 // A module uses only those below it.
 mod cli;
 
-mod field;
-
-mod http;
-mod modbus;
-mod opcua;
-mod ports;
-
-mod listener;
-mod serial_port;
-mod sim;
+mod protocol;
 
 mod runtime;
 
-mod logic;
+mod sim;
+
+mod scheduler;
 mod store;
 
 mod compile;
@@ -27,19 +20,20 @@ mod plant;
 
 mod config;
 
+mod io;
 mod library;
+
+mod engine;
 mod register;
 mod st;
 
-mod engine;
+mod source;
 
-mod csv_file;
-mod diagnostic;
-mod hardware;
 mod heap;
 mod limits;
-mod secrets;
-mod text_file;
 mod value;
+
+#[cfg(test)]
+mod testing;
 
 pub use cli::main;

@@ -1,7 +1,8 @@
 // The live diagram.
 
-import { get, search } from "./api.js";
+import { get } from "./api.js";
 import { button, cut, go, html, svg } from "./dom.js";
+import { finder } from "./finder.js";
 import { inspect } from "./inspector.js";
 import { CHARACTER, HEAD, layOut, VALUE_ROOM } from "./layout.js";
 import { causeOf, condition, text } from "./readings.js";
@@ -113,25 +114,6 @@ function drawWire(wire, watchers) {
   const path = svg("path", { d: wire.path });
   watchers.push([wire.source, (reading) => path.setAttribute("class", `wire ${condition(reading)}`)]);
   return path;
-}
-
-export function finder(label, choose) {
-  const names = html("datalist", { id: "names" });
-  const oninput = async () => {
-    const found = await search(input.value, 20);
-    names.replaceChildren(...found.variables.map((each) => html("option", { value: each.name })));
-  };
-  const input = html("input", { type: "search", list: "names", placeholder: label, "aria-label": label, oninput });
-  const onsubmit = async (event) => {
-    event.preventDefault();
-    const { variables } = await search(input.value, 200);
-    const found = variables.find((each) => each.name.toLowerCase() === input.value.toLowerCase()) ?? variables[0];
-    input.setCustomValidity(found ? "" : "Nothing has such a name");
-    if (found) choose(found.name);
-    else input.reportValidity();
-    input.setCustomValidity("");
-  };
-  return html("form", { onsubmit, novalidate: "" }, input, names);
 }
 
 export async function diagram(parameters, watchers) {

@@ -1,8 +1,8 @@
 // Values over time: what is recorded, and from there on what the stream brings.
 
 import { get, variable } from "./api.js";
-import { finder } from "./diagram.js";
 import { button, html } from "./dom.js";
+import { finder } from "./finder.js";
 import { events } from "./live.js";
 import { liveValue } from "./readings.js";
 

@@ -9,7 +9,7 @@ use super::{Failure, Outcome, reporting, table};
 use crate::compile::catalogue::{Catalogue, Realm};
 use crate::compile::reference::{self, Entry, PinEntry};
 use crate::config::{self, Definitions};
-use crate::diagnostic::{Diagnostic, Report, nearest};
+use crate::source::diagnostic::{Diagnostic, Report, nearest};
 
 #[derive(Args)]
 pub struct Arguments {

@@ -23,8 +23,8 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::diagnostic::{Diagnostic, Report};
 use crate::plant::Plant;
+use crate::source::diagnostic::{Diagnostic, Report};
 
 /// Runs IEC 61131-3 function blocks wired in one YAML file, and serves every variable over Modbus TCP,
 /// OPC UA, REST and Prometheus.

@@ -7,7 +7,8 @@ use clap::Args;
 use super::{ConfigFile, Failure, Outcome, table};
 use crate::config::Link;
 use crate::plant::{Device, Plant, Probed, Tag};
-use crate::{modbus, opcua};
+use crate::protocol::modbus;
+use crate::protocol::opcua;
 
 #[derive(Args)]
 pub struct Arguments {

@@ -13,10 +13,14 @@ use tracing::level_filters::LevelFilter;
 
 use super::{ConfigFile, Failure, Outcome, Remembered, StateDir, logging, reloads};
 use crate::config::Listen;
-use crate::ports::{Pumps, RealWorld};
+use crate::io::{Pumps, RealWorld};
+use crate::protocol::drivers;
+use crate::protocol::http;
+use crate::protocol::listener;
+use crate::protocol::modbus;
+use crate::protocol::opcua;
 use crate::runtime::{Handle, Origin};
 use crate::store::{History, Keeper};
-use crate::{field, http, listener, modbus, opcua};
 
 /// Bounds the memory that requests for a whole large plant can take at once.
 const BLOCKING_THREADS: usize = 8;
@@ -143,7 +147,7 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     drop(plant);
     tokio::spawn(handle.clone().log_states());
     let (deaths, mut death) = tokio::sync::mpsc::channel(1);
-    let field = tokio::spawn(field::run(handle.clone(), identity, deaths));
+    let field = tokio::spawn(drivers::run(handle.clone(), identity, deaths));
     let mut failure = tokio::select! {
         _ = terminate.recv() => None,
         _ = interrupt.recv() => None,

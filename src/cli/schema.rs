@@ -7,8 +7,8 @@ use clap::{Args, ValueEnum};
 use super::Outcome;
 use crate::compile::catalogue::Catalogue;
 use crate::config::{self, Definitions, composite, schema};
-use crate::diagnostic::Report;
 use crate::sim::suite;
+use crate::source::diagnostic::Report;
 
 #[derive(Args)]
 pub struct Arguments {

@@ -8,9 +8,9 @@ use clap::{Args, ValueEnum};
 use serde_json::Value as Json;
 
 use super::{ConfigFile, Failure, Outcome, reporting, tell};
-use crate::diagnostic::nearest;
 use crate::plant::{Kind, Part, Plant, Snapshot};
 use crate::sim::{Input, Simulation};
+use crate::source::diagnostic::nearest;
 use crate::value::Level;
 
 #[derive(Args)]

@@ -8,9 +8,9 @@ use clap::Args;
 
 use super::junit::{self, Case, Verdict};
 use super::{Failure, Outcome, tell};
-use crate::diagnostic::Report;
 use crate::sim::runner;
 use crate::sim::suite::Suite;
+use crate::source::diagnostic::Report;
 
 #[derive(Args)]
 pub struct Arguments {

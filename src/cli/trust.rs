@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 
 use super::{Failure, Outcome, reporting, table};
-use crate::opcua::TrustStore;
+use crate::protocol::opcua::TrustStore;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -40,7 +40,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let directory = match (&arguments.state_dir, &arguments.config) {
         (Some(directory), _) => directory.clone(),
         // Its secrets need not be in this shell's environment, so its errors do not count.
-        (None, Some(path)) => match crate::config::load(path, &mut crate::diagnostic::Report::silent()) {
+        (None, Some(path)) => match crate::config::load(path, &mut crate::source::diagnostic::Report::silent()) {
             Some(config) => config.state.directory(path, None),
             None => return reporting(|report| crate::config::load(path, report)).map(drop),
         },

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use super::constants::Constant;
 use super::units::UnitLayout;
 use crate::config::{Composite, Definition, Definitions};
-use crate::diagnostic::{Located, Report, Span};
 use crate::library::{self, Builtin};
 use crate::limits;
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::st::tree::{Declaration, Unit};
 use crate::value::{EnumType, NameRef, Origin, StructType, Type};
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::network::{Network, Work};
 use crate::config::HistoryConfig;
-use crate::diagnostic::Report;
 use crate::engine::CLOCK_OFFSET;
 use crate::plant::{Cell, CellKind, Kind, Recorded, Variables};
+use crate::source::diagnostic::Report;
 use crate::value::{Name, NameRef, Scalar, Type};
 
 pub fn collect(network: &mut Network) -> Vec<Cell> {

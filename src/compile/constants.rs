@@ -7,7 +7,7 @@ use super::check::{Binding, Checker, Scope};
 use super::emit::{Destination, Emitter};
 use super::layout::Layout;
 use super::symbols::Symbols;
-use crate::diagnostic::{Located, Report};
+use crate::source::diagnostic::{Located, Report};
 use crate::st::ast::{Expression, ExpressionKind, Literal};
 use crate::value::{NameMap, NameRef, Scalar, Type, text};
 

@@ -8,9 +8,9 @@ use super::layout::Layout;
 use super::schedule::Op;
 use super::symbols::Symbols;
 use super::typed::{Place, Root, Typed, TypedCall, TypedKind};
-use crate::diagnostic::{Report, Span};
 use crate::engine::{Kernel, Pointee, moves};
 use crate::library::{self, Lowering, conversion};
+use crate::source::diagnostic::{Report, Span};
 use crate::value::{Number, Scalar, Slot, Type, literal, text};
 
 /// Gives the slot where a place's whole variable is, as it was some scans back.

@@ -6,7 +6,7 @@ use super::network::{Network, NodeId, Work};
 use super::order::Order;
 use super::symbols::WireScope;
 use super::typed::TypedKind;
-use crate::diagnostic::Report;
+use crate::source::diagnostic::Report;
 use crate::value::{Scalar, Type, text};
 
 /// In a loop types only widen, and there are few to widen through.

@@ -8,10 +8,10 @@ use indexmap::IndexMap;
 use super::code::Subgraphs;
 use super::schedule::Label;
 use crate::config::HistoryConfig;
-use crate::diagnostic::{Diagnostic, Report, Span};
 use crate::engine::{Cpu, Kernel, NVDATA_BYTES, Patch, Pointee, Program, RESERVED_SLOTS};
 use crate::limits;
 use crate::plant::{Cell, CellKind};
+use crate::source::diagnostic::{Diagnostic, Report, Span};
 use crate::value::{Quality, Slot, Type, text};
 
 pub struct Layout {

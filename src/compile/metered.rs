@@ -1,8 +1,8 @@
 //! Chooses the variables that `/metrics` shows.
 
 use crate::config::Config;
-use crate::diagnostic::Report;
 use crate::plant::{Kind, VariableId, Variables};
+use crate::source::diagnostic::Report;
 
 pub fn select(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
     let Some(patterns) = config.servers.http.as_ref().and_then(|http| http.metric_variables.as_ref()) else {

@@ -28,9 +28,9 @@ mod units;
 mod wiring;
 
 use crate::config::Config;
-use crate::diagnostic::{Diagnostic, Report};
 use crate::engine::Program;
 use crate::plant::{GivenAddress, Kind, Plant};
+use crate::source::diagnostic::{Diagnostic, Report};
 use crate::value::Type;
 
 /// Only what is used of it is ever touched.
@@ -126,3 +126,6 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         wiring,
     })
 }
+
+#[cfg(test)]
+mod tests;

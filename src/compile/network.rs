@@ -10,9 +10,9 @@ use super::schedule::Op;
 use super::symbols::{SymbolId, Symbols};
 use super::units::UnitLayout;
 use crate::config::Wire;
-use crate::diagnostic::Span;
 use crate::library::{BlockType, Function};
 use crate::plant::Output;
+use crate::source::diagnostic::Span;
 use crate::value::Slot;
 
 pub type NodeId = usize;

@@ -6,9 +6,9 @@ use super::catalogue::Found;
 use super::digraph::Digraph;
 use super::network::{Network, Node, NodeId, Work};
 use super::symbols::{Symbol, SymbolId, Symbols};
-use crate::diagnostic::{Report, Span};
 use crate::library::Builtin;
 use crate::plant::Kind;
+use crate::source::diagnostic::{Report, Span};
 use crate::st::ast::{Argument, ExpressionKind};
 use crate::value::{Role, Type};
 

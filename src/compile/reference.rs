@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use super::catalogue::{Catalogue, Found, Realm};
 use crate::config::{Composite, VariableConfig};
-use crate::diagnostic::Report;
 use crate::library::{self, BlockType, Builtin, Function, conversion};
+use crate::source::diagnostic::Report;
 use crate::st::tree::{Declaration, Section, Unit};
 use crate::value::format::Literal;
 use crate::value::{Role, Type};

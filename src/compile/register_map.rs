@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use super::catalogue::{Catalogue, Realm};
 use crate::config::{Config, MapEntry, ModbusConfig};
-use crate::diagnostic::{Diagnostic, Report};
 use crate::plant::{GivenAddress, Mapping, RegisterMap, VariableId, Variables};
 use crate::register::{Address, Codec, Table};
+use crate::source::diagnostic::{Diagnostic, Report};
 use crate::value::{NameRef, Type};
 
 const TABLE_SIZE: u32 = 0x1_0000;

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::catalogue::Realm;
 use super::check::{Binding, Scope};
 use super::network::{Context, NodeId};
-use crate::diagnostic::{Diagnostic, Located, Report, Span};
 use crate::library::Builtin;
 use crate::limits;
 use crate::plant::{Details, Group, Kind, Variable, VariableId, Variables};
+use crate::source::diagnostic::{Diagnostic, Located, Report, Span};
 use crate::value::{Name, NameMap, NameRef, Slot, Type};
 
 pub type SymbolId = usize;
@@ -217,7 +217,7 @@ impl Scope for WireScope<'_> {
             let pins: Vec<&str> =
                 self.symbols.under(&prefix).map(|(pin, _)| pin).filter(|pin| !pin.contains('.')).collect();
             let error = report.error(name.span, format!("unknown name `{}`: `{owner}` has no `{pin}`", name.value));
-            error.help(match crate::diagnostic::nearest(pin, pins.iter().copied()) {
+            error.help(match crate::source::diagnostic::nearest(pin, pins.iter().copied()) {
                 Some(near) => format!("did you mean `{owner}.{near}`?"),
                 None => format!("it has {}", pins[..pins.len().min(30)].join(", ")),
             });

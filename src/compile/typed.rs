@@ -6,8 +6,8 @@ use super::check::Binding;
 use super::code::Invocation;
 use super::inferred::{Inferred, Signature};
 use super::symbols::SymbolId;
-use crate::diagnostic::Span;
 use crate::library::{Form, Function, Lowering, Operand};
+use crate::source::diagnostic::Span;
 use crate::value::{ArrayType, Field, Role, Scalar, Slot, Type};
 
 pub struct Typed {

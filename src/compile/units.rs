@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::catalogue::{Catalogue, Realm};
 use super::constants::{Constant, Constants};
 use super::types::add_field;
-use crate::diagnostic::{Located, Report, Span};
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::st::tree::{self, Declaration, Section, Unit, UnitKind};
 use crate::value::{NameMap, NameRef, Role, StructType, Type};
 

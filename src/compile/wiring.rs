@@ -2,8 +2,8 @@
 
 use super::network::{Node, Work};
 use super::order::Order;
-use crate::diagnostic::Report;
 use crate::plant::{VariableId, WireInfo};
+use crate::source::diagnostic::Report;
 
 /// `ids` has each symbol's variable.
 pub fn collect(nodes: &[Node], order: &Order, ids: &[VariableId], report: &Report) -> Vec<WireInfo> {

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 
 use super::node::{Entry, Node};
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::Report;
+use crate::source::diagnostic::Report;
 
 /// Each may do all that the one before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

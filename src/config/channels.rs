@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::Report;
-use crate::hardware::{Channel, GpioLines};
+use crate::engine::hardware::{Channel, GpioLines};
+use crate::source::diagnostic::Report;
 
 pub const CHANNELS: Key =
     Key("channels", Shape::Named(&Shape::Section(KEYS)), "Counter inputs and pulse outputs, by their CHANNEL number.");

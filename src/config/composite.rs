@@ -3,7 +3,7 @@
 use super::graph::{self, Graph, VariableConfig};
 use super::node::Node;
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::{Located, Report};
+use crate::source::diagnostic::{Located, Report};
 use crate::value::Name;
 
 pub struct Composite {

@@ -7,10 +7,12 @@ use include_dir::{Dir, include_dir};
 
 use super::composite::Composite;
 use super::yaml;
-use crate::diagnostic::{Diagnostic, Located, Report, Span};
+use crate::library;
+use crate::source::diagnostic::{Diagnostic, Located, Report, Span};
+use crate::source::text_file;
+use crate::st;
 use crate::st::tree::{Declaration, Unit};
 use crate::value::{NameMap, NameRef};
-use crate::{library, st, text_file};
 
 static EMBEDDED: Dir = include_dir!("$CARGO_MANIFEST_DIR/blocks");
 

@@ -9,9 +9,9 @@ use super::security::{self, Upstream};
 use super::serial::SerialLines;
 use super::tags::{self, TagConfig};
 use super::{graph, tag_list};
-use crate::diagnostic::{Located, Report};
-use crate::hardware::SerialLine;
+use crate::engine::hardware::SerialLine;
 use crate::register::Order;
+use crate::source::diagnostic::{Located, Report};
 use crate::value::{MILLISECOND, SECOND, Time};
 
 pub struct DeviceConfig {

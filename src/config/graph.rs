@@ -3,7 +3,7 @@
 use super::node::{Entry, Kind, Node, Plain};
 use super::section::{Key, Section, Shape};
 use super::state::{HISTORY, HistoryConfig};
-use crate::diagnostic::{Located, Report, Span};
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::st;
 use crate::st::ast::{Expression, ExpressionKind, Literal, TypeKind, TypeSyntax};
 

@@ -35,8 +35,8 @@ pub use state::{HistoryConfig, StateConfig};
 pub use tags::{At, TagConfig};
 pub use tasks::{MAIN, TaskConfig};
 
-use crate::diagnostic::Report;
-use crate::hardware::Hardware;
+use crate::engine::hardware::Hardware;
+use crate::source::diagnostic::Report;
 use crate::value::{SECOND, Time};
 use section::{Key, Section, Shape};
 
@@ -168,3 +168,6 @@ fn timezone(node: &Node, report: &mut Report) -> Option<chrono_tz::Tz> {
     let known = chrono_tz::TZ_VARIANTS.iter().map(|zone| zone.name());
     name.parse().map_err(|_| report.unknown(node.span, "time zone", name, known)).ok()
 }
+
+#[cfg(test)]
+mod tests;

@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 
 use serde_json::Value as Json;
 
-use crate::diagnostic::{Located, Report, Span};
 use crate::limits;
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::st::{self, Origin, Parsed};
 use crate::value::{MILLISECOND, Name, Number, Scalar, Time, literal};
 

@@ -2,8 +2,8 @@
 
 use super::node::Node;
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::{Located, Report, Span};
 use crate::register::{Address, Order, Scaling};
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::st::ast::TypeSyntax;
 
 #[derive(Clone, Debug)]

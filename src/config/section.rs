@@ -1,7 +1,7 @@
 //! A map with fixed keys. The table of keys checks a file, and also describes it to editors.
 
 use super::node::{Entry, Kind, Node, Plain};
-use crate::diagnostic::{Located, Report, Span};
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::value::Time;
 
 /// Name, shape and documentation.

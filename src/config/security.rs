@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::access::Secret;
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::Report;
+use crate::source::diagnostic::Report;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Security {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::node::Node;
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::{Located, Report};
-use crate::hardware::{Handshake, Parity, SerialLine};
+use crate::engine::hardware::{Handshake, Parity, SerialLine};
+use crate::source::diagnostic::{Located, Report};
 use crate::value::{NameMap, NameRef};
 
 /// The lines by name, and who has taken each.

@@ -8,9 +8,9 @@ use super::registers::{self, Placement};
 use super::section::{Key, Section, Shape};
 use super::security::{self, KeyPair, Security};
 use super::serial::SerialLines;
-use crate::diagnostic::{Located, Report};
-use crate::hardware::SerialLine;
+use crate::engine::hardware::SerialLine;
 use crate::register::Order;
+use crate::source::diagnostic::{Located, Report};
 
 /// `None` for a server that is turned off.
 #[derive(Clone, Debug)]

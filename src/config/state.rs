@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::{Report, Span};
+use crate::source::diagnostic::{Report, Span};
 use crate::value::{DAY, SECOND, Time, literal};
 
 #[derive(Clone, Debug, PartialEq)]

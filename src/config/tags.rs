@@ -4,8 +4,8 @@ use super::graph::{self, VariableConfig};
 use super::node::{Entry, Node, Plain};
 use super::registers;
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::{Located, Report};
 use crate::register::{Address, Order, Scaling};
+use crate::source::diagnostic::{Located, Report};
 use crate::value::Time;
 
 pub struct TagConfig {

@@ -1,8 +1,8 @@
 //! `cycle:` and `tasks:`.
 
 use super::section::{Key, Section, Shape};
-use crate::diagnostic::Report;
 use crate::engine::Event;
+use crate::source::diagnostic::Report;
 use crate::value::{MILLISECOND, Time};
 
 const DEFAULT_PRIORITY: u8 = 10;

@@ -7,9 +7,10 @@ use granit_parser::{Event, Parser, ScalarStyle, ScanError, StrInput};
 
 use super::environment;
 use super::node::{Entry, Kind, Node};
-use crate::diagnostic::{Diagnostic, FileId, Located, Report, Span};
+use crate::limits;
+use crate::source::diagnostic::{Diagnostic, FileId, Located, Report, Span};
+use crate::source::text_file;
 use crate::st::Parsed;
-use crate::{limits, text_file};
 
 /// `None` if the file cannot be read or is not YAML.
 pub fn load(path: &Path, report: &mut Report) -> Option<Node> {

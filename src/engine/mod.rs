@@ -4,6 +4,7 @@ pub mod code;
 mod control;
 mod cpu;
 mod forces;
+pub mod hardware;
 mod memory;
 pub mod moves;
 mod patch;

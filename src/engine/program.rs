@@ -81,7 +81,7 @@ pub struct Program {
     pub pointees: Vec<Pointee>,
     /// The string that holds the bytes of the NVDATA blocks, if there are any.
     pub nvdata: Slot,
-    pub hardware: crate::hardware::Hardware,
+    pub hardware: crate::engine::hardware::Hardware,
     pub timezone: chrono_tz::Tz,
 }
 

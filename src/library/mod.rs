@@ -1,48 +1,30 @@
-//! The built-in blocks and functions, a file a family.
+//! How a built-in block or function is declared, and the list of them all.
 
 #[macro_use]
 mod block;
 #[macro_use]
 mod function;
 
-mod addresses;
-mod arithmetic;
-mod bytes;
-mod clock;
-mod comparison;
-mod control;
-pub mod conversion;
-mod counters;
-mod cycle;
-mod edges;
-mod formatting;
-mod generators;
-mod logic;
-mod nvdata;
-mod pid1;
+mod blocks;
+mod functions;
+mod io;
 mod pin;
-mod pulses;
 mod run_block;
-mod run_control;
-mod selection;
-mod serial_data;
-mod serial_setup;
-mod shaping;
-mod statistics;
-mod strings;
-mod tcp;
-mod timers;
 pub mod types;
-mod udp;
-mod util_control;
 
 use std::sync::{Arc, LazyLock};
 
 pub use block::BlockType;
 pub use function::{Class, Form, Function, Lowering, Operand};
-pub use logic::and_bool;
+pub use functions::conversion;
+pub use functions::logic::and_bool;
 
 use crate::value::{NameMap, NameRef};
+use blocks::{
+    clock, control, counters, edges, generators, pid1, run_control, shaping, statistics, timers, util_control,
+};
+use functions::{arithmetic, comparison, formatting, logic, selection, strings};
+use io::{addresses, nvdata, pulses, serial_data, serial_setup, tcp, udp};
 
 #[derive(Clone)]
 pub enum Builtin {
@@ -121,3 +103,6 @@ pub fn operator(name: &str) -> Arc<Function> {
 pub fn names<'a>() -> impl Iterator<Item = &'a str> {
     BY_NAME.keys().map(|name| &**name)
 }
+
+#[cfg(test)]
+mod tests;

@@ -42,7 +42,7 @@ pub fn all() -> Vec<(&'static str, Type)> {
         ("PTO_RECORD", pulse_record()),
         ("SFC_STEP", structure("SFC_STEP", &[("X", Type::BOOL), ("T", Scalar::Time.into())])),
         // The built-in TON, whatever the user has called TON.
-        ("SFC_TIMER", super::timers::step_timer()),
+        ("SFC_TIMER", super::blocks::timers::step_timer()),
     ]
 }
 

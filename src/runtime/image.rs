@@ -7,8 +7,8 @@ use arc_swap::ArcSwap;
 
 use super::wall_clock;
 use crate::engine::{Fault, Memory};
-use crate::logic::Logic;
 use crate::plant::{Drive, Forced, Plant, RunState, Snapshot, VariableId};
+use crate::scheduler::Logic;
 use crate::value::Slot;
 
 /// The one being read, the one before it (a reader may not be done with it), and one to fill.

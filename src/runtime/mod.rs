@@ -34,8 +34,8 @@ pub use writes::{Write, WriteError};
 use crate::engine::Patch;
 use crate::engine::ports::World;
 use crate::limits;
-use crate::logic::Logic;
 use crate::plant::Plant;
+use crate::scheduler::Logic;
 use crate::store::{History, Keeper};
 use scan_thread::{Command, ScanThread};
 

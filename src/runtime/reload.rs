@@ -8,10 +8,10 @@ use tokio::task::block_in_place;
 use super::scan_thread::Command;
 use super::{Caller, Handle, WriteError};
 use crate::config::Role;
-use crate::diagnostic::Report;
 use crate::engine::Engine;
-use crate::logic::Swap;
 use crate::plant::{Carry, Changes, GivenAddress, Plant};
+use crate::scheduler::Swap;
+use crate::source::diagnostic::Report;
 use crate::{compile, config};
 
 /// Where the running plant came from.

@@ -13,8 +13,8 @@ use super::recorder::Recorder;
 use super::{Shared, Write, WriteError, wall_clock};
 use crate::engine::{Patch, Start};
 use crate::limits;
-use crate::logic::{Logic, Swap};
 use crate::plant::{Changes, Forced, Plant, RunState};
+use crate::scheduler::{Logic, Swap};
 use crate::store::Sample;
 use crate::value::{MILLISECOND, SECOND, Time};
 

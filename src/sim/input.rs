@@ -6,9 +6,9 @@ use serde_json::Value as Json;
 
 use super::Simulation;
 use super::stimulus::{self, Stimulus};
-use crate::csv_file::Table;
-use crate::diagnostic::{Diagnostic, Report, Span};
 use crate::plant::{Part, Plant};
+use crate::source::csv_file::Table;
+use crate::source::diagnostic::{Diagnostic, Report, Span};
 use crate::value::{Scalar, Type, literal};
 
 #[derive(Default)]

@@ -13,8 +13,8 @@ pub use stimulus::Stimulus;
 
 use crate::config::MAIN;
 use crate::engine::Patch;
-use crate::logic::Logic;
 use crate::plant::{Part, Plant, Snapshot};
+use crate::scheduler::Logic;
 use crate::value::{Quality, SECOND, Time};
 
 /// 2025-01-01T00:00:00Z.
@@ -23,7 +23,7 @@ const CALENDAR_START: i64 = 1_735_689_600 * SECOND;
 pub struct Simulation {
     plant: Arc<Plant>,
     pub logic: Logic,
-    peers: peers::Peers,
+    pub peers: peers::Peers,
     /// Of the next scan.
     now: Time,
     /// Of `main`.
@@ -92,10 +92,3 @@ impl Simulation {
         self.logic.snapshot()
     }
 }
-
-#[cfg(test)]
-pub mod code_properties;
-#[cfg(test)]
-mod fuzzing;
-#[cfg(test)]
-mod properties;

@@ -2,8 +2,8 @@
 
 use super::Simulation;
 use super::suite::{Action, Expectation, Suite, Test};
-use crate::diagnostic::Report;
 use crate::plant::{Kind, Reading};
+use crate::source::diagnostic::Report;
 use crate::value::format::Literal;
 use crate::value::{Number, Type, json};
 

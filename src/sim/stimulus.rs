@@ -2,8 +2,8 @@
 
 use serde_json::Value as Json;
 
-use crate::diagnostic::{Report, Span};
 use crate::plant::{Part, Plant};
+use crate::source::diagnostic::{Report, Span};
 use crate::value::json::{self, Spelling};
 use crate::value::{Reason, Type};
 

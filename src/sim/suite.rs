@@ -8,8 +8,8 @@ use super::stimulus::{self, Stimulus};
 use crate::compile;
 use crate::config::section::{Key, Section, Shape};
 use crate::config::{self, Config, Entry, Node, yaml};
-use crate::diagnostic::{Diagnostic, Located, Report, Span};
 use crate::plant::{Part, Plant};
+use crate::source::diagnostic::{Diagnostic, Located, Report, Span};
 use crate::value::json::{self, Spelling};
 use crate::value::{Level, Scalar, Time};
 

@@ -1,6 +1,6 @@
 //! The syntax tree.
 
-use crate::diagnostic::{Located, Span};
+use crate::source::diagnostic::{Located, Span};
 use crate::value::Scalar;
 
 pub type Identifier = Located<String>;

@@ -5,12 +5,11 @@
 
 use std::fmt::Write;
 
-use super::Parsed;
 use super::ast::{Expression, Identifier, Literal, TypeKind, TypeSyntax};
 use super::lexer::Token;
-use super::parser::{Origin, Parser};
+use super::parser::{Origin, Parsed, Parser};
 use super::tree::{Declaration, Section, Statement, StatementKind, Unit, UnitKind};
-use crate::diagnostic::{Diagnostic, Located, Span, nearest};
+use crate::source::diagnostic::{Diagnostic, Located, Span, nearest};
 use crate::value::{NameMap, NameRef};
 
 struct Step {

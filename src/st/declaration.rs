@@ -1,12 +1,11 @@
 //! The grammar of a file: units, types and variables.
 
-use super::Parsed;
 use super::ast::{Expression, ExpressionKind, Identifier, Literal};
 use super::lexer::Token;
-use super::parser::Parser;
+use super::parser::{Parsed, Parser};
 use super::tree::{Declaration, File, Section, Unit, UnitKind};
-use crate::diagnostic::Diagnostic;
 use crate::limits;
+use crate::source::diagnostic::Diagnostic;
 
 const UNITS: [(&str, UnitKind); 3] = [
     ("FUNCTION", UnitKind::Function),

@@ -1,10 +1,9 @@
 //! The grammar of expressions.
 
-use super::Parsed;
 use super::ast::{Accessor, Argument, Call, Expression, ExpressionKind, Literal, Path};
 use super::lexer::{Token, is_reserved};
-use super::parser::Parser;
-use crate::diagnostic::Located;
+use super::parser::{Parsed, Parser};
+use crate::source::diagnostic::Located;
 
 /// Spelling, function and binding strength. All group from the left; unary operators bind tighter still.
 const BINARY: [(&str, &str, u8); 16] = [

@@ -11,12 +11,9 @@ pub mod tree;
 mod type_syntax;
 
 pub use lexer::is_reserved;
-pub use parser::Origin;
+pub use parser::{Origin, Parsed};
 
-use crate::diagnostic::{Diagnostic, Report, Span};
-
-/// Boxed, since a diagnostic is large and parsing recurses.
-pub type Parsed<T> = Result<T, Box<Diagnostic>>;
+use crate::source::diagnostic::{Report, Span};
 
 /// Parses all of `text` as one expression.
 pub fn expression(text: &str, origin: Origin) -> Parsed<ast::Expression> {

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use super::Parsed;
 use super::ast::Identifier;
 use super::lexer::{self, Token};
-use crate::diagnostic::{Diagnostic, Located, Span};
 use crate::limits;
+use crate::source::diagnostic::{Diagnostic, Located, Span};
+
+/// Boxed, since a diagnostic is large and parsing recurses.
+pub type Parsed<T> = Result<T, Box<Diagnostic>>;
 
 /// Where the text being parsed stands in its file.
 #[derive(Clone, Copy, Debug)]

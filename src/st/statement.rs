@@ -1,11 +1,10 @@
 //! The grammar of statements.
 
-use super::Parsed;
 use super::ast::Call;
 use super::lexer::Token;
-use super::parser::Parser;
+use super::parser::{Parsed, Parser};
 use super::tree::{CaseArm, ForLoop, Statement, StatementKind};
-use crate::diagnostic::Diagnostic;
+use crate::source::diagnostic::Diagnostic;
 
 const INSTRUCTIONS: [&str; 12] =
     ["LD", "LDN", "ST", "STN", "CAL", "CALC", "CALCN", "JMP", "JMPC", "JMPCN", "RET", "RETC"];

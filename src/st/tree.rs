@@ -1,7 +1,7 @@
 //! The syntax tree of a file: its declarations and statements.
 
 use super::ast::{Call, Expression, Identifier, Path, TypeSyntax};
-use crate::diagnostic::Span;
+use crate::source::diagnostic::Span;
 
 #[derive(Debug, Default)]
 pub struct File {

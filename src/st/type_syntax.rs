@@ -1,10 +1,9 @@
 //! The grammar of types.
 
-use super::Parsed;
 use super::ast::{Expression, TypeKind, TypeSyntax};
-use super::parser::Parser;
+use super::parser::{Parsed, Parser};
 use super::tree::Section;
-use crate::diagnostic::Diagnostic;
+use crate::source::diagnostic::Diagnostic;
 
 impl Parser<'_> {
     pub fn type_syntax(&mut self) -> Parsed<TypeSyntax> {

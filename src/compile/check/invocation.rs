@@ -7,7 +7,7 @@ use crate::compile::catalogue::Realm;
 use crate::compile::code::Invocation;
 use crate::compile::inferred::Inferred;
 use crate::compile::typed::{Place, Root, Typed, TypedKind};
-use crate::diagnostic::Span;
+use crate::source::diagnostic::Span;
 use crate::st::ast::{Call, Expression, ExpressionKind, Path};
 use crate::st::tree::Unit;
 use crate::value::{Field, Role, StructType, Type};

@@ -10,9 +10,9 @@ use crate::compile::emit::{Destination, Emitter};
 use crate::compile::inferred::Inferred;
 use crate::compile::schedule::Op;
 use crate::compile::typed::{Place, Root, Typed, TypedKind};
-use crate::diagnostic::Span;
 use crate::engine::{code, moves};
 use crate::library::{BlockType, Builtin};
+use crate::source::diagnostic::Span;
 use crate::st::ast::{Argument, Call, ExpressionKind};
 use crate::value::{Field, NameMap, Role, Slot, StructType, Type};
 

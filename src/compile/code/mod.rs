@@ -18,7 +18,7 @@ use super::emit::Emitter;
 use super::layout::Layout;
 use super::symbols::{SymbolId, Symbols};
 use crate::config::Definition;
-use crate::diagnostic::Report;
+use crate::source::diagnostic::Report;
 use crate::value::NameMap;
 
 /// Which of the plant's variables some code touches.

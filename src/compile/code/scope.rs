@@ -10,7 +10,7 @@ use crate::compile::symbols::Symbols;
 use crate::compile::typed::Root;
 use crate::compile::units::UnitLayout;
 use crate::config::Definitions;
-use crate::diagnostic::{Located, Report};
+use crate::source::diagnostic::{Located, Report};
 use crate::st::tree::Declaration;
 use crate::value::{NameMap, NameRef, Slot, StructType, Type};
 

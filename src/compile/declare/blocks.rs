@@ -7,9 +7,9 @@ use crate::compile::catalogue::Found;
 use crate::compile::network::{Context, Input, Node, Work};
 use crate::compile::symbols::{Symbol, SymbolId};
 use crate::config::{BlockConfig, Wire};
-use crate::diagnostic::{Located, Report};
 use crate::library::{BlockType, Builtin, Function};
 use crate::plant::{CellKind, Details, GroupKind, Kind};
+use crate::source::diagnostic::{Located, Report};
 use crate::value::{Role, Slot, Type};
 
 /// A block that is being declared.

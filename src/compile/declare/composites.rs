@@ -6,8 +6,8 @@ use crate::compile::catalogue::Realm;
 use crate::compile::network::Context;
 use crate::compile::symbols::SymbolId;
 use crate::config::Composite;
-use crate::diagnostic::{Located, Report, Span};
 use crate::plant::Kind;
+use crate::source::diagnostic::{Located, Report, Span};
 
 impl<'a> Declarer<'a, '_, '_> {
     pub(super) fn composite(&mut self, instance: &Instance<'a>, composite: &'a Composite, realm: Realm, span: Span) {

@@ -5,11 +5,11 @@ use super::variables::{decode, details};
 use crate::compile::network::{Context, Node, Work};
 use crate::compile::symbols::Symbol;
 use crate::config::{At, DeviceConfig, TagConfig};
-use crate::diagnostic::{Located, Report};
 use crate::plant::{
     Cell, CellKind, Details, Device, Encoding, GroupKind, Kind, Output, Part, StatusSlots, Tag, VariableId,
 };
 use crate::register::Codec;
+use crate::source::diagnostic::{Located, Report};
 use crate::value::{Number, Quality, Reason, Scalar, Type, literal};
 
 /// The type of a tag that lies in its device as `raw` and is scaled.

@@ -15,8 +15,8 @@ use super::catalogue::Realm;
 use super::network::{Context, Network};
 use super::symbols::{GroupSymbol, Symbol, qualified};
 use crate::config::{Composite, Config, Graph, MAIN, TaskConfig};
-use crate::diagnostic::{Located, Report, Span};
 use crate::plant::{Cell, CellKind, Details, Device, Group, GroupKind, Kind, SystemSlots};
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::value::{Slot, Type};
 
 pub fn declare<'a>(

@@ -9,8 +9,8 @@ use crate::compile::constants::Constants;
 use crate::compile::network::{Code, Context, Node, Work};
 use crate::compile::symbols::Symbol;
 use crate::compile::units::UnitLayout;
-use crate::diagnostic::{Located, Report};
 use crate::plant::{CellKind, Details, Kind};
+use crate::source::diagnostic::{Located, Report};
 use crate::st::tree::Declaration;
 use crate::value::{NameRef, Role, Type};
 

@@ -4,8 +4,8 @@ use super::Declarer;
 use crate::compile::network::Context;
 use crate::compile::symbols::{Symbol, SymbolId};
 use crate::config::{Plain, VariableConfig};
-use crate::diagnostic::Report;
 use crate::plant::{CellKind, Details, Kind};
+use crate::source::diagnostic::Report;
 use crate::value::json::{self, Spelling};
 use crate::value::{Number, Type};
 

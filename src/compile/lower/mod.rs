@@ -13,8 +13,8 @@ use super::order::Order;
 use super::schedule::{Op, Scheduler};
 use super::typed::Place;
 use crate::config::TaskConfig;
-use crate::diagnostic::Report;
 use crate::engine::Task;
+use crate::source::diagnostic::Report;
 use crate::value::{Time, Type};
 use node::Lowerer;
 

@@ -10,10 +10,10 @@ use crate::compile::schedule::Op;
 use crate::compile::symbols::{SymbolId, WireScope};
 use crate::compile::typed::{Root, Typed, TypedKind};
 use crate::config::Wire;
-use crate::diagnostic::Span;
 use crate::engine::moves;
 use crate::library::BlockType;
 use crate::plant::Kind;
+use crate::source::diagnostic::Span;
 use crate::value::{Field, Role, Scalar, Slot, Time, Type};
 
 pub struct Lowerer<'a, 'd> {

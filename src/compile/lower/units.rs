@@ -5,7 +5,7 @@ use crate::compile::emit::Emitter;
 use crate::compile::network::{Code, Context, Network, Work};
 use crate::compile::symbols::{Symbols, WireScope};
 use crate::compile::typed::Root;
-use crate::diagnostic::Report;
+use crate::source::diagnostic::Report;
 use crate::st::tree::UnitKind;
 use crate::value::{NameMap, Role};
 

@@ -8,9 +8,9 @@ use std::path::Path;
 
 use super::node::{Entry, Kind, Node};
 use super::section::{Key, Section, Shape};
-use crate::csv_file::Table;
-use crate::diagnostic::Report;
 use crate::register;
+use crate::source::csv_file::Table;
+use crate::source::diagnostic::Report;
 use crate::value::{NameMap, NameRef};
 use row::Row;
 use spelling::Column;
@@ -61,7 +61,7 @@ pub fn import(setting: &Node, folder: &Path, unit: u8, report: &mut Report) -> V
         return Vec::new();
     };
     let (header, rows) = (&table.rows[header], &table.rows[header + 1..]);
-    let is_comment = |row: &&crate::csv_file::Row| {
+    let is_comment = |row: &&crate::source::csv_file::Row| {
         row.value[0].starts_with([';', '#']) && row.value[1..].iter().all(String::is_empty)
     };
     let rows: Vec<Row> = rows

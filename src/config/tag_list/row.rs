@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use super::spelling::{self, Column};
 use super::{Imported, Settings};
 use crate::config::node::{Entry, Kind, Node};
-use crate::csv_file;
-use crate::diagnostic::Located;
 use crate::register::Address;
+use crate::source::csv_file;
+use crate::source::diagnostic::Located;
 use crate::value::{Number, Scalar, literal};
 
 pub struct Row<'a> {

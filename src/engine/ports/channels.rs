@@ -7,7 +7,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::World;
 use super::generator::{Generator, PulseError};
-use crate::hardware::Channel;
+use crate::engine::hardware::Channel;
 use crate::value::{Slot, Time};
 
 #[derive(Default)]

@@ -11,7 +11,7 @@ pub use channels::{Channels, Lines, SharedLines, Side};
 pub use generator::{Generator, PulseError, Record};
 pub use pipe::{End, Pipe, Queues, Status, pop_datagram, push_datagram};
 
-use crate::hardware::{GpioLines, Hardware, SerialLine};
+use crate::engine::hardware::{GpioLines, Hardware, SerialLine};
 use crate::limits;
 use crate::value::{SECOND, Slot, Time};
 

@@ -6,7 +6,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
 use super::*;
-use crate::diagnostic::Report;
+use crate::source::diagnostic::Report;
 
 struct Counting;
 

@@ -1,0 +1,9 @@
+//! Functions, a file a family.
+
+pub mod arithmetic;
+pub mod comparison;
+pub mod conversion;
+pub mod formatting;
+pub mod logic;
+pub mod selection;
+pub mod strings;

@@ -1,0 +1,131 @@
+//! REST, health checks, metrics and the live page.
+
+mod control;
+mod devices;
+mod forces;
+mod graph;
+mod guard;
+mod history;
+mod metrics;
+mod page;
+mod problem;
+mod status;
+mod stream;
+pub mod tls;
+mod variables;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use axum::extract::DefaultBodyLimit;
+use axum::http::StatusCode;
+use axum::routing::{get, post, put};
+use axum::{Json, Router};
+use hyper::service::Service;
+use hyper_util::rt::TokioIo;
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use tokio_rustls::TlsAcceptor;
+use utoipa::OpenApi;
+
+use crate::limits;
+use crate::protocol::listener;
+use crate::runtime::{Handle, Protocol};
+use problem::Problem;
+
+const IDLE: Duration = Duration::from_secs(120);
+const HEADER_BYTES: usize = 32 << 10;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "gateway", description = "The variables and the state of a running plant."),
+    paths(
+        variables::list,
+        variables::read,
+        variables::write,
+        variables::write_many,
+        status::status,
+        control::stop,
+        control::start,
+        control::reload,
+        forces::list_forces,
+        forces::force,
+        forces::release,
+        history::history,
+        graph::graph,
+        stream::stream,
+        page::session,
+        page::map,
+        devices::devices,
+        status::health,
+        status::readiness,
+        metrics::metrics
+    )
+)]
+struct Api;
+
+fn router(handle: Handle) -> Router {
+    Router::new()
+        .route("/metrics", get(metrics::metrics))
+        .route("/api/v1/variables", get(variables::list).patch(variables::write_many))
+        .route("/api/v1/variables/{name}", get(variables::read).put(variables::write))
+        .route("/api/v1/devices", get(devices::devices))
+        .route("/api/v1/forces", get(forces::list_forces))
+        .route("/api/v1/forces/{name}", put(forces::force).delete(forces::release))
+        .route("/api/v1/history/{name}", get(history::history))
+        .route("/api/v1/reload", post(control::reload))
+        .route("/api/v1/graph", get(graph::graph))
+        .route("/api/v1/stream", get(stream::stream))
+        .route("/api/v1/session", get(page::session))
+        .route("/api/v1/map.csv", get(page::map))
+        .route("/api/v1/stop", post(control::stop))
+        .route("/api/v1/start", post(control::start))
+        .route("/api/v1/status", get(status::status))
+        .route("/api/v1/openapi.json", get(async || Json(Api::openapi())))
+        .route_layer(axum::middleware::from_fn_with_state(handle.clone(), guard::guard))
+        .route("/", get(page::index))
+        .route("/web/{*path}", get(page::file))
+        .route("/healthz", get(status::health))
+        .route("/readyz", get(status::readiness))
+        .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them"))
+        .method_not_allowed_fallback(async || {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+        })
+        .layer(DefaultBodyLimit::max(limits::HTTP_BODY_BYTES))
+        .with_state(handle)
+}
+
+pub async fn serve(listener: TcpListener, address: SocketAddr, tls: Option<TlsAcceptor>, handle: Handle) {
+    let metrics = handle.metrics().server(Protocol::Http);
+    let routes = TowerToHyperService::new(router(handle));
+    let connect = |stream, peer, activity: listener::Activity| {
+        let (routes, metrics, tls) = (routes.clone(), metrics.clone(), tls.clone());
+        let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
+            activity.note();
+            request.extensions_mut().insert(activity.clone());
+            request.extensions_mut().insert(guard::Ends { listener: address, peer });
+            let (response, metrics) = (routes.call(request), metrics.clone());
+            async move {
+                response.await.inspect(|response| {
+                    metrics.requests.inc();
+                    metrics.errors.inc_by((response.status().as_u16() >= 400).into());
+                })
+            }
+        });
+        async move {
+            let mut http = hyper::server::conn::http1::Builder::new();
+            http.max_buf_size(HEADER_BYTES);
+            let served = match tls {
+                None => http.serve_connection(TokioIo::new(stream), service).await,
+                Some(tls) => match tls.accept(stream).await {
+                    Ok(stream) => http.serve_connection(TokioIo::new(stream), service).await,
+                    Err(error) => return tracing::debug!(%peer, %error, "TLS handshake failed"),
+                },
+            };
+            if let Err(error) = served {
+                tracing::debug!(%peer, %error, "HTTP connection closed");
+            }
+        }
+    };
+    listener::serve(listener, IDLE, &metrics, connect).await;
+}

@@ -1,0 +1,247 @@
+//! `/api/v1/variables`.
+
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection};
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::{IntoParams, ToSchema};
+
+use super::problem::{Problem, off_thread};
+use crate::plant::{Part, Plant};
+use crate::runtime::{Caller, Handle, Image, Write, WriteError};
+use crate::source::diagnostic::nearest;
+use crate::value::Scalar;
+use crate::value::format::Rfc3339;
+use crate::value::json::{self, Spelling};
+
+/// Looking through more names than this for a suggestion would let a client keep the server busy.
+const NAMES_SEARCHED: usize = 5_000;
+
+#[derive(Serialize, ToSchema)]
+pub struct Variable {
+    name: String,
+    r#type: String,
+    /// A bad variable shows the last value that it had. TIME is in milliseconds.
+    value: Value,
+    /// good, uncertain or bad.
+    quality: &'static str,
+    /// Why it is not good.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<&'static str>,
+    /// The variable or tag where that began.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cause: Option<String>,
+    /// RFC 3339.
+    timestamp: String,
+    writable: bool,
+    forceable: bool,
+    forced: bool,
+    retained: bool,
+    /// It has a history.
+    recorded: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    min: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unit: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    description: Option<String>,
+    /// Its Modbus address.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    modbus: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Variables {
+    /// How many scans had finished.
+    scan: u64,
+    variables: Vec<Variable>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Filter {
+    /// Only the names that begin with this, in any letter case.
+    prefix: Option<String>,
+    /// Only the names or descriptions that have this in them.
+    search: Option<String>,
+    /// At most this many.
+    limit: Option<usize>,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct NewValue {
+    pub value: Value,
+}
+
+pub fn has_prefix(name: &str, prefix: Option<&str>) -> bool {
+    prefix.is_none_or(|prefix| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)))
+}
+
+pub fn timestamp(nanoseconds: i64) -> String {
+    Rfc3339(Scalar::Dt, nanoseconds - nanoseconds.rem_euclid(1_000)).to_string()
+}
+
+impl Variable {
+    pub fn new(image: &Image, part: &Part) -> Self {
+        let (plant, reading) = (&image.plant, image.snapshot().read(part));
+        let details = &plant.variables[part.id].details;
+        let limit = |word: Option<u64>| word.map(|word| json::encode(part.ty.innermost(), &[word]));
+        let mapping =
+            plant.register_map.of(part.id).find(|mapping| mapping.part.slot == part.slot && mapping.part.ty == part.ty);
+        Self {
+            name: plant.variables.part_name(part),
+            r#type: part.ty.to_string(),
+            value: reading.json(),
+            quality: reading.quality.level().name(),
+            reason: reading.quality.reason().map(|reason| reason.text()),
+            cause: plant.cause(reading.quality).map(|id| plant.variables.name(id).to_owned()),
+            timestamp: timestamp(image.time_of(part.id)),
+            writable: details.writable,
+            forceable: plant.why_not_forceable(part.id).is_none(),
+            forced: reading.is_forced,
+            retained: plant.is_retained(part.slot, part.ty.slots()),
+            recorded: plant.recording_of(part.id).is_some(),
+            min: limit(details.min),
+            max: limit(details.max),
+            unit: details.unit.clone(),
+            description: details.description.clone(),
+            modbus: mapping.map(|mapping| mapping.address.to_string()),
+        }
+    }
+}
+
+impl Variables {
+    fn new(image: &Image, parts: impl Iterator<Item = Part>) -> Self {
+        Self { scan: image.scans(), variables: parts.map(|part| Variable::new(image, &part)).collect() }
+    }
+}
+
+pub fn find(plant: &Plant, name: &str) -> Result<Part, Problem> {
+    plant.variables.part(name).ok_or_else(|| {
+        let near = nearest(name, plant.variables.names().take(NAMES_SEARCHED));
+        let suggestion = near.map_or(String::new(), |near| format!("; did you mean `{near}`?"));
+        Problem::new(StatusCode::NOT_FOUND, format!("there is no variable `{name}`{suggestion}"))
+    })
+}
+
+/// Whatever the content type says, so that `curl -d` works as it is.
+pub fn parse_body<T: DeserializeOwned>(body: Result<Bytes, BytesRejection>, example: &str) -> Result<T, Problem> {
+    serde_json::from_slice(&body?).map_err(|error| {
+        let status = if error.is_data() { StatusCode::UNPROCESSABLE_ENTITY } else { StatusCode::BAD_REQUEST };
+        Problem::new(status, format!("the body must be JSON like {example}: {error}"))
+    })
+}
+
+pub fn decode(plant: &Plant, part: &Part, value: &Value) -> Result<Vec<u64>, WriteError> {
+    json::decode(&part.ty, value, Spelling::Native)
+        .map_err(|why| WriteError::WrongType(plant.variables.part_name(part), why))
+}
+
+fn prepare(handle: &Handle, caller: &Caller, plant: &Plant, name: &str, value: &Value) -> Result<Write, Problem> {
+    let part = find(plant, name)?;
+    handle.check_writable(caller, plant, part.id)?;
+    let words = decode(plant, &part, value)?;
+    Ok(Write::new(part, words))
+}
+
+/// The variables that `names` name, as they stand now.
+fn current<'a>(handle: &Handle, names: impl Iterator<Item = &'a String>) -> Variables {
+    let image = handle.image();
+    Variables::new(&image, names.filter_map(|name| image.plant.variables.part(name)))
+}
+
+/// Every variable, from one scan. A struct is listed by its members.
+#[utoipa::path(get, path = "/api/v1/variables", params(Filter), responses((status = 200, body = Variables, description = "The variables")))]
+pub async fn list(
+    State(handle): State<Handle>,
+    filter: Result<Query<Filter>, QueryRejection>,
+) -> Result<Response, Problem> {
+    let Filter { prefix, search, limit } = filter?.0;
+    let search = search.unwrap_or_default().to_lowercase();
+    off_thread(move || {
+        let image: Arc<Image> = handle.image().clone();
+        let variables = &image.plant.variables;
+        let wanted = variables
+            .leaves()
+            .filter(|(_, name, _)| has_prefix(name, prefix.as_deref()))
+            .filter(|(_, name, variable)| {
+                search.is_empty()
+                    || [Some(*name), variable.details.description.as_deref()]
+                        .iter()
+                        .flatten()
+                        .any(|text| text.to_lowercase().contains(&search))
+            })
+            .take(limit.unwrap_or(usize::MAX));
+        Json(Variables::new(&image, wanted.map(|(id, ..)| variables.whole(id)))).into_response()
+    })
+    .await
+}
+
+/// One variable, or an element of an array as `name[3]`.
+#[utoipa::path(get, path = "/api/v1/variables/{name}", params(("name" = String, Path)), responses(
+    (status = 200, body = Variable, description = "The variable"),
+    (status = 404, body = Problem, description = "No such variable"),
+))]
+pub async fn read(
+    State(handle): State<Handle>,
+    name: Result<Path<String>, PathRejection>,
+) -> Result<Json<Variable>, Problem> {
+    let image = handle.image();
+    Ok(Json(Variable::new(&image, &find(&image.plant, &name?)?)))
+}
+
+/// Writes one variable.
+#[utoipa::path(put, path = "/api/v1/variables/{name}", params(("name" = String, Path)), request_body = NewValue, responses(
+    (status = 200, body = Variable, description = "Written"),
+    (status = 403, body = Problem, description = "The variable is read-only, or the client may not write"),
+    (status = 404, body = Problem, description = "No such variable"),
+    (status = 422, body = Problem, description = "Wrong type, or outside min and max"),
+    (status = 502, body = Problem, description = "The device refused"),
+    (status = 504, body = Problem, description = "The device did not answer"),
+))]
+pub async fn write(
+    State(handle): State<Handle>,
+    Extension(caller): Extension<Caller>,
+    name: Result<Path<String>, PathRejection>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Json<Variable>, Problem> {
+    let (Path(name), plant) = (name?, handle.plant());
+    let NewValue { value } = parse_body(body, r#"{"value": 80}"#)?;
+    handle.write(&caller, &plant, vec![prepare(&handle, &caller, &plant, &name, &value)?]).await?;
+    read(State(handle), Ok(Path(name))).await
+}
+
+/// Writes several variables between the same two scans: all of them, or none.
+#[utoipa::path(patch, path = "/api/v1/variables", request_body(content = Object, example = json!({"setpoint": 80, "auto": true})), responses(
+    (status = 200, body = Variables, description = "All were written"),
+    (status = 403, body = Problem, description = "One is read-only, or the client may not write"),
+    (status = 404, body = Problem, description = "One does not exist"),
+    (status = 422, body = Problem, description = "One has the wrong type, or is outside min and max"),
+))]
+pub async fn write_many(
+    State(handle): State<Handle>,
+    Extension(caller): Extension<Caller>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Json<Variables>, Problem> {
+    let values: serde_json::Map<String, Value> = parse_body(body, r#"{"a": 1, "b": 2}"#)?;
+    let plant = handle.plant();
+    let is_tag = |name: &&String| plant.variables.part(name).is_some_and(|part| plant.tag_of(part.id).is_some());
+    if let Some(tag) = values.keys().find(is_tag) {
+        let why =
+            format!("`{tag}` is a device's tag, which cannot be written all or none with others: write it with PUT");
+        return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, why));
+    }
+    let writes: Vec<Write> =
+        values.iter().map(|(name, value)| prepare(&handle, &caller, &plant, name, value)).collect::<Result<_, _>>()?;
+    handle.write(&caller, &plant, writes).await?;
+    Ok(Json(current(&handle, values.keys())))
+}

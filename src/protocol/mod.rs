@@ -1,0 +1,7 @@
+//! The servers that clients talk to, and the drivers that talk to devices.
+
+pub mod drivers;
+pub mod http;
+pub mod listener;
+pub mod modbus;
+pub mod opcua;

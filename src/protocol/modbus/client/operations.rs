@@ -1,0 +1,165 @@
+//! Reads and writes of tags, as the requests that they take.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::connection::Connection;
+use super::error::RequestError;
+use crate::config::{At, DeviceSettings, WriteFunction};
+use crate::plant::{Encoding, Tag};
+use crate::protocol::modbus::pdu::{self, Area};
+use crate::register::{Address, Codec, Table};
+use crate::value::Type;
+
+/// What happened to one request, for the metrics.
+pub struct Attempt {
+    pub latency: Option<Duration>,
+    pub error: Option<RequestError>,
+}
+
+/// Requests to one unit.
+pub struct Session<'a> {
+    pub connection: &'a mut Connection,
+    pub settings: &'a DeviceSettings,
+    pub retries: u8,
+    pub attempts: Vec<Attempt>,
+}
+
+/// A Modbus tag's address, codec and invalid patterns.
+pub fn layout(tag: &Tag) -> (Address, &Codec, &[u64]) {
+    match (&tag.at, &tag.encoding) {
+        (At::Register(address), Encoding::Registers { codec, invalid }) => (*address, codec, invalid),
+        _ => unreachable!("a Modbus device has only Modbus tags"),
+    }
+}
+
+pub fn area(tag: &Tag) -> Area {
+    let (address, codec, _) = layout(tag);
+    Area { table: address.table, range: address.index.into()..u32::from(address.index) + codec.registers() }
+}
+
+/// Appends the value in a tag's own `registers` to `words`, or says why there is none.
+pub fn decode(tag: &Tag, registers: &[u16], words: &mut Vec<u64>) -> Result<(), &'static str> {
+    let (address, codec, invalid) = layout(tag);
+    if let Some(bit) = address.bit {
+        words.push(u64::from(registers[0] >> bit & 1));
+        return Ok(());
+    }
+    if !invalid.is_empty()
+        && registers
+            .chunks(codec.element_registers() as usize)
+            .any(|element| invalid.contains(&codec.raw_bits(element)))
+    {
+        return Err("the device gives a value that `invalid` lists");
+    }
+    let is_member = |words: &[u64]| !matches!(tag.part.ty.innermost(), Type::Enum(members) if words.iter().any(|word| members.name_of(*word).is_none()));
+    // Some devices give 0xFFFF for TRUE.
+    if *tag.part.ty.innermost() == Type::BOOL {
+        words.extend(registers.iter().map(|register| u64::from(*register != 0)));
+        return Ok(());
+    }
+    codec
+        .decode(registers, words)
+        .filter(|()| is_member(words))
+        .ok_or("the device gives NaN, or a value that the tag's type cannot hold")
+}
+
+/// `registers` as a number of values in `table`.
+pub fn most_values(table: Table, registers: u16) -> u32 {
+    u32::from(registers) * if table.holds_bits() { 16 } else { 1 }
+}
+
+/// The most values that one request takes, in whole elements of `step` registers.
+fn chunk_len(most: usize, step: u32) -> usize {
+    Some(most - most % step as usize).filter(|len| *len > 0).unwrap_or(most)
+}
+
+impl<'a> Session<'a> {
+    pub fn new(connection: &'a mut Connection, settings: &'a DeviceSettings, retries: u8) -> Self {
+        Self { connection, settings, retries, attempts: Vec::new() }
+    }
+
+    async fn request(&mut self, request: &[u8]) -> Result<Vec<u8>, RequestError> {
+        let mut retries = self.retries;
+        loop {
+            let prepared = self.connection.prepare(self.settings).await;
+            let start = Instant::now();
+            let result = match prepared {
+                Ok(()) => self.connection.exchange(self.settings, request).await,
+                Err(error) => Err(error),
+            };
+            let is_answered = matches!(result, Ok(_) | Err(RequestError::Exception(_)));
+            self.attempts
+                .push(Attempt { latency: is_answered.then(|| start.elapsed()), error: result.as_ref().err().cloned() });
+            match result {
+                Err(error) if retries > 0 && error.is_worth_retrying() => retries -= 1,
+                result => return result,
+            }
+        }
+    }
+
+    /// An area too large for one request is read in parts, cut only between elements of `step` registers.
+    pub async fn read(&mut self, area: &Area, step: u32) -> Result<Vec<u16>, RequestError> {
+        let mut values = Vec::with_capacity(area.range.len());
+        let most = chunk_len(most_values(area.table, self.settings.max_read) as usize, step);
+        for start in area.range.clone().step_by(most) {
+            let count = most.min((area.range.end - start) as usize);
+            let function = [1, 2, 4, 3][area.table as usize];
+            let reply = self.request(&pdu::head(function, start as u16, count as u16)).await?;
+            if area.table.holds_bits() {
+                values.extend(pdu::bits(&reply[2..], count));
+            } else {
+                values.extend(pdu::words(&reply[2..]));
+            }
+        }
+        Ok(values)
+    }
+
+    /// Writes a tag's `registers`, which begin `skipped` registers into it.
+    pub async fn write(&mut self, tag: &Tag, skipped: u32, registers: &[u16]) -> Result<(), RequestError> {
+        let (address, codec, _) = layout(tag);
+        let Some(bit) = address.bit else {
+            return self
+                .write_values(address.table, u32::from(address.index) + skipped, registers, codec.element_registers())
+                .await;
+        };
+        let (keep, set) = (!(1 << bit), registers[0] << bit);
+        if self.settings.workarounds.mask_write {
+            return self
+                .request(&[&pdu::head(22, address.index, keep)[..], &set.to_be_bytes()].concat())
+                .await
+                .map(drop);
+        }
+        // Nothing of ours comes between the two, since the link does one thing at a time.
+        let old = self.read(&area(tag), 1).await?[0];
+        self.write_values(address.table, address.index.into(), &[old & keep | set], 1).await
+    }
+
+    async fn write_values(&mut self, table: Table, start: u32, values: &[u16], step: u32) -> Result<(), RequestError> {
+        let function = self.settings.workarounds.write_function;
+        let most = match function {
+            Some(WriteFunction::Single) => 1,
+            _ => {
+                chunk_len(if table.holds_bits() { pdu::MAX_WRITE_BITS } else { pdu::MAX_WRITE_REGISTERS }.into(), step)
+            }
+        };
+        for (at, values) in (start..).step_by(most).zip(values.chunks(most)) {
+            let request = match (values, table.holds_bits()) {
+                (&[value], true) if function != Some(WriteFunction::Multiple) => {
+                    pdu::head(5, at as u16, value * 0xFF00).to_vec()
+                }
+                (&[value], false) if function != Some(WriteFunction::Multiple) => {
+                    pdu::head(6, at as u16, value).to_vec()
+                }
+                (_, bits) => {
+                    let mut request = pdu::head(if bits { 15 } else { 16 }, at as u16, values.len() as u16).to_vec();
+                    pdu::put_values(table, values, &mut request);
+                    request
+                }
+            };
+            self.request(&request).await?;
+        }
+        Ok(())
+    }
+}

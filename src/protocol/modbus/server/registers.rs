@@ -1,0 +1,110 @@
+//! The plant seen as registers and coils.
+
+use crate::config::OnBad;
+use crate::plant::{Mapping, Part, Plant, Snapshot};
+use crate::protocol::modbus::pdu::{Area, Exception};
+use crate::runtime::Write;
+use crate::value::Type;
+
+/// What a read of `area` touches.
+pub fn readable<'a>(plant: &'a Plant, area: &Area) -> Result<&'a [Mapping], Exception> {
+    let mappings = plant.register_map.touching(area.table, &area.range);
+    if mappings.is_empty() || area.range.end > 0x1_0000 { Err(Exception::ILLEGAL_ADDRESS) } else { Ok(mappings) }
+}
+
+/// Fills `values`, which start as zeros, from one scan.
+pub fn read(snapshot: Snapshot, area: &Area, values: &mut [u16]) -> Result<(), Exception> {
+    let (first, end) = (area.range.start as usize, area.range.end as usize);
+    for mapping in readable(snapshot.plant, area)? {
+        let (reading, codec) = (snapshot.read(&mapping.part), &mapping.codec);
+        let (width, slots) = (codec.element_registers() as usize, codec.element_slots() as usize);
+        let mut usable = !reading.quality.is_bad();
+        let skipped = first.saturating_sub(mapping.address.index.into()) / width;
+        let mut start = usize::from(mapping.address.index) + skipped * width;
+        for words in reading.words[skipped * slots..].chunks(slots) {
+            if let Some(bit) = mapping.address.bit {
+                values[start - first] |= (words[0] as u16) << bit;
+            } else if start >= first && start + width <= end {
+                usable &= codec.encode_element(words, &mut values[start - first..][..width]);
+            } else {
+                let mut whole = vec![0; width];
+                usable &= codec.encode_element(words, &mut whole);
+                (start.max(first)..(start + width).min(end)).for_each(|at| values[at - first] = whole[at - start]);
+            }
+            start += width;
+            if start >= end {
+                break;
+            }
+        }
+        if !usable && mapping.on_bad == OnBad::Exception {
+            return Err(Exception::TARGET_FAILED);
+        }
+    }
+    Ok(())
+}
+
+/// The writes that `values` at `area` come to.
+pub fn writes(plant: &Plant, area: &Area, values: &[u16]) -> Result<Vec<Write>, Exception> {
+    let mappings = plant.register_map.touching(area.table, &area.range);
+    check_coverage(plant, area, mappings)?;
+    let mut writes = Vec::new();
+    for mapping in mappings {
+        let (start, end) = (mapping.range().start.max(area.range.start), mapping.range().end.min(area.range.end));
+        let registers = &values[(start - area.range.start) as usize..(end - area.range.start) as usize];
+        let mut words = Vec::new();
+        match mapping.address.bit {
+            Some(bit) => words.push(u64::from(registers[0] >> bit & 1)),
+            None => mapping.codec.decode(registers, &mut words).ok_or(Exception::DEVICE_FAILURE)?,
+        }
+        writes.extend(parts(mapping, start, words));
+    }
+    Ok(writes)
+}
+
+/// Every address must belong to a writable variable, and no number may be written in part.
+fn check_coverage(plant: &Plant, area: &Area, mappings: &[Mapping]) -> Result<(), Exception> {
+    let mut covered = area.range.start;
+    for mapping in mappings {
+        let (range, width) = (mapping.range(), mapping.codec.element_registers());
+        let starts_whole = area.range.start.saturating_sub(range.start).is_multiple_of(width);
+        let ends_whole = (area.range.end.min(range.end) - range.start).is_multiple_of(width) || mapping.codec.is_text();
+        if range.start > covered || !starts_whole || !ends_whole || !plant.variables[mapping.part.id].details.writable {
+            return Err(Exception::ILLEGAL_ADDRESS);
+        }
+        covered = range.end;
+    }
+    if covered < area.range.end { Err(Exception::ILLEGAL_ADDRESS) } else { Ok(()) }
+}
+
+/// A write for the whole of `mapping`, or one for each of the elements from the address `start`.
+fn parts(mapping: &Mapping, start: u32, words: Vec<u64>) -> Vec<Write> {
+    if words.len() == mapping.part.ty.slots() as usize {
+        return vec![Write::new(mapping.part.clone(), words)];
+    }
+    let (ty, slots): (&Type, u32) = (mapping.part.ty.innermost(), mapping.codec.element_slots());
+    let first = (start - mapping.range().start) / mapping.codec.element_registers();
+    let part = |index: u32| Part { id: mapping.part.id, slot: mapping.part.slot + index * slots, ty: ty.clone() };
+    (first..).zip(words.chunks(slots as usize)).map(|(index, words)| Write::new(part(index), words.to_vec())).collect()
+}
+
+/// The writes for function 22. Bits that the masks keep are left alone, whoever else writes them meanwhile.
+pub fn masked_writes(snapshot: Snapshot, area: &Area, and: u16, or: u16) -> Result<Vec<Write>, Exception> {
+    let (plant, mappings) = (snapshot.plant, readable(snapshot.plant, area)?);
+    if mappings[0].address.bit.is_some() {
+        let changed = mappings.iter().filter_map(|m| Some((m, m.address.bit?))).filter(|(_, bit)| and >> bit & 1 == 0);
+        return Ok(changed
+            .map(|(mapping, bit)| Write::new(mapping.part.clone(), vec![u64::from(or >> bit & 1)]))
+            .collect());
+    }
+    check_coverage(plant, area, mappings)?;
+    if mappings[0].codec.is_text() {
+        return Err(Exception::ILLEGAL_ADDRESS);
+    }
+    let mut register = [0];
+    read(snapshot, area, &mut register)?;
+    let mut writes = writes(plant, area, &[register[0] & and | or & !and])?;
+    for write in &mut writes {
+        write.expected = Some(snapshot.read(&write.part).words.to_vec());
+    }
+    Ok(writes)
+}

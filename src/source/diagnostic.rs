@@ -1,0 +1,274 @@
+//! Errors and warnings that point at a place in a user's file.
+
+use std::collections::HashSet;
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+
+/// Past this many, diagnostics are only counted: rendering and suggesting cost a pass each.
+const MAX_SHOWN: usize = 200;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FileId(u32);
+
+/// A range of bytes in a source file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    pub file: FileId,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(file: FileId, start: usize, end: usize) -> Self {
+        Self { file, start: start as u32, end: end as u32 }
+    }
+
+    pub fn to(self, last: Span) -> Span {
+        Span { end: last.end.max(self.end), ..self }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Located<T> {
+    pub value: T,
+    pub span: Span,
+}
+
+impl<T> Located<T> {
+    pub fn new(value: T, span: Span) -> Self {
+        Self { value, span }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Severity {
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    severity: Severity,
+    message: String,
+    span: Option<Span>,
+    related: Vec<(Span, String)>,
+    help: Option<String>,
+}
+
+impl Diagnostic {
+    pub fn error(span: Span, message: impl Into<String>) -> Self {
+        Self { span: Some(span), ..Self::unplaced(message) }
+    }
+
+    pub fn unplaced(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Error, message: message.into(), span: None, related: Vec::new(), help: None }
+    }
+
+    pub fn into_warning(self) -> Self {
+        Self { severity: Severity::Warning, ..self }
+    }
+
+    pub fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.help(help);
+        self
+    }
+
+    pub fn help(&mut self, help: impl Into<String>) -> &mut Self {
+        self.help = Some(help.into());
+        self
+    }
+
+    /// Points at a second place, such as the other end of a wire.
+    pub fn also(&mut self, span: Span, label: impl Into<String>) -> &mut Self {
+        self.related.push((span, label.into()));
+        self
+    }
+}
+
+#[derive(Debug)]
+struct Source {
+    path: String,
+    text: String,
+}
+
+/// The files that were read, and everything found wrong with them.
+#[derive(Debug, Default)]
+pub struct Report {
+    sources: Vec<Source>,
+    diagnostics: Vec<Diagnostic>,
+    /// Nobody will read it.
+    silent: bool,
+    errors: usize,
+}
+
+impl Report {
+    /// For a trial run whose errors are thrown away.
+    pub fn silent() -> Self {
+        Self { silent: true, ..Self::default() }
+    }
+
+    /// Whether further diagnostics will go unseen, so that suggestions are not worth finding.
+    pub fn is_full(&self) -> bool {
+        self.silent || self.diagnostics.len() >= MAX_SHOWN
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.silent
+    }
+
+    /// Whether there are so many errors that looking for more is a waste of time.
+    pub fn is_hopeless(&self) -> bool {
+        self.errors > 50 * MAX_SHOWN
+    }
+
+    /// With repeats, so that any new error changes it.
+    pub fn errors_so_far(&self) -> usize {
+        self.errors
+    }
+
+    /// Adds a line of help to the latest diagnostic, if that is about `span`.
+    pub fn add_help(&mut self, span: Span, help: String) {
+        if let Some(latest) = self.diagnostics.last_mut().filter(|latest| latest.span == Some(span)) {
+            latest.help = Some(latest.help.take().map_or(help.clone(), |first| format!("{first}\n{help}")));
+        }
+    }
+
+    pub fn add_source(&mut self, path: impl Into<String>, text: impl Into<String>) -> FileId {
+        self.sources.push(Source { path: path.into(), text: text.into() });
+        FileId(self.sources.len() as u32 - 1)
+    }
+
+    pub fn push(&mut self, diagnostic: Diagnostic) -> &mut Diagnostic {
+        self.errors += usize::from(diagnostic.severity == Severity::Error);
+        self.diagnostics.push_mut(diagnostic)
+    }
+
+    pub fn error(&mut self, span: Span, message: impl Into<String>) -> &mut Diagnostic {
+        self.push(Diagnostic::error(span, message))
+    }
+
+    pub fn warning(&mut self, span: Span, message: impl Into<String>) -> &mut Diagnostic {
+        self.push(Diagnostic::error(span, message).into_warning())
+    }
+
+    /// Reports `name` as an unknown `what`, with the nearest candidate.
+    pub fn unknown<'a>(
+        &mut self,
+        span: Span,
+        what: &str,
+        name: &str,
+        candidates: impl IntoIterator<Item = &'a str>,
+    ) -> &mut Diagnostic {
+        let near = if self.is_full() { None } else { nearest(name, candidates) };
+        let diagnostic = self.error(span, format!("unknown {what} `{name}`"));
+        diagnostic.help = near.map(|near| format!("did you mean `{near}`?"));
+        diagnostic
+    }
+
+    /// Like [`Report::unknown`], listing the candidates when none is near.
+    pub fn unknown_among(&mut self, span: Span, what: &str, name: &str, candidates: &[&str]) -> &mut Diagnostic {
+        let diagnostic = self.unknown(span, what, name, candidates.iter().copied());
+        if diagnostic.help.is_none() && !candidates.is_empty() {
+            diagnostic.help(format!("expected one of: {}", candidates.join(", ")));
+        }
+        diagnostic
+    }
+
+    pub fn files(&self) -> Vec<String> {
+        self.sources.iter().map(|source| source.path.clone()).collect()
+    }
+
+    pub fn error_count(&self) -> usize {
+        self.distinct().iter().filter(|d| d.severity == Severity::Error).count()
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.errors > 0
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        let source = self.sources.get(span.file.0 as usize);
+        source.and_then(|s| s.text.get(span.start as usize..span.end as usize)).unwrap_or("")
+    }
+
+    /// `path:line`.
+    pub fn place(&self, span: Span) -> String {
+        let Some(source) = self.sources.get(span.file.0 as usize) else { return String::new() };
+        let line = 1 + source.text.bytes().take(span.start as usize).filter(|byte| *byte == b'\n').count();
+        format!("{}:{line}", source.path)
+    }
+
+    /// In file order, without the repeats that a block used many times produces.
+    fn distinct(&self) -> Vec<&Diagnostic> {
+        let mut seen = HashSet::new();
+        let mut distinct: Vec<_> = self.diagnostics.iter().filter(|d| seen.insert((d.span, &d.message))).collect();
+        distinct.sort_by_key(|d| (d.severity == Severity::Warning, d.span));
+        distinct
+    }
+
+    /// Every diagnostic with its source line; empty when there is none.
+    pub fn render(&self) -> String {
+        let all = self.distinct();
+        let shown = |source: &'_ Source| !all.is_empty() && !source.path.ends_with(".st");
+        let texts: Vec<_> =
+            self.sources
+                .iter()
+                .map(|source| {
+                    if shown(source) {
+                        crate::source::secrets::masked(&source.text)
+                    } else {
+                        source.text.as_str().into()
+                    }
+                })
+                .collect();
+        let mut out: String = all.iter().take(MAX_SHOWN).map(|d| self.render_one(d, &texts) + "\n\n").collect();
+        if all.len() > MAX_SHOWN {
+            out += &format!("… and {} more\n", all.len() - MAX_SHOWN);
+        }
+        out
+    }
+
+    fn render_one(&self, diagnostic: &Diagnostic, texts: &[std::borrow::Cow<str>]) -> String {
+        let level = match diagnostic.severity {
+            Severity::Error => Level::ERROR,
+            Severity::Warning => Level::WARNING,
+        };
+        let mut group = annotate_snippets::Group::with_title(level.primary_title(&diagnostic.message));
+        let primary = diagnostic.span.map(|span| (span, AnnotationKind::Primary, None));
+        let related = diagnostic.related.iter().map(|(span, label)| (*span, AnnotationKind::Context, Some(label)));
+        let marks: Vec<_> = primary.into_iter().chain(related).collect();
+        for in_file in marks.chunk_by(|a, b| a.0.file == b.0.file) {
+            let Some(source) = self.sources.get(in_file[0].0.file.0 as usize) else { continue };
+            let text = &*texts[in_file[0].0.file.0 as usize];
+            let boundary = |at: u32| text.floor_char_boundary(at as usize);
+            let annotations = in_file
+                .iter()
+                .map(|(span, kind, label)| kind.span(boundary(span.start)..boundary(span.end)).label(*label));
+            group = group.element(Snippet::source(text).path(&source.path).annotations(annotations));
+        }
+        if let Some(help) = &diagnostic.help {
+            group = group.element(Level::HELP.message(help));
+        }
+        let source =
+            diagnostic.span.and_then(|span| Some((&self.sources.get(span.file.0 as usize)?.text, span.start as usize)));
+        let line =
+            source.and_then(|(text, at)| text[text.get(..at)?.rfind('\n').map_or(0, |end| end + 1)..].lines().next());
+        if line.is_some_and(|line| line.contains('\u{a0}')) {
+            group = group.element(Level::NOTE.message("this line has a no-break space; replace it with a plain one"));
+        }
+        Renderer::plain().render(&[group])
+    }
+}
+
+/// The candidate that `name` is most likely a misspelling of.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = name.to_ascii_lowercase();
+    let allowed = name.len().div_ceil(3).min(4);
+    candidates
+        .into_iter()
+        .filter(|candidate| candidate.len().abs_diff(name.len()) <= allowed)
+        .map(|candidate| (strsim::osa_distance(&name, &candidate.to_ascii_lowercase()), candidate))
+        .filter(|(distance, _)| *distance <= allowed && *distance < name.len())
+        .min_by_key(|(distance, _)| *distance)
+        .map(|(_, candidate)| candidate)
+}

@@ -1,0 +1,6 @@
+//! Users' files as text, and the messages that point into them.
+
+pub mod csv_file;
+pub mod diagnostic;
+mod secrets;
+pub mod text_file;

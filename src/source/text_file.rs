@@ -1,0 +1,54 @@
+//! Reads a user's text file, whatever editor saved it.
+
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::limits;
+
+/// The file's text with `\n` line ends. The error names the path.
+pub fn read(path: &Path) -> Result<String, String> {
+    let cannot = |why: String| format!("cannot read {}: {why}", path.display());
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| cannot(error.to_string()))?;
+    if bytes.len() as u64 > limits::FILE_BYTES {
+        return Err(cannot(format!("it is larger than {} MiB", limits::FILE_BYTES >> 20)));
+    }
+    doubt(&bytes).map_or(Ok(()), |why| Err(cannot(why)))?;
+    let text = decode(&bytes).ok_or_else(|| cannot("it is not UTF-8, UTF-16 or Windows-1252 text".into()))?;
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+}
+
+/// Why a file that is not UTF-8 does not look like Windows-1252 either.
+fn doubt(bytes: &[u8]) -> Option<String> {
+    let at = std::str::from_utf8(bytes)
+        .err()
+        .filter(|_| Encoding::for_bom(bytes).is_none() && !bytes.contains(&0))?
+        .valid_up_to();
+    let is_mixed = bytes
+        .utf8_chunks()
+        .any(|chunk| chunk.valid().chars().any(|c| ('\u{80}'..'\u{180}').contains(&c) || c > '\u{1FFF}'));
+    let is_foreign =
+        bytes.windows(6).any(|run| run.iter().all(|byte| *byte >= 0xA0) && run.iter().any(|byte| *byte != run[0]));
+    let line = 1 + bytes[..at].iter().filter(|byte| **byte == b'\n').count();
+    (is_mixed || is_foreign)
+        .then(|| format!("line {line} is not UTF-8, and the file does not look like Windows-1252; save it as UTF-8"))
+}
+
+fn decode(bytes: &[u8]) -> Option<String> {
+    let (encoding, body) = match (Encoding::for_bom(bytes), bytes) {
+        (Some((encoding, mark)), _) => (encoding, &bytes[mark..]),
+        (None, [1..=255, 0, ..]) => (UTF_16LE, bytes),
+        (None, [0, 1..=255, ..]) => (UTF_16BE, bytes),
+        (None, _) if std::str::from_utf8(bytes).is_ok() => (encoding_rs::UTF_8, bytes),
+        (None, _) => (WINDOWS_1252, bytes),
+    };
+    let text = encoding.decode_without_bom_handling_and_without_replacement(body)?;
+    (!text.contains('\0')).then(|| text.into_owned())
+}
+
+#[cfg(test)]
+mod tests;
