@@ -140,6 +140,7 @@ def test_with_a_full_disk_the_logic_runs_on_and_retained_writes_are_refused(run)
     assert (gateway.put("kept", 5), gateway.put("lost", 5), gateway.value("kept")) == (507, 200, 1)
     assert "state.db" in gateway.get("/api/v1/status")["store_errors"]["state"]
     assert gateway.metric('gateway_store_ok{part="state"}') == 0
+    assert 'gateway_store_error{reason="' in gateway.get("/metrics")
     gateway.scans(2)
     resource.prlimit(gateway.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     gateway.set("kept", 6)
