@@ -177,3 +177,12 @@ def test_silent_connections_cannot_crowd_out_a_working_one(rig):
             assert client.ask("03 0003 0001") == "03 02 ff fe"
         assert rig.metric('gateway_server_connections{server="modbus"}') == 256
     wait_for(lambda: rig.metric('gateway_server_connections{server="modbus"}') == 0)
+
+
+def test_function_23_never_writes_and_then_fails(run):
+    gateway = run("""
+variables: {x: {type: INT, init: 1, writable: true}, zero: {type: INT}, bad: {type: INT, from: 1 / zero}}
+modbus: {map: {x: "hr:0", bad: "hr:1"}}""")
+    with gateway.raw_modbus() as modbus:
+        assert (modbus.ask("17 0000 0002 0000 0001 02 0009"), gateway.value("x")) == ("97 0b", 1)
+        assert (modbus.ask("17 0000 0001 0000 0001 02 0009"), gateway.value("x")) == ("17 02 00 09", 9)

@@ -1,5 +1,6 @@
 //! Serves the plant's variables as coils and registers.
 
+mod line;
 mod registers;
 mod serial;
 mod service;

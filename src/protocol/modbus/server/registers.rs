@@ -1,5 +1,7 @@
 //! The plant seen as registers and coils.
 
+use std::ops::Range;
+
 use crate::config::OnBad;
 use crate::plant::{Mapping, Part, Plant, Snapshot};
 use crate::protocol::modbus::pdu::{Area, Exception};
@@ -12,8 +14,8 @@ pub fn readable<'a>(plant: &'a Plant, area: &Area) -> Result<&'a [Mapping], Exce
     if mappings.is_empty() || area.range.end > 0x1_0000 { Err(Exception::ILLEGAL_ADDRESS) } else { Ok(mappings) }
 }
 
-/// Fills `values`, which start as zeros, from one scan.
-pub fn read(snapshot: Snapshot, area: &Area, values: &mut [u16]) -> Result<(), Exception> {
+/// Fills `values`, which start as zeros, from one scan. What lies wholly in `replaced` may be bad.
+pub fn read(snapshot: Snapshot, area: &Area, replaced: &Range<u32>, values: &mut [u16]) -> Result<(), Exception> {
     let (first, end) = (area.range.start as usize, area.range.end as usize);
     for mapping in readable(snapshot.plant, area)? {
         let (reading, codec) = (snapshot.read(&mapping.part), &mapping.codec);
@@ -36,7 +38,8 @@ pub fn read(snapshot: Snapshot, area: &Area, values: &mut [u16]) -> Result<(), E
                 break;
             }
         }
-        if !usable && mapping.on_bad == OnBad::Exception {
+        let is_replaced = || replaced.contains(&mapping.range().start) && mapping.range().end <= replaced.end;
+        if !usable && mapping.on_bad == OnBad::Exception && !is_replaced() {
             return Err(Exception::TARGET_FAILED);
         }
     }
@@ -101,7 +104,7 @@ pub fn masked_writes(snapshot: Snapshot, area: &Area, and: u16, or: u16) -> Resu
         return Err(Exception::ILLEGAL_ADDRESS);
     }
     let mut register = [0];
-    read(snapshot, area, &mut register)?;
+    read(snapshot, area, &(0..0), &mut register)?;
     let mut writes = writes(plant, area, &[register[0] & and | or & !and])?;
     for write in &mut writes {
         write.expected = Some(snapshot.read(&write.part).words.to_vec());

@@ -4,20 +4,23 @@ use std::io::ErrorKind;
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_serial::SerialStream;
 
+use super::line::{Line, Silence};
 use super::service::Service;
 use crate::config::RtuServer;
 use crate::io::serial_port;
 use crate::protocol::modbus::pdu;
-use crate::protocol::modbus::rtu::{self, Direction, Framing};
+use crate::protocol::modbus::rtu;
 use crate::runtime::{Caller, Handle, Protocol, back_off};
 
 /// After this much silence, bytes that hold up a whole request behind them are given up.
 const SETTLE: Duration = Duration::from_millis(50);
 /// After this much, the start of a frame is.
 const ABANDON: Duration = Duration::from_secs(1);
+/// The longest that an adapter takes to hand back what it has sent.
+const ECHO_DELAY: Duration = Duration::from_millis(80);
 
 pub async fn serve(config: RtuServer, handle: Handle) {
     let service = Service {
@@ -43,70 +46,59 @@ pub async fn serve(config: RtuServer, handle: Handle) {
     }
 }
 
-/// Takes the next request for `unit` out of `bytes`, with all that stands before it. Other units'
-/// frames are skipped whole, so that nothing inside one is mistaken for a request.
-fn next_request(bytes: &mut Vec<u8>, unit: u8, line_is_silent: bool) -> Option<Vec<u8>> {
-    let is_ours = |frame: &[u8]| [unit, rtu::BROADCAST].contains(&frame[0]);
-    while !bytes.is_empty() {
-        let len = match [Direction::Request, Direction::Reply].map(|direction| rtu::parse(bytes, direction)) {
-            [Framing::Whole(len), _] if is_ours(bytes) => return Some(bytes.drain(..len).collect()),
-            [Framing::Whole(len), Framing::Invalid] | [Framing::Invalid, Framing::Whole(len)] => len,
-            [Framing::Whole(request), Framing::Whole(reply)] => request.max(reply),
-            [Framing::Whole(len), _] | [_, Framing::Whole(len)] if line_is_silent && bytes[0] != unit => len,
-            // A function that we do not know has no length, so it ends where the line falls silent.
-            _ if line_is_silent
-                && bytes[0] == unit
-                && bytes.len() > 1
-                && bytes[1] < 0x80
-                && rtu::has_valid_crc(bytes) =>
-            {
-                return Some(std::mem::take(bytes));
-            }
-            [Framing::Invalid, Framing::Invalid] if bytes[0] != unit || bytes.len() > rtu::MAX_FRAME_BYTES => 1,
-            _ if line_is_silent => {
-                (1..bytes.len()).find(|start| is_ours(&bytes[*start..]) && rtu::has_valid_crc(&bytes[*start..]))?
-            }
-            _ => return None,
-        };
-        bytes.drain(..len);
-    }
-    None
-}
-
 async fn converse(mut port: SerialStream, config: &RtuServer, service: &Service) -> std::io::Result<()> {
-    let (mut bytes, mut echo, mut silences) = (Vec::new(), Vec::new(), 0);
+    let (mut line, mut silence) = (Line::new(config.unit, config.line.echo), Silence::None);
+    let gap = serial_port::frame_gap(&config.line);
     loop {
-        let mut piece = [0; rtu::MAX_FRAME_BYTES];
-        let patience = if bytes.is_empty() {
-            Duration::from_secs(3600)
-        } else if silences == 0 {
-            SETTLE
-        } else {
-            ABANDON
+        let patience = match silence {
+            _ if line.is_empty() => Duration::from_secs(3600),
+            Silence::None => gap,
+            Silence::Short => SETTLE,
+            Silence::Long => ABANDON,
         };
-        match timeout(patience, port.read(&mut piece)).await {
-            Ok(Ok(0)) => return Err(ErrorKind::UnexpectedEof.into()),
-            Ok(count) => {
-                let piece = &piece[..count?];
-                let echoed = piece.iter().zip(&echo).take_while(|(heard, sent)| heard == sent).count();
-                echo.drain(..if echoed == piece.len() { echoed } else { echo.len() });
-                bytes.extend(&piece[echoed..]);
-                silences = 0;
+        silence = match (listen(&mut port, &mut line, patience).await?, silence) {
+            (true, _) => Silence::None,
+            (false, Silence::None) => Silence::Short,
+            (false, Silence::Short) => Silence::Long,
+            (false, Silence::Long) => {
+                line.abandon();
+                Silence::Long
             }
-            Err(_) if silences > 0 => bytes.clear(),
-            Err(_) => silences += 1,
-        }
-        while let Some(request) = next_request(&mut bytes, config.unit, silences > 0) {
+        };
+        while let Some(request) = line.next_request(silence, Instant::now()) {
             let (is_broadcast, mut reply) = (request[0] == rtu::BROADCAST, Vec::new());
             if !is_broadcast || pdu::is_write(request[1]) {
                 service.answer(rtu::pdu(&request), &mut reply).await;
             }
-            if !is_broadcast {
-                let frame = rtu::frame(config.unit, &reply);
-                sleep(serial_port::frame_gap(&config.line)).await;
-                port.write_all(&frame).await?;
-                echo = if config.line.echo { frame } else { Vec::new() };
+            if is_broadcast {
+                continue;
             }
+            let frame = rtu::frame(config.unit, &reply);
+            sleep(gap).await;
+            let echo_time = serial_port::transmission_time(&config.line, frame.len()) + ECHO_DELAY;
+            line.sent(&request, frame.clone(), Instant::now() + echo_time);
+            // No master speaks in the middle of a reply, so what comes back then is an echo.
+            let (first, rest) = frame.split_at(usize::from(line.needs_echo_test()));
+            if !first.is_empty() {
+                port.write_all(first).await?;
+                let echoes = listen(&mut port, &mut line, echo_time).await?;
+                line.tested(echoes);
+                silence = Silence::None;
+            }
+            port.write_all(rest).await?;
         }
+    }
+}
+
+/// Says whether anything came within `patience`.
+async fn listen(port: &mut SerialStream, line: &mut Line, patience: Duration) -> std::io::Result<bool> {
+    let mut piece = [0; rtu::MAX_FRAME_BYTES];
+    match timeout(patience, port.read(&mut piece)).await {
+        Ok(Ok(0)) => Err(ErrorKind::UnexpectedEof.into()),
+        Ok(count) => {
+            line.hear(&piece[..count?]);
+            Ok(true)
+        }
+        Err(_) => Ok(false),
     }
 }

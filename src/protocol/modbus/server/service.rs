@@ -65,12 +65,7 @@ impl Service {
                 out.extend(&pdu[1..]);
                 Ok(())
             }
-            Request::WriteThenRead { write, values, read } => {
-                let plant = self.handle.plant();
-                registers::readable(&plant, &read)?;
-                self.write(&plant, registers::writes(&plant, &write, &values)?).await?;
-                self.read(&read, out)
-            }
+            Request::WriteThenRead { write, values, read } => self.write_then_read(&write, &values, &read, out).await,
             Request::Identify { access, object } => identify(&self.handle.plant(), access, object, out),
         }
     }
@@ -85,13 +80,41 @@ impl Service {
             &mut registers
         };
         let values = &mut values[..area.range.len()];
-        registers::read(self.handle.image().snapshot(), area, values)?;
+        registers::read(self.handle.image().snapshot(), area, &(0..0), values)?;
         pdu::put_values(area.table, values, out);
         Ok(())
     }
 
     async fn write(&self, plant: &Arc<Plant>, writes: Vec<Write>) -> Result<(), WriteError> {
         self.handle.write(&self.caller, plant, writes).await
+    }
+
+    /// A failure must mean that nothing was written. So the read is tried first, and that answer stands in if a scan
+    /// has made something bad by the time that the write is done.
+    async fn write_then_read(
+        &self,
+        write: &Area,
+        values: &[u16],
+        read: &Area,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Exception> {
+        let mut before = vec![0; read.range.len()];
+        let (plant, writes) = {
+            let image = self.handle.image();
+            registers::readable(&image.plant, read)?;
+            let writes = registers::writes(&image.plant, write, values)?;
+            registers::read(image.snapshot(), read, &write.range, &mut before)?;
+            (image.plant.clone(), writes)
+        };
+        self.write(&plant, writes).await?;
+        if self.read(read, out).is_err() {
+            for (address, value) in write.range.clone().zip(values).filter(|(address, _)| read.range.contains(address))
+            {
+                before[(address - read.range.start) as usize] = *value;
+            }
+            pdu::put_values(read.table, &before, out);
+        }
+        Ok(())
     }
 
     async fn mask_write(&self, area: &Area, and: u16, or: u16) -> Result<(), Exception> {
