@@ -24,6 +24,8 @@ pub const QUEUED_WRITES: usize = 1024;
 /// For each of the Modbus and HTTP servers.
 pub const CONNECTIONS: usize = 256;
 pub const HTTP_BODY_BYTES: usize = 1 << 20;
+/// Outputs that reloads have removed, and whose safe values have yet to arrive.
+pub const RETIRED_OUTPUTS: usize = 100_000;
 pub const FORCES: usize = 256;
 /// Recorded changes between the scan thread and the store, and then waiting for the disk.
 pub const QUEUED_SAMPLES: usize = 16_384;

@@ -25,8 +25,8 @@ use crate::store::{History, Keeper};
 /// Bounds the memory that requests for a whole large plant can take at once.
 const BLOCKING_THREADS: usize = 8;
 
-/// Well within the ten seconds that Docker allows a container to stop in.
-const SAFE_DEADLINE: std::time::Duration = std::time::Duration::from_secs(5);
+/// How long drivers have to close their sessions, once the safe values are out.
+const CLOSING: std::time::Duration = std::time::Duration::from_secs(1);
 const SCAN_DIED: &str = "the scan thread died";
 
 #[derive(Args)]
@@ -118,6 +118,11 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     let (origin, overflows) = (Origin { config, files: loaded.files }, world.overflows.clone());
     let (handle, mut scan_thread) = Handle::start(plant.clone(), origin, keeper, history, Box::new(world)).await?;
     _ = handle.metrics().registry.register(Box::new(overflows));
+    let (deaths, mut death) = tokio::sync::mpsc::channel(1);
+    let drivers = tokio::spawn(drivers::run(handle.clone(), identity.clone(), deaths));
+    let outputs = handle.clone();
+    let mut outputs = tokio::spawn(async move { outputs.outputs().follow().await });
+    handle.begun().await;
     let mut servers = JoinSet::new();
     servers.spawn(for_ever("saving the state", handle.clone().keep_saving_retained()));
     servers.spawn(for_ever("saving the history", handle.clone().keep_saving_history()));
@@ -146,13 +151,12 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
 
     drop(plant);
     tokio::spawn(handle.clone().log_states());
-    let (deaths, mut death) = tokio::sync::mpsc::channel(1);
-    let field = tokio::spawn(drivers::run(handle.clone(), identity, deaths));
     let mut failure = tokio::select! {
         _ = terminate.recv() => None,
         _ = interrupt.recv() => None,
         Some(ended) = servers.join_next() => Some(ended.unwrap_or_else(|error| format!("a server died: {error}"))),
         why = death.recv() => Some(why.unwrap_or("the devices' drivers ended".into())),
+        _ = &mut outputs => Some("passing on the outputs ended".to_owned()),
         _ = &mut scan_thread => Some(SCAN_DIED.to_owned()),
     };
     servers.abort_all();
@@ -160,11 +164,12 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     if !scan_thread.is_terminated() && scan_thread.await.is_err() {
         failure = Some(SCAN_DIED.to_owned());
     }
-    handle.release_devices();
-    handle.save_all().await;
-    if tokio::join!(tokio::time::timeout(SAFE_DEADLINE, field), pumps.finish()).0.is_err() {
-        tracing::warn!("not every safe value had reached its device after {SAFE_DEADLINE:?}");
-    }
+    // A task of its own, so that a slow disk does not hold up the safe values.
+    let saver = handle.clone();
+    let saving = tokio::spawn(async move { saver.save_all().await });
+    let (delivered, ()) = tokio::join!(handle.outputs().shut_down(), pumps.finish());
+    _ = tokio::join!(tokio::time::timeout(CLOSING, drivers), saving);
     tracing::info!("stopped");
-    failure.map_or(Ok(()), |message| Err(message.into()))
+    let failures: Vec<String> = failure.into_iter().chain(delivered.err()).collect();
+    if failures.is_empty() { Ok(()) } else { Err(failures.join("; ").into()) }
 }

@@ -16,6 +16,7 @@ mod lower;
 mod metered;
 mod network;
 mod order;
+mod outputs;
 pub mod reference;
 mod register_map;
 mod schedule;
@@ -70,6 +71,8 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
     let tasks = lower::lower(&mut network, &order, &config.tasks, report);
     code::check_unused_units(&catalogue, report);
     stamps::assign(&mut network, &order, &devices);
+    outputs::report_clashes(&network, &devices, report);
+    outputs::find_feeders(&network, &order, &mut devices);
 
     let cells = cells::collect(&mut network);
     std::mem::take(&mut network.layout.subgraphs.symbols).into_iter().for_each(|inner| network.symbols.adopt(inner));
@@ -106,7 +109,9 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         retained_slots: Default::default(),
         stop_timeout: config.options.stop_timeout,
         by_slot,
-        devices,
+        safe_timeout: config.options.safe_timeout,
+        outputs: outputs::list(&devices),
+        devices: devices.into_iter().map(Into::into).collect(),
         name: config.name.clone(),
         program: Program {
             tasks,

@@ -54,6 +54,8 @@ pub struct DeviceSettings {
     pub order: Order,
     pub max_gap: u16,
     pub max_read: u16,
+    /// `None` writes one value a request.
+    pub max_write: Option<u16>,
     pub workarounds: Workarounds,
 }
 
@@ -107,6 +109,11 @@ const KEYS: &[Key] = &[
         Shape::Whole,
         "For Modbus: the most registers in one read; sixteen coils count as one. Default: 125.",
     ),
+    Key(
+        "max_write",
+        Shape::Whole,
+        "For Modbus: adjacent outputs go in one request of up to this many registers or coils. Default: one value a request.",
+    ),
     Key("workarounds", Shape::Section(WORKAROUND_KEYS), "For Modbus devices that bend the standard."),
     Key(
         "tags",
@@ -116,7 +123,8 @@ const KEYS: &[Key] = &[
     Key("tags_file", Shape::Either(&[Shape::Text, Shape::Section(tag_list::KEYS)]), "For Modbus: a CSV list of tags."),
 ];
 
-const MODBUS_ONLY: [&str; 7] = ["unit_id", "retries", "order", "max_gap", "max_read", "workarounds", "tags_file"];
+const MODBUS_ONLY: [&str; 8] =
+    ["unit_id", "retries", "order", "max_gap", "max_read", "max_write", "workarounds", "tags_file"];
 
 const WORKAROUND_KEYS: &[Key] = &[
     Key("connect_delay", Shape::Duration, "A pause after each connect."),
@@ -235,6 +243,9 @@ fn link(
 fn settings(section: &Section, protocol: &str, report: &mut Report) -> DeviceSettings {
     let quirks = section.section("workarounds", WORKAROUND_KEYS, report);
     let function = quirks.get("write_function").and_then(|function| function.choice(&["6", "16"], report));
+    if function == Some("6") {
+        section.forbid(&["max_write"], "a device with `write_function: 6`, which takes one register at a time", report);
+    }
     // On a serial line, 0 is a broadcast, which nobody answers.
     let lowest_unit = u8::from(protocol.starts_with("modbus_rtu"));
     DeviceSettings {
@@ -248,6 +259,7 @@ fn settings(section: &Section, protocol: &str, report: &mut Report) -> DeviceSet
         order: registers::order(section, report).unwrap_or_default(),
         max_gap: section.whole("max_gap", 0..=125, report).unwrap_or(8),
         max_read: section.whole("max_read", 1..=125, report).unwrap_or(125),
+        max_write: section.whole("max_write", 1..=1968, report),
         workarounds: Workarounds {
             connect_delay: quirks.duration("connect_delay", report).unwrap_or_default(),
             request_delay: quirks.duration("request_delay", report).unwrap_or_default(),

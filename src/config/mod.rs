@@ -59,6 +59,7 @@ pub struct Options {
     pub timezone: chrono_tz::Tz,
     pub watchdog: Time,
     pub stop_timeout: Time,
+    pub safe_timeout: Time,
     pub realtime: Realtime,
 }
 
@@ -97,6 +98,7 @@ const OPTION_KEYS: &[Key] = &[
     ),
     Key("watchdog", Shape::Duration, "How long the loops of Structured Text may take in one scan. Default: 1s."),
     Key("stop_timeout", Shape::Duration, "How long a stop or error task may go on. Default: 3s."),
+    Key("safe_timeout", Shape::Duration, "How long a shutdown tries to deliver safe values. Default: 5s."),
     Key("timezone", Shape::Text, "The zone of DT_CLOCK, such as Europe/Berlin. Default: UTC."),
     Key("realtime", Shape::Section(REALTIME_KEYS), "How the scan thread is scheduled."),
 ];
@@ -143,6 +145,8 @@ impl Config {
                 },
                 watchdog: options.duration("watchdog", report).unwrap_or(Time(SECOND)),
                 stop_timeout: options.duration("stop_timeout", report).unwrap_or(Time(3 * SECOND)),
+                // With the above, within the ten seconds that Docker allows a container to stop in.
+                safe_timeout: options.duration("safe_timeout", report).unwrap_or(Time(5 * SECOND)),
                 round_real_to_int: options.choice("real_to_int", report) == Some("round"),
                 timezone: options.get("timezone").and_then(|zone| timezone(zone, report)).unwrap_or_default(),
             },

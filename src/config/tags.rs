@@ -19,18 +19,23 @@ pub struct TagConfig {
     pub on_bad: Option<Plain>,
     /// `None` for an output that holds.
     pub safe: Option<Plain>,
+    /// `None` takes the device's.
     pub poll: Option<Time>,
+    pub is_write_only: bool,
+    pub read_with: Option<Located<String>>,
     pub rewrite: Option<Time>,
+    pub deadband: Option<Located<f64>>,
+    pub min_interval: Option<Time>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum At {
     Register(Address),
     Node(NodeAddress),
 }
 
 /// An OPC UA node id whose namespace may be given by its URI.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct NodeAddress {
     pub namespace_uri: Option<String>,
     pub id: opcua::types::NodeId,
@@ -57,7 +62,8 @@ pub const KEYS: &[Key] = &[
     Key("clamp_high", Shape::Number, "A scaled value above this reads as this."),
     Key("invalid", Shape::List(&Shape::Any), "For Modbus: raw values that mean there is none, such as 0x8000."),
     Key("on_bad", Shape::Any, "The value to take, as uncertain, in place of going bad."),
-    Key("poll", Shape::Duration, "How often it is read. Default: the device's."),
+    Key("poll", Shape::Duration, "How often it is read, or `never` for a write-only one. Default: the device's."),
+    Key("read_with", Shape::Text, "Tags that give the same name are read in one request, which is never split."),
     Key("from", Shape::Any, "The wire that makes it an output."),
     Key(
         "safe",
@@ -65,6 +71,8 @@ pub const KEYS: &[Key] = &[
         "For an output: what is written while its wire is bad or the logic is stopped; `hold` for nothing.",
     ),
     REWRITE,
+    Key("deadband", Shape::Number, "For an output: a change of no more than this is not written; for a TIME, in ms."),
+    Key("min_interval", Shape::Duration, "For an output: a change waits until this long after the last write."),
     Key("writable", Shape::Bool, "Clients may write it, straight through to the device."),
     super::state::HISTORY,
     graph::MIN,
@@ -114,6 +122,14 @@ fn scaling(section: &Section, report: &mut Report) -> Option<Scaling> {
     })
 }
 
+fn deadband(node: &Node, report: &mut Report) -> Option<Located<f64>> {
+    let deadband = node.number(report)?;
+    if deadband < 0.0 {
+        report.error(node.span, "a deadband cannot be negative");
+    }
+    Some(Located::new(deadband, node.span))
+}
+
 impl TagConfig {
     pub fn read(entry: &Entry, is_opcua: bool, report: &mut Report) -> Option<Self> {
         let (section, owner) = (Section::read(&entry.value, KEYS, report), entry.key.span);
@@ -122,10 +138,24 @@ impl TagConfig {
         if is_opcua {
             section.forbid(&["order", "invalid"], "an OPC UA tag", report);
         }
+        let poll = section.get("poll");
+        let is_write_only = poll.and_then(Node::as_text).is_some_and(|word| word.eq_ignore_ascii_case("never"));
+        let variable = VariableConfig::from_section(entry, &section, is_bit.then_some("BOOL"), report);
         if section.get("from").is_none() {
-            section.forbid(&["safe", "rewrite"], "a tag with no `from:`", report);
+            section.forbid(&["safe", "rewrite", "deadband", "min_interval"], "a tag with no `from:`", report);
+            if let Some(poll) = poll.filter(|_| is_write_only) {
+                section.forbid(&["read_with", "invalid"], "a tag that is never read", report);
+                if variable.as_ref().is_some_and(|variable| variable.writable.is_none()) {
+                    report
+                        .error(poll.span, "a tag that is neither read nor written would never have a value")
+                        .help("give it `from:` or `writable: true`");
+                }
+            }
         } else {
-            section.forbid(&["on_bad", "invalid", "poll"], "an output", report);
+            section.forbid(&["on_bad", "invalid", "read_with"], "an output", report);
+            if !is_write_only {
+                section.forbid(&["poll"], "an output, except as `poll: never`", report);
+            }
             if section.get("safe").is_none() {
                 let error = report.error(owner, format!("the output `{}` needs `safe:`", entry.key.value));
                 error.help("give the value to write when its wire is bad or the logic stops, or `safe: hold` to leave the device alone");
@@ -138,9 +168,13 @@ impl TagConfig {
             invalid: section.get("invalid").map(|patterns| patterns.texts(report)).unwrap_or_default(),
             on_bad: section.plain("on_bad"),
             safe: section.plain("safe").filter(|safe| !holds(safe)),
-            poll: section.duration("poll", report),
+            poll: poll.filter(|_| !is_write_only).and_then(|poll| poll.duration(report)),
+            is_write_only,
+            read_with: section.located_text("read_with", report),
             rewrite: section.duration("rewrite", report),
-            variable: VariableConfig::from_section(entry, &section, is_bit.then_some("BOOL"), report)?,
+            deadband: section.get("deadband").and_then(|node| deadband(node, report)),
+            min_interval: section.duration("min_interval", report),
+            variable: variable?,
             at,
         })
     }

@@ -15,6 +15,8 @@ pub struct Changes {
     pub removed: Vec<String>,
     /// These keep their name but not their value.
     pub reset: Vec<String>,
+    /// Outputs that have been removed or moved, and whose safe values have yet to arrive.
+    pub safe_values_owed: Vec<String>,
     pub warnings: Vec<String>,
 }
 
@@ -126,12 +128,7 @@ impl Carry {
 
     /// A tag keeps its value only if it would read the same again.
     fn device(&mut self, old: &Plant, new: &Plant, device: &Device) {
-        let is_same = |other: &&Device| {
-            other.name.eq_ignore_ascii_case(&device.name)
-                && other.link == device.link
-                && other.settings.unit == device.settings.unit
-        };
-        let same = old.devices.iter().find(is_same);
+        let same = old.devices.iter().find(|other| other.is_same(device));
         let word = |from, to| Move { from, to, len: 1 };
         if let Some((from, to)) = same.map(|same| (same.status, device.status)) {
             self.moves.extend([
@@ -150,13 +147,10 @@ impl Carry {
                 Some(earlier) => {
                     self.moves.push(Move { from: earlier.part.slot, to: tag.part.slot, len: tag.part.ty.slots() });
                     self.moves.push(word(earlier.stamp, tag.stamp));
-                    self.moves.extend(
-                        earlier
-                            .output
-                            .as_ref()
-                            .zip(tag.output.as_ref())
-                            .map(|(from, to)| word(from.delivery, to.delivery)),
-                    );
+                    if let Some((from, to)) = earlier.output.as_ref().zip(tag.output.as_ref()) {
+                        let len = to.record(tag.part.ty.slots()).len() as u32;
+                        self.moves.push(Move { from: from.delivery, to: to.delivery, len });
+                    }
                 }
                 None => self.changes.reset.push(name.to_owned()),
             }

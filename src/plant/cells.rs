@@ -142,10 +142,9 @@ impl Plant {
         let outside =
             self.variables.leaves().filter(|(_, _, v)| matches!(v.kind, Kind::Tag | Kind::Status | Kind::System));
         let tags = self.devices.iter().flat_map(|device| &device.tags);
-        let unnamed = tags
-            .flat_map(|tag| [Some(tag.stamp), tag.output.as_ref().map(|output| output.delivery)])
-            .flatten()
-            .map(|slot| (slot, 1));
+        let records = tags.clone().filter_map(|tag| Some(tag.output.as_ref()?.record(tag.part.ty.slots())));
+        let words = tags.map(|tag| tag.stamp).chain(self.devices.iter().map(|device| device.status.is_tried));
+        let unnamed = words.map(|slot| (slot, 1)).chain(records.map(|record| (record.start, record.len() as u32)));
         for (slot, len) in outside.map(|(_, _, variable)| (variable.slot, variable.ty.slots())).chain(unnamed) {
             memory.take_from(&old, slot, slot, len);
         }

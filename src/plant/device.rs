@@ -1,10 +1,12 @@
 //! Devices and their tags, placed in memory.
 
-use super::{Drive, Part, Snapshot};
+use std::ops::Range;
+
+use super::{Output, Part};
 use crate::config::{At, DeviceSettings, Link};
 use crate::engine::Patch;
-use crate::register::{Codec, Scaling};
-use crate::value::{Quality, Reason, Slot, Time, Type};
+use crate::register::{Address, Codec, Scaling};
+use crate::value::{MILLISECOND, Number, Quality, Reason, Scalar, Slot, Time, Type};
 
 pub struct Device {
     pub name: String,
@@ -20,6 +22,8 @@ pub struct StatusSlots {
     pub requests: Slot,
     pub errors: Slot,
     pub latency: Slot,
+    /// TRUE once each of its tags has been read, or has failed to be. It has no name.
+    pub is_tried: Slot,
 }
 
 pub struct Tag {
@@ -28,7 +32,10 @@ pub struct Tag {
     pub stamp: Slot,
     pub at: At,
     pub encoding: Encoding,
-    pub poll: Time,
+    /// `None` if it is write-only.
+    pub poll: Option<Time>,
+    /// The first of the device's tags that it is read in one request with.
+    pub read_with: Option<usize>,
     pub on_bad: Option<Vec<u64>>,
     pub output: Option<Output>,
 }
@@ -46,15 +53,26 @@ pub enum Encoding {
     },
 }
 
-#[derive(Clone)]
-pub struct Output {
-    /// Where its wire ends. The tag itself also shows the safe value, and whether writing works.
-    pub source: Slot,
-    /// A slot whose quality is that of the last write.
-    pub delivery: Slot,
-    /// `None` holds.
-    pub safe: Option<Vec<u64>>,
-    pub rewrite: Option<Time>,
+/// A value as a device holds it.
+#[derive(Clone, Debug)]
+pub struct DeviceValue {
+    /// Its registers, or its words before scaling. Whether it has changed is judged on these.
+    pub raw: Vec<u64>,
+    /// What those mean, in the tag's type.
+    pub words: Vec<u64>,
+}
+
+/// What tells one device from another, whatever a config calls it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Station {
+    pub address: String,
+    pub unit: u8,
+}
+
+/// Each element of `words` through `convert`, from one element type to the other.
+pub fn rescale(words: &[u64], from: &Type, to: &Type, convert: impl Fn(f64) -> f64) -> Option<Vec<u64>> {
+    let (from, to) = (from.innermost().scalar()?, to.innermost().scalar()?);
+    words.iter().map(|word| Number::Float(convert(Number::of(from, *word).to_f64())).fit_rounded(to)).collect()
 }
 
 impl Tag {
@@ -78,8 +96,15 @@ impl Tag {
 
     /// Whether it gives the same value as `other`, from the same device.
     pub fn reads_as(&self, other: &Tag) -> bool {
-        (&self.at, &self.encoding, &self.part.ty, &self.on_bad, self.output.is_some())
-            == (&other.at, &other.encoding, &other.part.ty, &other.on_bad, other.output.is_some())
+        (&self.at, &self.encoding, &self.part.ty, &self.on_bad, self.output.is_some(), self.period().is_some())
+            == (
+                &other.at,
+                &other.encoding,
+                &other.part.ty,
+                &other.on_bad,
+                other.output.is_some(),
+                other.period().is_some(),
+            )
     }
 
     /// The quality for trouble that begins at this tag.
@@ -87,26 +112,81 @@ impl Tag {
         Quality::new(reason, self.part.slot)
     }
 
-    /// What the device should have in this output; `None` to leave it alone.
-    pub fn wanted<'a>(&'a self, snapshot: Snapshot<'a>) -> Option<&'a [u64]> {
-        let (output, len) = (self.output.as_ref()?, self.part.ty.slots());
-        let words = snapshot.memory.slice(output.source, len);
-        let is_usable = !snapshot.memory.worst(output.source, len).is_bad() && self.part.ty.is_finite(words);
-        match snapshot.drive {
-            Drive::Live if is_usable => Some(words),
-            Drive::Unchanged => None,
-            _ => output.safe.as_deref(),
-        }
+    /// How often it is read; `None` for an output or a write-only tag.
+    pub fn period(&self) -> Option<Time> {
+        self.poll.filter(|_| self.output.is_none())
+    }
+
+    /// A Modbus tag's address, and the registers or coils that it covers.
+    pub fn registers(&self) -> Option<(Address, Range<u32>)> {
+        let (At::Register(address), Encoding::Registers { codec, .. }) = (&self.at, &self.encoding) else {
+            return None;
+        };
+        Some((*address, address.index.into()..u32::from(address.index) + codec.registers()))
+    }
+
+    /// Whether the two would share a bit or a node, if they were in one device.
+    pub fn overlaps(&self, other: &Tag) -> bool {
+        let Some(((ours, our_range), (theirs, their_range))) = self.registers().zip(other.registers()) else {
+            return self.at == other.at;
+        };
+        let (a, b) = (ours.extent(our_range.len() as u32), theirs.extent(their_range.len() as u32));
+        ours.table == theirs.table && a.start < b.end && b.start < a.end
+    }
+
+    /// `None` if it does not fit.
+    pub fn device_value(&self, words: &[u64]) -> Option<DeviceValue> {
+        let raw = match &self.encoding {
+            Encoding::Registers { codec, .. } => codec.encode(words)?.into_iter().map(u64::from).collect(),
+            Encoding::Variant { raw, scaling: Some(scaling) } => {
+                rescale(words, &self.part.ty, raw, |value| scaling.raw(value))?
+            }
+            // OPC UA carries whole milliseconds.
+            Encoding::Variant { raw, .. } if matches!(raw.innermost().scalar(), Some(Scalar::Time | Scalar::Tod)) => {
+                words.iter().map(|word| (*word as i64 / MILLISECOND * MILLISECOND) as u64).collect()
+            }
+            Encoding::Variant { .. } => words.to_vec(),
+        };
+        self.value_of_raw(raw)
+    }
+
+    pub fn value_of_raw(&self, raw: Vec<u64>) -> Option<DeviceValue> {
+        let words = match &self.encoding {
+            Encoding::Registers { codec, .. } => {
+                let mut words = Vec::new();
+                codec.decode(&raw.iter().map(|register| *register as u16).collect::<Vec<_>>(), &mut words)?;
+                words
+            }
+            Encoding::Variant { raw: ty, scaling: Some(scaling) } => {
+                rescale(&raw, ty, &self.part.ty, |raw| scaling.value(raw))?
+            }
+            Encoding::Variant { .. } => raw.clone(),
+        };
+        Some(DeviceValue { raw, words })
+    }
+
+    /// Whether the device may end up with a rounded form of what it is sent.
+    pub fn may_round(&self) -> bool {
+        let scalar = self.part.ty.innermost().scalar();
+        scalar.is_some_and(Scalar::is_temporal)
+            || match &self.encoding {
+                Encoding::Registers { codec, .. } => codec.scaling.is_some(),
+                // The node may be of a narrower type.
+                Encoding::Variant { .. } => scalar.is_some_and(Scalar::is_float),
+            }
     }
 }
 
 impl Device {
-    /// Whether this device has an output, or a tag that is read, at the place where `other` has `tag`.
-    pub fn has_alike(&self, other: &Device, tag: &Tag) -> bool {
-        let is_alike = |own: &Tag| own.at == tag.at && own.output.is_some() == tag.output.is_some();
-        self.link.address() == other.link.address()
+    pub fn station(&self) -> Station {
+        Station { address: self.link.address(), unit: self.settings.unit }
+    }
+
+    /// Whether it is `other`, from before or after a reload.
+    pub fn is_same(&self, other: &Device) -> bool {
+        self.name.eq_ignore_ascii_case(&other.name)
+            && self.link == other.link
             && self.settings.unit == other.settings.unit
-            && self.tags.iter().any(is_alike)
     }
 }
 
@@ -119,6 +199,10 @@ pub struct Probed {
 }
 
 impl Probed {
+    pub fn write_only() -> Self {
+        Self { raw: String::new(), value: Ok("write-only".into()), other_orders: Vec::new() }
+    }
+
     pub fn failed(why: String) -> Self {
         Self { raw: String::new(), value: Err(why), other_orders: Vec::new() }
     }

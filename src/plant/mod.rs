@@ -6,6 +6,7 @@ mod device;
 mod diagram;
 mod forced;
 mod map_row;
+mod output;
 mod register_map;
 mod snapshot;
 mod system;
@@ -16,10 +17,11 @@ use std::time::Duration;
 
 pub use carry::{Carry, Changes, Restored};
 pub use cells::{Cell, CellKind, Leaf};
-pub use device::{Device, Encoding, Output, Probed, StatusSlots, Tag};
+pub use device::{Device, DeviceValue, Encoding, Probed, Station, StatusSlots, Tag, rescale};
 pub use diagram::{Arrow, Diagram};
 pub use forced::Forced;
 pub use map_row::MapRow;
+pub use output::Output;
 pub use register_map::{GivenAddress, Mapping, RegisterMap};
 pub use snapshot::{Drive, Reading, Snapshot};
 pub use system::{RunState, SystemSlots};
@@ -39,8 +41,11 @@ pub struct Plant {
     /// The blocks and folders whose names the variables' names begin with.
     pub groups: NameMap<Group>,
     pub system: SystemSlots,
-    pub devices: Vec<Device>,
+    pub devices: Vec<Arc<Device>>,
+    /// The tags that the logic drives, by variable.
+    pub outputs: Vec<OutputIndex>,
     pub stop_timeout: Time,
+    pub safe_timeout: Time,
     pub servers: Servers,
     pub register_map: RegisterMap,
     /// The variables in `/metrics`.
@@ -61,6 +66,13 @@ pub struct Plant {
     pub state: StateConfig,
     pub access: Access,
     pub realtime: Realtime,
+}
+
+#[derive(Clone, Copy)]
+pub struct OutputIndex {
+    pub id: VariableId,
+    pub device: usize,
+    pub tag: usize,
 }
 
 pub struct Recorded {
@@ -96,6 +108,13 @@ impl Plant {
         settings.extend((self.name != other.name).then_some("`name`"));
         settings.extend((self.state.dir != other.state.dir).then_some("`state.dir`"));
         settings
+    }
+
+    /// The `index`th of [`Plant::outputs`].
+    pub fn output(&self, index: usize) -> (&Tag, &Output) {
+        let OutputIndex { device, tag, .. } = self.outputs[index];
+        let tag = &self.devices[device].tags[tag];
+        (tag, tag.output.as_ref().expect("only outputs are listed"))
     }
 
     /// The indexes of the device and the tag that a variable is.

@@ -48,8 +48,11 @@ impl<'a> Snapshot<'a> {
     #[inline]
     fn read_at(&self, id: VariableId, slot: Slot, ty: &'a Type) -> Reading<'a> {
         let len = ty.slots();
-        let words = self.memory.slice(slot, len);
-        let quality = match self.memory.worst(slot, len) {
+        let (words, quality) = match self.plant.outputs.binary_search_by_key(&id, |output| output.id) {
+            Ok(output) => self.read_output(output, slot, len),
+            Err(_) => (self.memory.slice(slot, len), self.memory.worst(slot, len)),
+        };
+        let quality = match quality {
             _ if self.state != RunState::Running && self.plant.variables[id].computed => {
                 Quality::new(Reason::Stopped, slot)
             }
@@ -62,6 +65,28 @@ impl<'a> Snapshot<'a> {
             return Reading { ty: ty.shown(), words: name, quality, is_forced };
         }
         Reading { ty, words, quality, is_forced }
+    }
+
+    /// The logic sees in an output's tag what it commands. Clients see what the device has, unless that is about to
+    /// be the same.
+    fn read_output(&self, index: usize, slot: Slot, len: u32) -> (&'a [u64], Quality) {
+        let (tag, output) = self.plant.output(index);
+        let (whole, memory) = (tag.part.ty.slots(), self.memory);
+        // Not the tag's own quality, which is only as new as its task's last scan.
+        let mut wire = memory.worst(output.source, whole);
+        if !wire.is_bad() && !tag.part.ty.is_finite(memory.slice(output.source, whole)) {
+            wire = tag.quality(Reason::NotFinite);
+        }
+        let quality = if wire.is_bad() { wire } else { wire.max(memory.quality(output.delivery)) };
+        let is_on_its_way =
+            self.drive == Drive::Live && !quality.is_bad() && !tag.may_round() && !output.is_throttled();
+        let held = match output.confirmed(memory, whole) {
+            // A simulated device confirms nothing, and takes all that it is sent.
+            None => output.safe.as_deref().filter(|_| self.drive == Drive::Safe),
+            confirmed => confirmed.filter(|_| !is_on_its_way),
+        };
+        let words = held.unwrap_or(memory.slice(tag.part.slot, whole));
+        (&words[(slot - tag.part.slot) as usize..][..len as usize], quality)
     }
 }
 

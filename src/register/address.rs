@@ -34,6 +34,16 @@ impl Table {
         matches!(self, Table::Coils | Table::DiscreteInputs)
     }
 
+    /// How many of its values take the room of `registers`.
+    pub fn values_in(self, registers: u16) -> u32 {
+        u32::from(registers) * if self.holds_bits() { 16 } else { 1 }
+    }
+
+    /// What the protocol allows.
+    pub fn most_in_a_write(self) -> u16 {
+        if self.holds_bits() { 1968 } else { 123 }
+    }
+
     pub fn is_writable(self) -> bool {
         matches!(self, Table::Coils | Table::HoldingRegisters)
     }

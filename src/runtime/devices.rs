@@ -40,7 +40,7 @@ pub struct DeviceReport {
 
 #[derive(Clone, Serialize, ToSchema)]
 pub struct PlannedRequest {
-    /// The first address, or `subscription`.
+    /// The first address; for OPC UA, `subscription` or `read`.
     pub at: String,
     /// Registers, coils or nodes.
     pub count: usize,
@@ -57,6 +57,13 @@ pub struct DeviceWrite {
     /// After this it must not be sent: whoever asked may have given up and moved on.
     pub deadline: Instant,
     pub reply: oneshot::Sender<Result<(), WriteError>>,
+}
+
+impl DeviceState {
+    /// For a device that is not in the plant.
+    pub(super) fn unlisted(writes: mpsc::Sender<DeviceWrite>) -> Self {
+        Self { report: Mutex::default(), plant: Weak::new(), writes }
+    }
 }
 
 impl Devices {
@@ -87,19 +94,18 @@ impl Handle {
         &self.shared.devices
     }
 
-    /// Hands a write to its device's driver, and returns the device's verdict.
+    /// Hands a write to its device's driver, and returns the device's verdict. `Busy` means that it was not sent.
     pub(super) async fn write_through(
         &self,
         plant: &Arc<Plant>,
         (device, tag): (usize, usize),
         write: Write,
+        deadline: Instant,
     ) -> Result<(), WriteError> {
-        let (name, settings) = (&plant.devices[device].name, &plant.devices[device].settings);
-        // Time for the request ahead of it, which may be to a dead unit on the same line.
-        let deadline = Instant::now() + settings.timeout.to_duration() * 2;
         let (reply, verdict) = oneshot::channel();
         let state = loop {
-            match self.devices().get(name).filter(|state| state.plant.as_ptr() == Arc::as_ptr(plant)) {
+            let state = self.devices().get(&plant.devices[device].name);
+            match state.filter(|state| state.plant.as_ptr() == Arc::as_ptr(plant)) {
                 Some(state) => break state,
                 // Its driver is only just starting.
                 None if Instant::now() < deadline && Arc::ptr_eq(plant, &self.plant()) => {
@@ -112,6 +118,6 @@ impl Handle {
             .writes
             .try_send(DeviceWrite { plant: plant.clone(), device, tag, write, deadline, reply })
             .map_err(|_| WriteError::Busy)?;
-        verdict.await.unwrap_or(Err(WriteError::Busy))
+        verdict.await.unwrap_or(Err(WriteError::ShuttingDown))
     }
 }

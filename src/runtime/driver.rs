@@ -1,40 +1,46 @@
-//! What every protocol's driver does alike: report tags and status, and keep outputs up to date.
+//! What every protocol's driver does alike: report tags and status, and carry the ledger's requests.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 use tokio::time::Instant;
 
 use super::devices::{DeviceState, DeviceWrite, PlannedRequest};
 use super::metrics::DeviceMetrics;
+use super::outputs::{AccountId, Delivery, Due, Outcome, OutputWrite, Request, Target};
 use super::{Handle, WriteError, wall_clock};
+use crate::config::Link;
 use crate::engine::Patch;
 use crate::plant::{Device, Plant, Tag};
+use crate::register::Address;
 use crate::value::{Quality, Reason, Time, Word};
 
-/// How soon an output that the device refused is offered again.
-const REFUSED_RETRY: Duration = Duration::from_secs(2);
+/// During a shutdown no request is given less time than this, however many are waiting.
+const LEAST_PATIENCE: Duration = Duration::from_millis(500);
 
-/// One device of one plant.
+/// One device of one plant; or a station's retired outputs, as a device with no tags that nobody sees.
 pub struct Driver {
     handle: Handle,
-    pub plant: Arc<Plant>,
-    pub index: usize,
+    plant: Arc<Plant>,
+    pub device: Arc<Device>,
+    /// In the plant.
+    index: Option<usize>,
+    account: AccountId,
+    has_outputs: bool,
     state: Arc<DeviceState>,
     metrics: DeviceMetrics,
     patch: Patch,
     online: Option<bool>,
+    is_tried: bool,
     /// For each tag, whether its report has a trouble.
     troubled: Vec<bool>,
-    outputs: Vec<OutputState>,
-    next_output: usize,
 }
 
-struct OutputState {
-    tag: usize,
-    /// What was last sent, and when to send it again.
-    sent: Option<(Vec<u64>, Option<Instant>)>,
+/// Writes that are in flight. They are settled, with the outcomes that they have been given, when this is dropped.
+pub struct Writes {
+    handle: Handle,
+    request: Option<Request>,
 }
 
 /// The wait before a device that has failed `failures` times in a row is tried again. It keeps the
@@ -45,38 +51,94 @@ pub fn back_off(failures: u32, cost: Duration) -> Duration {
         .min(Duration::from_secs(30))
 }
 
-impl Driver {
-    pub fn new(handle: &Handle, plant: &Arc<Plant>, index: usize, writes: &mpsc::Sender<DeviceWrite>) -> Self {
-        let device = &plant.devices[index];
-        let outputs = device.tags.iter().enumerate().filter(|(_, tag)| tag.output.is_some());
-        Self {
-            state: handle.devices().register(plant, &device.name, writes.clone()),
-            metrics: handle.metrics().device(&device.name),
-            troubled: vec![false; device.tags.len()],
-            outputs: outputs.map(|(tag, _)| OutputState { tag, sent: None }).collect(),
-            handle: handle.clone(),
-            plant: plant.clone(),
-            index,
-            patch: Patch::default(),
-            online: None,
-            next_output: 0,
+impl Writes {
+    pub fn each(&mut self) -> &mut [OutputWrite] {
+        self.request.as_mut().map_or(&mut [], |request| &mut request.writes)
+    }
+
+    pub fn settle_all(mut self, outcome: &Outcome) {
+        self.each().iter_mut().for_each(|write| write.outcome = outcome.clone());
+    }
+}
+
+impl Drop for Writes {
+    fn drop(&mut self) {
+        if let Some(request) = self.request.take() {
+            self.handle.outputs().with(|ledger, now| ledger.settle(request, now));
         }
     }
+}
 
-    pub fn device(&self) -> &Device {
-        &self.plant.devices[self.index]
+impl Handle {
+    /// The links that need a task.
+    pub fn links(&self) -> Vec<Link> {
+        self.outputs().with(|ledger, _| ledger.devices().map(|(_, device, _)| device.link.clone()).collect())
     }
 
+    /// A driver for each device on `link`. Clients' writes come to `writes`, and `bell` rings when an output has news.
+    pub fn drivers(&self, link: &Link, writes: &mpsc::Sender<DeviceWrite>, bell: &Arc<Notify>) -> Vec<Driver> {
+        let (plant, devices) = self.outputs().with(|ledger, _| {
+            let ours = ledger.devices().filter(|(_, device, _)| device.link == *link);
+            (ledger.plant().clone(), ours.map(|(id, device, index)| (id, device.clone(), index)).collect::<Vec<_>>())
+        });
+        let driver = |(account, device, index): (AccountId, Arc<Device>, Option<usize>)| {
+            self.outputs().ring_for(account, bell);
+            Driver {
+                state: match index {
+                    Some(_) => self.devices().register(&plant, &device.name, writes.clone()),
+                    None => DeviceState::unlisted(writes.clone()).into(),
+                },
+                metrics: self.metrics().device(&device.name),
+                troubled: vec![false; device.tags.len()],
+                has_outputs: index.is_none() || device.tags.iter().any(|tag| tag.output.is_some()),
+                handle: self.clone(),
+                plant: plant.clone(),
+                device,
+                index,
+                account,
+                patch: Patch::default(),
+                online: None,
+                is_tried: false,
+            }
+        };
+        devices.into_iter().map(driver).collect()
+    }
+}
+
+impl Driver {
     pub fn tag(&self, tag: usize) -> &Tag {
-        &self.device().tags[tag]
+        &self.device.tags[tag]
     }
 
     pub fn tag_name(&self, tag: usize) -> &str {
         self.plant.variables.name(self.tag(tag).part.id)
     }
 
+    /// `None` until it has answered or failed to.
+    pub fn online(&self) -> Option<bool> {
+        self.online
+    }
+
     pub fn is_online(&self) -> bool {
         self.online == Some(true)
+    }
+
+    pub fn has_outputs(&self) -> bool {
+        self.has_outputs
+    }
+
+    pub fn is_retired(&self) -> bool {
+        self.index.is_none()
+    }
+
+    /// Whether it drives what `other` did before a reload.
+    pub fn is_same(&self, other: &Driver) -> bool {
+        self.device.is_same(&other.device) && self.is_retired() == other.is_retired()
+    }
+
+    /// It was there for retired outputs alone, and they have their safe values.
+    pub fn is_finished(&self) -> bool {
+        self.is_retired() && self.owed() == 0
     }
 
     pub fn set_plan(&self, plan: Vec<PlannedRequest>) {
@@ -84,7 +146,7 @@ impl Driver {
     }
 
     pub fn put_value(&mut self, tag: usize, words: &[u64], quality: Quality, time: i64) {
-        self.plant.devices[self.index].tags[tag].put_value(&mut self.patch, words, quality, time);
+        self.device.tags[tag].put_value(&mut self.patch, words, quality, time);
         self.clear_trouble(tag);
     }
 
@@ -97,7 +159,7 @@ impl Driver {
 
     /// For trouble with this tag alone. Only its beginning is logged.
     pub fn put_failure(&mut self, tag: usize, quality: Quality, why: &str) {
-        self.plant.devices[self.index].tags[tag].put_failure(&mut self.patch, quality, wall_clock());
+        self.put_quality(tag, quality);
         let message = format!("{} at {}: {why}", self.tag_name(tag), self.tag(tag).at);
         if !std::mem::replace(&mut self.troubled[tag], true) {
             tracing::warn!(tag = self.tag_name(tag), at = %self.tag(tag).at, why, "the tag is bad");
@@ -107,8 +169,13 @@ impl Driver {
         report.last_error = Some((message, wall_clock()));
     }
 
+    /// For trouble that is told once for many tags.
+    pub fn put_quality(&mut self, tag: usize, quality: Quality) {
+        self.device.tags[tag].put_failure(&mut self.patch, quality, wall_clock());
+    }
+
     pub fn count_request(&mut self, latency: Option<Duration>) {
-        let (status, mut report) = (self.device().status, self.state.report.lock());
+        let (status, mut report) = (self.device.status, self.state.report.lock());
         report.requests += 1;
         self.metrics.requests.inc();
         self.patch.set(status.requests, &[(report.requests as u32).to_word()]);
@@ -119,7 +186,7 @@ impl Driver {
     }
 
     pub fn count_error(&mut self, kind: &str, why: &str) {
-        let (status, mut report) = (self.device().status, self.state.report.lock());
+        let (status, mut report) = (self.device.status, self.state.report.lock());
         report.errors += 1;
         report.last_error = Some((why.to_owned(), wall_clock()));
         self.metrics.count_error(kind);
@@ -131,9 +198,10 @@ impl Driver {
         if self.online.replace(online) == Some(online) {
             return false;
         }
-        self.patch.set(self.plant.devices[self.index].status.online, &[online.into()]);
-        let (device, address) = (&self.device().name, self.device().link.address());
-        match (self.state.report.lock().online.replace(online) == Some(online), online) {
+        self.handle.outputs().with(|ledger, now| ledger.set_online(self.account, online, now));
+        self.patch.set(self.device.status.online, &[online.into()]);
+        let (device, address) = (&self.device.name, self.device.link.address());
+        match (self.state.report.lock().online.replace(online) == Some(online) || self.is_retired(), online) {
             (true, _) => {}
             (false, true) => tracing::info!(device, address, "the device is online"),
             (false, false) => tracing::warn!(device, address, why, "the device is offline"),
@@ -142,91 +210,152 @@ impl Driver {
     }
 
     pub fn came_online(&mut self) {
-        if self.set_online(true, "") {
-            self.forget_outputs();
+        let was_offline = self.online == Some(false);
+        if self.set_online(true, "") && was_offline {
+            self.put_all(|tag| tag.output.is_none() && tag.poll.is_none(), Reason::WriteOnly);
         }
     }
 
     pub fn went_offline(&mut self, why: &str) {
         if self.set_online(false, why) {
-            let now = wall_clock();
-            self.plant.devices[self.index]
-                .tags
-                .iter()
-                .for_each(|tag| tag.put_failure(&mut self.patch, tag.quality(Reason::Offline), now));
+            self.put_all(|tag| tag.output.is_none(), Reason::Offline);
+            self.set_tried();
+        }
+    }
+
+    fn put_all(&mut self, is_chosen: impl Fn(&Tag) -> bool, reason: Reason) {
+        let now = wall_clock();
+        for tag in self.device.tags.iter().filter(|tag| is_chosen(tag)) {
+            tag.put_failure(&mut self.patch, tag.quality(reason), now);
+        }
+    }
+
+    /// Each of its tags has been read, or has failed to be, so the outputs that they feed need wait no longer.
+    pub fn set_tried(&mut self) {
+        if !std::mem::replace(&mut self.is_tried, true) {
+            self.patch.set(self.device.status.is_tried, &[true.into()]);
+        }
+    }
+
+    fn put_deliveries(&mut self) {
+        let mut troubles = Vec::new();
+        let (device, patch, troubled) = (&self.device, &mut self.patch, &self.troubled);
+        let put = |Delivery { tag: index, confirmed, fault }: Delivery| {
+            let tag = &device.tags[index];
+            let quality = fault.map_or(Quality::GOOD, |(reason, _)| tag.quality(reason));
+            tag.output.iter().for_each(|output| output.put_delivery(patch, confirmed, quality));
+            let why = fault.and_then(|(_, why)| why);
+            if why.is_some() || (fault.is_none() && troubled[index]) {
+                troubles.push((index, why.map(|why| (quality, why.to_owned()))));
+            }
+        };
+        self.handle.outputs().with(|ledger, _| ledger.take_news(self.account, put));
+        for (tag, trouble) in troubles {
+            match trouble {
+                Some((quality, why)) => self.put_failure(tag, quality, &why),
+                None => self.clear_trouble(tag),
+            }
         }
     }
 
     /// Hands the scan thread all that has been put. With `publish`, clients see it once this returns.
     pub async fn flush(&mut self, publish: bool) {
-        if !self.patch.is_empty() {
-            self.handle.patch(&self.plant, std::mem::take(&mut self.patch), publish).await;
+        if self.has_outputs {
+            self.put_deliveries();
+        }
+        let patch = std::mem::take(&mut self.patch);
+        if !patch.is_empty() && !self.is_retired() {
+            self.handle.patch(&self.plant, patch, publish).await;
         }
     }
 
-    /// The device may have forgotten its outputs.
-    pub fn forget_outputs(&mut self) {
-        self.outputs.iter_mut().for_each(|output| output.sent = None);
-    }
-
-    /// How long it may be until [`Driver::due_output`] is asked again.
-    pub fn output_interval(&self) -> Option<Duration> {
-        (!self.outputs.is_empty() && self.is_online()).then(|| self.plant.look_interval())
-    }
-
-    /// An output to write, and its value. They take turns, so one that always changes hides no other.
-    pub fn due_output(&mut self) -> Option<(usize, Vec<u64>)> {
-        if self.outputs.is_empty() || !self.is_online() {
-            return None;
-        }
-        let (image, now, count) = (self.handle.image(), Instant::now(), self.outputs.len());
-        if !Arc::ptr_eq(&image.plant, &self.plant) {
-            return None;
-        }
-        for _ in 0..count {
-            let output = &mut self.outputs[self.next_output];
-            self.next_output = (self.next_output + 1) % count;
-            match (self.plant.devices[self.index].tags[output.tag].wanted(image.snapshot()), &output.sent) {
-                (None, _) => output.sent = None,
-                (Some(words), Some((sent, again))) if words == sent && again.is_none_or(|again| now < again) => {}
-                (Some(words), _) => return Some((output.tag, words.to_vec())),
+    /// Shows clients what a tag has after one of them wrote it, even if a reload has come in between.
+    pub async fn publish_written(&mut self, tag: usize, words: &[u64], quality: Quality, time: i64) {
+        self.put_value(tag, words, quality, time);
+        self.flush(false).await;
+        loop {
+            let plant = self.handle.plant();
+            let place = plant.variables.find(self.tag_name(tag)).and_then(|id| plant.tag_of(id));
+            let Some((device, index)) = place.map(|(device, index)| (&plant.devices[device], index)) else { return };
+            let same = &device.tags[index];
+            if !device.is_same(&self.device) || !same.reads_as(self.tag(tag)) {
+                return;
+            }
+            let mut patch = Patch::default();
+            same.put_value(&mut patch, words, quality.caused_by(same.part.slot), time);
+            if self.handle.patch(&plant, patch, true).await {
+                return;
             }
         }
-        None
     }
 
-    /// Notes how the write of an output went. The error is why the device does not have the value.
-    pub fn output_sent(&mut self, tag: usize, words: Vec<u64>, result: Result<(), (Reason, String)>) {
-        let Some(output) = self.plant.devices[self.index].tags[tag].output.clone() else { return };
-        let again = if result.is_ok() { output.rewrite.map(Time::to_duration) } else { Some(REFUSED_RETRY) };
-        if let Ok(position) = self.outputs.binary_search_by_key(&tag, |output| output.tag) {
-            self.outputs[position].sent = Some((words, again.map(|again| Instant::now() + again)));
-        }
-        match result {
-            Ok(()) => {
-                self.patch.set_quality(output.delivery, 1, Quality::GOOD);
-                self.clear_trouble(tag);
+    pub fn due(&self) -> Due<Instant> {
+        let outputs = self.handle.outputs();
+        let due = if self.has_outputs { outputs.with(|ledger, _| ledger.due(self.account)) } else { Due::default() };
+        let instant = |time: Option<Time>| time.map(|time| outputs.instant(time));
+        Due { safe: instant(due.safe), live: instant(due.live), read_back: instant(due.read_back) }
+    }
+
+    /// How many of its outputs have yet to get their values.
+    pub fn owed(&self) -> usize {
+        self.handle.outputs().with(|ledger, _| ledger.owed(self.account))
+    }
+
+    /// How long a request may take. In a shutdown the time that is left is shared among the `owed` outputs of the
+    /// link, so that one that gets no answer does not take it all.
+    pub fn patience(&self, owed: usize) -> Duration {
+        let timeout = self.device.settings.timeout.to_duration();
+        let left = self.handle.outputs().with(|ledger, now| Some(ledger.deadline()?.since(now).to_duration()));
+        left.map_or(timeout, |left| (left / owed.max(1) as u32).max(LEAST_PATIENCE).min(timeout))
+    }
+
+    /// The next request's writes, of which an OPC UA server takes `most_nodes`.
+    pub fn take_writes(&self, most_nodes: usize) -> Option<Writes> {
+        let request = self.handle.outputs().with(|ledger, now| ledger.take(self.account, most_nodes, now))?;
+        Some(Writes { handle: self.handle.clone(), request: Some(request) })
+    }
+
+    pub fn hung_up(&self) {
+        self.handle.outputs().with(|ledger, _| ledger.hung_up(self.account));
+    }
+
+    /// The outputs to read back, by address.
+    pub fn take_read_back(&self) -> Vec<Target> {
+        self.handle.outputs().with(|ledger, now| ledger.take_read_back(self.account, now))
+    }
+
+    pub fn read_back(&self, target: &Target, raw: &[u64]) {
+        self.handle.outputs().with(|ledger, now| ledger.read_back(target, raw, now));
+    }
+
+    /// The mask and the values of the bits of one register that are known without reading it: outputs, and
+    /// write-only tags that clients have set.
+    pub fn bits_to_keep(&self, address: Address, can_be_read: bool) -> (u16, u16) {
+        let station = self.device.station();
+        let (mut mask, mut values) =
+            self.handle.outputs().with(|ledger, _| ledger.bits_to_keep(&station, address, can_be_read));
+        let image = self.handle.image();
+        let devices = image.plant.devices.iter().filter(|device| !can_be_read && device.station() == station);
+        for tag in devices.flat_map(|device| &device.tags).filter(|tag| tag.output.is_none()) {
+            if let Some((Address { table, index, bit: Some(bit) }, _)) = tag.registers()
+                && (table, index) == (address.table, address.index)
+                && image.memory.quality(tag.part.slot).is_good()
+            {
+                mask |= 1 << bit;
+                values |= u16::from(image.true_words(tag.part.slot, 1)[0] != 0) << bit;
             }
-            Err((reason, why)) => self.put_failure(tag, self.tag(tag).quality(reason), &why),
         }
+        (mask, values)
     }
 
-    /// The safe values of the outputs that `successor` no longer drives.
-    pub fn abandoned_outputs(&self, successor: Option<&Plant>) -> Vec<(usize, Vec<u64>)> {
-        let goes_on = |tag: &Tag| {
-            successor.is_some_and(|plant| plant.devices.iter().any(|device| device.has_alike(self.device(), tag)))
-        };
-        let safe = |output: &OutputState| {
-            let tag = self.tag(output.tag);
-            Some((output.tag, tag.output.as_ref()?.safe.clone().filter(|_| !goes_on(tag))?))
-        };
-        self.outputs.iter().filter_map(safe).collect()
+    pub fn is_for(&self, request: &DeviceWrite) -> bool {
+        self.index == Some(request.device) && Arc::ptr_eq(&request.plant, &self.plant)
     }
 
     /// The tag's whole value with a client's write in it, if the write may still be sent.
     pub fn admit(&self, request: &DeviceWrite) -> Result<Vec<u64>, WriteError> {
         let (image, write) = (self.handle.image(), &request.write);
-        if !Arc::ptr_eq(&request.plant, &self.plant) || !Arc::ptr_eq(&image.plant, &self.plant) {
+        if !self.is_for(request) || !Arc::ptr_eq(&image.plant, &self.plant) {
             return Err(WriteError::Busy);
         }
         if Instant::now() > request.deadline || request.reply.is_closed() {
@@ -249,6 +378,6 @@ impl Driver {
     }
 
     pub fn unanswered(&self, why: &str) -> WriteError {
-        WriteError::Unanswered(self.device().name.clone(), why.to_owned())
+        WriteError::Unanswered(self.device.name.clone(), why.to_owned())
     }
 }

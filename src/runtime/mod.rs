@@ -8,6 +8,7 @@ mod forces;
 mod image;
 mod logins;
 mod metrics;
+mod outputs;
 mod realtime;
 mod recorder;
 mod reload;
@@ -20,7 +21,7 @@ use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::time::Instant;
 
 use arc_swap::{ArcSwap, Guard};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::oneshot;
 
 pub use access::{Caller, Protocol};
 pub use devices::{DeviceWrite, PlannedRequest};
@@ -28,6 +29,7 @@ pub use driver::{Driver, back_off};
 pub use image::Image;
 pub use logins::Credentials;
 pub use metrics::{Metrics, ServerMetrics};
+pub use outputs::{Outcome, OutputWrite, Outputs, Phase, Target};
 pub use reload::{Origin, ReloadError};
 pub use writes::{Write, WriteError};
 
@@ -51,7 +53,7 @@ struct Shared {
     metrics: Metrics,
     started: Instant,
     devices: devices::Devices,
-    plants: watch::Sender<Option<Arc<Plant>>>,
+    outputs: Outputs,
     /// Writes and forces read it, and a swap writes it, so that their slots are the running plant's. Taken before `saver`.
     reloading: tokio::sync::RwLock<()>,
     origin: Arc<tokio::sync::Mutex<Origin>>,
@@ -60,9 +62,6 @@ struct Shared {
     troubles: saving::Troubles,
     logins: logins::Logins,
 }
-
-/// The plant as it changes; `None` once the gateway is shutting down.
-pub type Plants = watch::Receiver<Option<Arc<Plant>>>;
 
 /// Nanoseconds since 1970.
 pub fn wall_clock() -> i64 {
@@ -73,7 +72,8 @@ pub fn wall_clock() -> i64 {
 pub type Ended = oneshot::Receiver<()>;
 
 impl Handle {
-    /// Runs the first scan, so that no client sees a value from before it, and then starts the thread.
+    /// Starts the scan thread, which takes what the drivers report until the devices have been tried, and then begins.
+    /// No client may be served before [`Handle::begun`].
     pub async fn start(
         plant: Arc<Plant>,
         origin: Origin,
@@ -87,7 +87,6 @@ impl Handle {
         let memory = logic.engine.memory_mut();
         [stored.converted, stored.exact].iter().for_each(|values| values.apply(memory));
         stored.warnings.iter().chain(&plant.clamp(memory)).for_each(|warning| tracing::warn!("{warning}"));
-        plant.prime_latches(memory);
         let (commands, receiver) = mpsc::sync_channel(limits::QUEUED_WRITES);
         let (thread, queue) = ScanThread::new(logic);
         let shared = thread.shared();
@@ -103,9 +102,14 @@ impl Handle {
                 _ = end.send(());
             })
             .map_err(|error| format!("cannot start the scan thread: {error}"))?;
-        let handle = Handle { shared, commands };
-        handle.save_retained().await;
-        Ok((handle, ended))
+        Ok((Handle { shared, commands }, ended))
+    }
+
+    /// Waits for the first scan.
+    pub async fn begun(&self) {
+        if self.ask(Command::AwaitFirstScan).await.is_ok() {
+            self.save_retained().await;
+        }
     }
 
     /// The latest image. Do not hold it across an `await`: the scan thread reuses its memory.
@@ -143,26 +147,23 @@ impl Handle {
         }
     }
 
-    /// Applies what a device's driver has learnt. With `publish`, clients see it once this returns.
-    async fn patch(&self, plant: &Arc<Plant>, patch: Patch, publish: bool) {
+    /// Applies what a device's driver has learnt. With `publish`, clients see it once this returns, unless it says that
+    /// a reload came first.
+    async fn patch(&self, plant: &Arc<Plant>, patch: Patch, publish: bool) -> bool {
         let (reply, published) = publish.then(oneshot::channel).unzip();
         self.send(Command::Patch { plant: plant.clone(), patch, reply }).await;
-        if let Some(published) = published {
-            _ = published.await;
+        match published {
+            Some(published) => !matches!(published.await, Ok(Err(_))),
+            None => true,
         }
     }
 
-    pub fn plants(&self) -> Plants {
-        self.shared.plants.subscribe()
+    pub fn outputs(&self) -> &Outputs {
+        &self.shared.outputs
     }
 
     /// Stops the logic after the scan under way, and ends the thread.
     pub async fn shut_down(&self) {
         self.send(Command::ShutDown).await;
-    }
-
-    /// Tells the drivers to write their safe values and end.
-    pub fn release_devices(&self) {
-        self.shared.plants.send_replace(None);
     }
 }

@@ -55,7 +55,14 @@ impl Handle {
             crate::heap::trim();
             match &result {
                 _ if dry_run => return result,
-                Ok(Changes { added, removed, reset, warnings }) => {
+                Ok(Changes { added, removed, reset, safe_values_owed, warnings }) => {
+                    if !safe_values_owed.is_empty() {
+                        let tags = safe_values_owed.join(", ");
+                        tracing::warn!(
+                            tags,
+                            "these outputs were removed or moved, and are still owed their safe values"
+                        );
+                    }
                     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
                     tracing::info!(client = %caller, added = added.len(), removed = removed.len(), reset = reset.len(), "reload");
                 }
@@ -95,7 +102,8 @@ impl Handle {
             changes.warnings.extend(image.forces.iter().filter_map(|forced| forced.moved_to(&swap.plant).err()));
             changes
         } else {
-            self.swap_in(swap).await?
+            let changes = self.swap_in(swap).await?;
+            Changes { safe_values_owed: self.outputs().still_owed().await, ..changes }
         };
         changes.warnings.extend(Some(warnings).filter(|warnings| !warnings.is_empty()));
         Ok(Changes { added, removed, ..changes })
@@ -110,7 +118,7 @@ impl Handle {
             (swap.stored, kept) = block_in_place(|| saver.keeper.restore(&new)).map_err(WriteError::NotStored)?;
         }
         let (old, changes) = self.ask(|reply| Command::Swap(swap.into(), reply)).await??;
-        self.shared.plants.send_if_modified(|plant| plant.as_mut().map(|plant| *plant = new.clone()).is_some());
+        self.outputs().catch_up();
         if let Some(saver) = &mut *saver {
             // The last values of what has left the config.
             _ = block_in_place(|| {

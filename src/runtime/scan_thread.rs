@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::oneshot;
 
 use super::image::{Image, ImagePool};
 use super::metrics::{Metrics, TaskMetrics};
+use super::outputs::{Outputs, Watcher};
 use super::recorder::Recorder;
 use super::{Shared, Write, WriteError, wall_clock};
 use crate::engine::{Patch, Start};
 use crate::limits;
-use crate::plant::{Changes, Forced, Plant, RunState};
+use crate::plant::{Changes, Drive, Forced, Plant, RunState};
 use crate::scheduler::{Logic, Swap};
 use crate::store::Sample;
 use crate::value::{MILLISECOND, SECOND, Time};
@@ -22,6 +23,9 @@ use crate::value::{MILLISECOND, SECOND, Time};
 const COMMANDS_AT_ONCE: usize = 64;
 /// How long news from a device may wait for a scan to publish it.
 const PUBLISH_WITHIN: Time = Time(100 * MILLISECOND);
+/// How long the first scan waits for the devices to be tried.
+const DEVICES_WAIT: Duration = Duration::from_secs(1);
+const OUTPUTS_RETRY: Time = Time(MILLISECOND);
 const HALTED_WAIT: Time = Time(3600 * SECOND);
 
 type Reply = oneshot::Sender<Result<(), WriteError>>;
@@ -36,6 +40,7 @@ pub enum Command {
         patch: Patch,
         reply: Option<Reply>,
     },
+    AwaitFirstScan(Reply),
     Force(Box<Forced>, Reply),
     Release(String, Reply),
     /// The old plant comes back, to be saved and freed elsewhere.
@@ -50,6 +55,9 @@ pub struct ScanThread {
     logic: Logic,
     pool: ImagePool,
     recorder: Recorder,
+    watcher: Watcher,
+    /// Of the first scan.
+    epoch: Instant,
     /// When memory that has changed must be published, if no scan comes first.
     publish_by: Option<Time>,
     /// For each task.
@@ -64,7 +72,10 @@ impl ScanThread {
         let (plant, metrics) = (logic.plant.clone(), Metrics::new());
         let (queue, samples) = mpsc::sync_channel(limits::QUEUED_SAMPLES);
         let image = Arc::new(Image::new(&logic));
+        let outputs = Outputs::new(&plant);
         let mut thread = Self {
+            watcher: Watcher::new(outputs.feed.clone(), &logic),
+            epoch: Instant::now(),
             metrics: Vec::new(),
             recorder: Recorder {
                 queue,
@@ -85,20 +96,45 @@ impl ScanThread {
                 archive: Default::default(),
                 troubles: Default::default(),
                 logins: Default::default(),
-                plants: watch::Sender::new(Some(plant)),
+                outputs,
             }),
             logic,
             publish_by: None,
             is_shutting_down: false,
         };
         thread.follow_plant();
-        // A start task may go on for many cycles, which clients then see as stopped.
-        for _ in 0..thread.logic.plant.program.tasks.len() {
-            if !thread.logic.is_settled() {
-                thread.scan(thread.now());
+        (thread, samples)
+    }
+
+    /// So that the logic starts from what the devices say, and a restart bumps nothing. Returns the other commands.
+    fn await_devices(&mut self, commands: &Receiver<Command>) -> Vec<Command> {
+        let (deadline, mut others) = (Instant::now() + DEVICES_WAIT, Vec::new());
+        let (plant, memory) = (&self.logic.plant, self.logic.engine.memory_mut());
+        let mut untried = &plant.devices[..];
+        while let [device, rest @ ..] = untried {
+            if memory.get(device.status.is_tried) {
+                untried = rest;
+                continue;
+            }
+            let left = deadline.checked_duration_since(Instant::now());
+            match left.and_then(|left| commands.recv_timeout(left).ok()) {
+                Some(Command::Patch { patch, .. }) => patch.apply(memory),
+                Some(other) => others.push(other),
+                None => break,
             }
         }
-        (thread, samples)
+        others
+    }
+
+    fn begin(&mut self) {
+        self.epoch = Instant::now();
+        self.logic.plant.prime_latches(self.logic.engine.memory_mut());
+        // A start task may go on for many cycles, which clients then see as stopped.
+        for _ in 0..self.logic.plant.program.tasks.len() {
+            if !self.logic.is_settled() {
+                self.scan(self.now());
+            }
+        }
     }
 
     fn follow_plant(&mut self) {
@@ -111,10 +147,13 @@ impl ScanThread {
     }
 
     fn now(&self) -> Time {
-        Time::from_duration(self.shared.started.elapsed())
+        Time::from_duration(self.epoch.elapsed())
     }
 
     pub fn run(mut self, commands: &Receiver<Command>) {
+        let early = self.await_devices(commands);
+        self.begin();
+        self.obey(early.into_iter());
         while !(self.is_shutting_down && self.logic.is_settled()) {
             let wake = self.logic.next_due().into_iter().chain(self.publish_by).min();
             match commands.recv_timeout(wake.map_or(HALTED_WAIT, |wake| wake.since(self.now())).to_duration()) {
@@ -126,6 +165,7 @@ impl ScanThread {
             if !self.scan(now) && self.publish_by.is_some_and(|by| by <= now) {
                 self.publish();
             }
+            self.catch_up();
         }
     }
 
@@ -151,24 +191,33 @@ impl ScanThread {
             return;
         }
         self.publish_by = None;
-        let due = self.logic.next_due().map(|due| self.shared.started + due.to_duration());
+        let due = self.logic.next_due().map(|due| self.epoch + due.to_duration());
         self.pool.publish(&self.shared.image, |image| {
             image.update(&self.logic, due);
             self.recorder.sample(image);
         });
+        self.watch_outputs();
+    }
+
+    fn watch_outputs(&mut self) {
+        let now = self.now();
+        self.watcher.look(&mut self.logic, now);
+        if self.watcher.is_behind() {
+            self.publish_by = Some(now.plus(OUTPUTS_RETRY));
+        }
     }
 
     fn obey(&mut self, commands: impl Iterator<Item = Command>) {
         for command in commands {
             let (result, reply) = match command {
                 Command::Write { writes, reply } => (self.apply(&writes), Some(reply)),
-                Command::Patch { plant, patch, reply } => {
-                    if Arc::ptr_eq(&plant, &self.logic.plant) {
-                        self.logic.engine.change(|memory| patch.apply(memory));
-                        self.publish_by.get_or_insert(self.now().plus(PUBLISH_WITHIN));
-                    }
+                Command::Patch { plant, patch, reply } if Arc::ptr_eq(&plant, &self.logic.plant) => {
+                    self.logic.engine.change(|memory| patch.apply(memory));
+                    self.publish_by.get_or_insert(self.now().plus(PUBLISH_WITHIN));
                     (Ok(()), reply)
                 }
+                Command::Patch { reply, .. } => (Err(WriteError::Changed), reply),
+                Command::AwaitFirstScan(reply) => (Ok(()), Some(reply)),
                 Command::Force(forced, reply) => {
                     let name = forced.name.clone();
                     (self.logic.force(*forced).map_err(|why| WriteError::WrongType(name, why)), Some(reply))
@@ -187,6 +236,10 @@ impl ScanThread {
                 }
                 Command::Stop(reply) => {
                     self.logic.stop(self.now());
+                    // The very next command may be a start.
+                    if self.logic.drive() == Drive::Safe {
+                        self.watch_outputs();
+                    }
                     (Ok(()), Some(reply))
                 }
                 Command::ShutDown => {
@@ -203,6 +256,7 @@ impl ScanThread {
         self.catch_up();
         if !self.acknowledgements.is_empty() || self.logic.state() != RunState::Running {
             self.publish();
+            self.catch_up();
         }
         self.acknowledgements.drain(..).for_each(|reply| _ = reply.send(Ok(())));
     }
@@ -219,6 +273,7 @@ impl ScanThread {
         }
         let changes = self.logic.swap(&mut swap, self.now());
         self.follow_plant();
+        self.watcher.follow(&self.logic);
         self.catch_up();
         self.publish();
         Ok((swap, changes))

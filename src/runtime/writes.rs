@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use tokio::time::Instant;
+
 use super::scan_thread::Command;
 use super::{Caller, Handle};
 use crate::config::Role;
 use crate::plant::{Forced, Part, Plant, VariableId};
-use crate::value::{Type, json};
+use crate::value::{Time, Type, json};
 
 #[derive(Clone, Debug)]
 pub struct Write {
@@ -109,13 +111,12 @@ impl Handle {
         let (plant, writes) = self.admit(caller, asked_of, writes)?;
         let mut local = Vec::new();
         for write in writes {
-            let Some(tag) = plant.tag_of(write.part.id) else {
-                local.push(write);
-                continue;
-            };
-            let change = self.describe(&plant, &write);
-            self.write_through(&plant, tag, write).await?;
-            change.into_iter().for_each(|change| change.log(caller));
+            match plant.tag_of(write.part.id) {
+                Some((device, _)) => {
+                    self.write_tag(caller, &plant, write, plant.devices[device].settings.timeout).await?
+                }
+                None => local.push(write),
+            }
         }
         if local.is_empty() {
             return Ok(());
@@ -132,6 +133,28 @@ impl Handle {
         self.ask(|reply| Command::Write { writes, reply }).await??;
         changes.iter().for_each(|change| change.log(caller));
         Ok(())
+    }
+
+    /// A write that a reload overtakes before it is sent goes to the new plant's driver.
+    async fn write_tag(
+        &self,
+        caller: &Caller,
+        asked_of: &Plant,
+        write: Write,
+        timeout: Time,
+    ) -> Result<(), WriteError> {
+        // Time for the request ahead of it, which may be to a dead unit on the same line.
+        let deadline = Instant::now() + timeout.to_duration() * 2;
+        loop {
+            let (plant, mut writes) = self.admit(caller, asked_of, vec![write.clone()])?;
+            let write = writes.remove(0);
+            let (tag, change) =
+                (plant.tag_of(write.part.id).ok_or(WriteError::Changed)?, self.describe(&plant, &write));
+            match self.write_through(&plant, tag, write, deadline).await {
+                Err(WriteError::Busy) if !Arc::ptr_eq(&plant, &self.plant()) => {}
+                verdict => return verdict.map(|()| change.iter().for_each(|change| change.log(caller))),
+            }
+        }
     }
 
     /// The running plant, and the writes as they are in it, if they may all be made.

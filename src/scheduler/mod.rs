@@ -136,6 +136,11 @@ impl Logic {
         self.hurried.dedup();
     }
 
+    /// Brings the next scan of every cyclic task forward.
+    pub fn scan_all_now(&mut self) {
+        (0..self.due.len()).for_each(|task| self.hurry(Some(task)));
+    }
+
     /// Some values are not fit to be shown until [`Logic::step`] has been called.
     pub fn is_hurried(&self) -> bool {
         !self.hurried.is_empty()

@@ -43,6 +43,7 @@ reasons! {
     Injected: Bad, "made bad by the simulation";
     NotRead: Bad, "not yet read from the device";
     NotWritten: Bad, "not yet written to the device";
+    WriteOnly: Bad, "never read from the device, and not written to it since it came online";
     Offline: Bad, "the device does not answer";
     Refused: Bad, "the device refuses the request";
     NoValue: Bad, "the device has no valid value";

@@ -21,6 +21,15 @@ fn each_mistake_in_a_device_is_named() {
             "tags: {a: {at: 'hr:0', type: DINT, from: 1, safe: 0}, b: {at: 'hr:1.2', from: true, safe: hold}}",
             &["two outputs overlap"],
         ),
+        ("tags: {a: {at: 'hr:0', type: INT, poll: never}}", &["neither read nor written"]),
+        ("tags: {a: {at: 'hr:0', type: INT, from: 1, safe: 0, poll: 1s}}", &["except as `poll: never`"]),
+        ("tags: {a: {at: 'hr:0', type: INT, deadband: 1}}", &["`deadband` does not apply"]),
+        ("tags: {a: {at: 'co:0', from: true, safe: hold, deadband: 1}}", &["needs a number"]),
+        ("tags: {a: {at: 'hr:0', type: INT, from: 1, safe: 0, deadband: -1}}", &["cannot be negative"]),
+        ("max_write: 1\n    tags: {a: {at: 'hr:0', type: REAL, writable: true}}", &["`max_write`"]),
+        ("max_write: 4\n    workarounds: {write_function: 6}", &["`max_write` does not apply"]),
+        ("tags: {a: {at: 'co:0', read_with: p}, b: {at: 'di:0', read_with: p}}", &["different tables"]),
+        ("tags: {a: {at: 'hr:0.1', read_with: p}, b: {at: 'hr:125.0', read_with: P}}", &["126 addresses", "max_read"]),
         ("tags: {status: {at: 'co:0'}}", &["`d.status` is taken"]),
         ("url: opc.tcp://localhost", &["`url` does not apply"]),
     ];
@@ -89,4 +98,34 @@ fn an_ambiguous_row_is_named_with_the_setting_that_settles_it() {
 fn a_numbered_port_cannot_also_carry_modbus() {
     let config = "serial: {1: {path: a}}\ndevices: {d: {protocol: modbus_rtu, serial: 1}}";
     Project::new(config).assert_refused(&["cannot belong to both", "the SIO blocks"]);
+}
+
+#[test]
+fn two_outputs_on_one_address_are_found_under_different_devices_names() {
+    let plant = |first: &str, second: &str, at: &str, wire: &str| {
+        let device = |link: &str, wire: &str| {
+            format!("{{{link}, tags: {{run: {{at: '{at}', type: BOOL, from: {wire}, safe: false}}}}}}")
+        };
+        let (first, second) = (device(first, "true"), device(second, wire));
+        Project::new(&format!("serial: {{bus: {{path: a}}}}\ndevices: {{pump1: {first}, pump2: {second}}}"))
+    };
+    let (tcp, rtu) = ("protocol: modbus_tcp, host: 127.0.0.1", "protocol: modbus_rtu, serial: bus");
+    let opcua = "protocol: opcua, url: 'opc.tcp://localhost:4840'";
+    let same = [
+        (tcp, tcp, "co:0"),
+        (tcp, "protocol: modbus_tcp, host: LocalHost", "hr:0"),
+        (rtu, rtu, "hr:0.1"),
+        (opcua, opcua, "ns=2;s=Run"),
+    ];
+    for (first, second, at) in same {
+        plant(first, second, at, "false")
+            .assert_refused(&["two outputs overlap", "`pump1` and `pump2` are one device"]);
+        let agreeing = plant(first, second, at, "true").run("validate -c plant.yaml");
+        assert!(
+            agreeing.code == 0 && agreeing.stderr.starts_with("warning: two outputs overlap"),
+            "{}",
+            agreeing.stderr
+        );
+    }
+    assert_eq!(plant(tcp, &format!("{tcp}, unit_id: 2"), "co:0", "false").run("validate -c plant.yaml").stderr, "");
 }

@@ -1,6 +1,7 @@
 //! Declares devices: their tags and their status.
 
 use super::Declarer;
+use super::read_with::read_together;
 use super::variables::{decode, details};
 use crate::compile::network::{Context, Node, Work};
 use crate::compile::symbols::Symbol;
@@ -50,8 +51,10 @@ impl<'a> Declarer<'a, '_, '_> {
         self.add_group(&name, GroupKind::Device, config.description.clone(), config.name.span);
         let inside = Context { prefix: format!("{name}.").into(), ..context.clone() };
         self.add_group(&format!("{name}.status"), GroupKind::Folder, None, config.name.span);
-        let tags: Vec<Tag> = config.tags.iter().filter_map(|tag| self.tag(tag, config, &inside)).collect();
-        self.report_clashing_outputs(&tags);
+        let (configs, mut tags): (Vec<&TagConfig>, Vec<Tag>) =
+            config.tags.iter().filter_map(|tag| Some((tag, self.tag(tag, config, &inside)?))).unzip();
+        read_together(&configs, &mut tags, config, self.report);
+        let is_tried = self.network.layout.allocate(&[0]);
         let mut status = |pin: &str, scalar: Scalar, description: &str| {
             let slot = self.network.layout.allocate(&[0]);
             let details = Details { description: Some(description.to_owned()), ..Details::default() };
@@ -66,6 +69,7 @@ impl<'a> Declarer<'a, '_, '_> {
             requests: status("requests", Scalar::Udint, "Requests sent"),
             errors: status("errors", Scalar::Udint, "Requests that failed"),
             latency: status("latency", Scalar::Time, "How long the last answer took"),
+            is_tried,
         };
         Some(Device { name, link: config.link.clone()?, settings: config.settings.clone(), tags, status })
     }
@@ -87,7 +91,8 @@ impl<'a> Declarer<'a, '_, '_> {
             .add(name.as_str(), Symbol::new(ty.clone(), slot, Kind::Tag, variable.name.span, details.into()));
         let (ty, raw) = ty.zip(raw)?;
         let output = variable.from.as_ref().map(|wire| {
-            let (source, delivery) = (layout.allocate_type(&ty), layout.allocate(&[0]));
+            let source = layout.allocate_type(&ty);
+            let delivery = layout.allocate(&[vec![0; Output::RECORD_SLOTS as usize], ty.initial()].concat());
             // Named with its address, so that no value is carried to another register.
             let place = config.at.as_ref().map(|at| at.value.to_string()).unwrap_or_default();
             layout.cells.push(Cell::new(
@@ -98,7 +103,15 @@ impl<'a> Declarer<'a, '_, '_> {
                 None,
             ));
             layout.start_as(delivery, 1, Quality::new(Reason::NotWritten, slot));
-            let output = Output { source, delivery, safe, rewrite: config.rewrite.or(device.settings.rewrite) };
+            let output = Output {
+                source,
+                delivery,
+                safe,
+                rewrite: config.rewrite.or(device.settings.rewrite),
+                deadband: config.deadband.as_ref().map_or(0.0, |deadband| deadband.value),
+                min_interval: config.min_interval.unwrap_or_default(),
+                feeders: Vec::new(),
+            };
             self.network.symbols[symbol].producer = Some(self.network.nodes.len());
             let work = Work::Output { target: symbol, wire, output: output.clone() };
             self.network
@@ -107,11 +120,13 @@ impl<'a> Declarer<'a, '_, '_> {
             output
         });
         if output.is_none() {
-            layout.start_as(
-                slot,
-                ty.slots(),
-                Quality::new(if on_bad.is_some() { Reason::Substituted } else { Reason::NotRead }, slot),
-            );
+            let unread = if config.is_write_only { Reason::WriteOnly } else { Reason::NotRead };
+            let reason = if on_bad.is_some() { Reason::Substituted } else { unread };
+            layout.start_as(slot, ty.slots(), Quality::new(reason, slot));
+        }
+        let is_number = ty.innermost().scalar().is_some_and(|scalar| scalar.is_numeric() || scalar == Scalar::Time);
+        if let Some(deadband) = config.deadband.as_ref().filter(|_| !is_number) {
+            self.report.error(deadband.span, format!("a deadband needs a number or a TIME, not {ty}"));
         }
         let at = config.at.as_ref()?;
         let encoding = self
@@ -130,7 +145,8 @@ impl<'a> Declarer<'a, '_, '_> {
             stamp,
             at: at.value.clone(),
             encoding,
-            poll: config.poll.unwrap_or(device.settings.poll),
+            poll: (!config.is_write_only).then(|| config.poll.unwrap_or(device.settings.poll)),
+            read_with: None,
             on_bad,
             output,
         })
@@ -158,27 +174,17 @@ impl<'a> Declarer<'a, '_, '_> {
         }
         let order = config.order.unwrap_or(device.settings.order.inherited_by(ty));
         let codec = Codec::new(ty, Some(&raw).filter(|_| config.scaling.is_some()), address, order, config.scaling)?;
-        if !codec.is_text() && codec.element_registers() > device.settings.max_read.into() {
-            return Err(format!("{} does not fit the device's `max_read`", codec.raw_type()));
+        let limits = [
+            ("max_read", Some(device.settings.max_read).filter(|_| !config.is_write_only)),
+            ("max_write", device.settings.max_write.filter(|_| is_written)),
+        ];
+        for (key, most) in limits {
+            if !codec.is_text() && most.is_some_and(|most| codec.element_registers() > most.into()) {
+                return Err(format!("{} does not fit the device's `{key}`", codec.raw_type()));
+            }
         }
         let invalid =
             config.invalid.iter().filter_map(|written| pattern(written, &codec.raw_type(), self.report)).collect();
         Ok(Encoding::Registers { codec, invalid })
-    }
-
-    /// Tags that are only read may overlap, but two outputs would fight.
-    fn report_clashing_outputs(&mut self, tags: &[Tag]) {
-        let extent = |tag: &'_ Tag| match (&tag.at, &tag.encoding, &tag.output) {
-            (At::Register(address), Encoding::Registers { codec, .. }, Some(_)) => {
-                Some((address.table, address.extent(codec.registers()), tag.part.id))
-            }
-            _ => None,
-        };
-        let mut outputs: Vec<_> = tags.iter().filter_map(extent).collect();
-        outputs.sort_by_key(|(table, bits, _)| (*table, bits.start));
-        for [first, second] in outputs.array_windows().filter(|[a, b]| a.0 == b.0 && b.1.start < a.1.end) {
-            let [first, second] = [first, second].map(|(_, _, id)| self.network.symbols[id.0 as usize].span);
-            self.report.error(second, "two outputs overlap in the device").also(first, "the other");
-        }
     }
 }

@@ -3,6 +3,7 @@
 mod blocks;
 mod composites;
 mod devices;
+mod read_with;
 mod units;
 mod variables;
 

@@ -6,8 +6,6 @@ use crate::register::Table;
 
 pub const MAX_READ_BITS: u16 = 2000;
 pub const MAX_READ_REGISTERS: u16 = 125;
-pub const MAX_WRITE_BITS: u16 = 1968;
-pub const MAX_WRITE_REGISTERS: u16 = 123;
 const MAX_WRITE_WITH_READ: u16 = 121;
 const DEVICE_IDENTIFICATION: u8 = 14;
 
@@ -117,11 +115,10 @@ impl Request {
             [5, a, b, on @ (0 | 0xFF), 0] => Ok(Request::Write(one(Coils, a, b)?, vec![u16::from(on != 0)])),
             [6, a, b, c, d] => Ok(Request::Write(one(HoldingRegisters, a, b)?, vec![u16::from_be_bytes([c, d])])),
             [15, ref rest @ ..] => {
-                written(Coils, rest, MAX_WRITE_BITS).map(|(area, values)| Request::Write(area, values))
+                written(Coils, rest, Coils.most_in_a_write()).map(|(area, values)| Request::Write(area, values))
             }
-            [16, ref rest @ ..] => {
-                written(HoldingRegisters, rest, MAX_WRITE_REGISTERS).map(|(area, values)| Request::Write(area, values))
-            }
+            [16, ref rest @ ..] => written(HoldingRegisters, rest, HoldingRegisters.most_in_a_write())
+                .map(|(area, values)| Request::Write(area, values)),
             [22, a, b, c, d, e, f] => Ok(Request::MaskWrite {
                 area: one(HoldingRegisters, a, b)?,
                 and: u16::from_be_bytes([c, d]),

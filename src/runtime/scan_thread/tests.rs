@@ -44,6 +44,7 @@ fn a_scan_and_its_image_allocate_nothing() {
         let mut report = Report::default();
         let plant = crate::compile::load(path.as_ref(), &mut report).unwrap_or_else(|| panic!("{}", report.render()));
         let mut thread = ScanThread::new(Logic::new(plant.into(), Box::new(crate::engine::ports::Nowhere))).0;
+        thread.begin();
         assert_eq!(
             allocations_in(|| (0..500).for_each(|_| assert!(thread.scan(thread.logic.next_due().unwrap())))),
             0,

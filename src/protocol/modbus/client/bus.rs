@@ -1,144 +1,196 @@
-//! Shares one connection among the devices behind it. Writes go ahead of polls, but never starve them.
+//! Shares one connection among the devices behind it. Safe values go first and other writes next, but neither starves
+//! the polls.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::time::{Instant, sleep_until};
 
-use super::connection::Connection;
-use super::unit::Unit;
+use super::connection::{Connection, TURNAROUND};
+use super::error::RequestError;
+use super::unit::{Agenda, Read, Unit};
 use crate::config::{Link, ModbusLink};
 use crate::limits;
-use crate::plant::Plant;
-use crate::runtime::{DeviceWrite, Driver, Handle, Plants, WriteError};
+use crate::runtime::{DeviceWrite, Handle, Phase, WriteError};
 
-/// How soon after a connection closes its devices are read again, at the latest.
+/// How soon the devices are looked for again, where connections keep closing unused.
 const RECHECK: Duration = Duration::from_secs(1);
+/// How late a read may be before it goes ahead of safe values, which a flickering wire could keep coming.
+const SAFE_SLACK: Duration = Duration::from_secs(1);
+const IDLE: Duration = Duration::from_secs(3600);
 
 struct Bus {
     connection: Connection,
     units: Vec<Unit>,
     writes: mpsc::Receiver<DeviceWrite>,
-    /// The unit whose outputs are looked at first.
+    bell: Arc<Notify>,
+    /// The unit that wrote last; one past the units stands for clients.
     turn: usize,
     last_was_write: bool,
+    /// Of the connection, when the units were last told.
+    generation: u64,
+    /// When to see whether a device that has hung up is still there.
+    reconnect_at: Option<Instant>,
 }
 
-/// Runs the devices on `link` for as long as the plant has any.
+enum Job {
+    Outputs(usize),
+    Client(DeviceWrite),
+    Read(usize, Read),
+    Reconnect,
+}
+
+/// Runs the devices on `link` for as long as the plant has any, or one is owed a safe value.
 pub async fn drive(link: ModbusLink, handle: Handle) {
     let (sender, writes) = mpsc::channel(limits::QUEUED_WRITES);
-    let mut bus =
-        Bus { connection: Connection::new(link.clone()), units: Vec::new(), writes, turn: 0, last_was_write: false };
-    let (link, mut plants, mut ending) = (Link::Modbus(link), handle.plants(), handle.plants());
+    let mut bus = Bus {
+        connection: Connection::new(link.clone()),
+        units: Vec::new(),
+        writes,
+        bell: Arc::default(),
+        turn: 0,
+        last_was_write: false,
+        generation: 0,
+        reconnect_at: None,
+    };
+    let (link, mut phases) = (Link::Modbus(link), handle.outputs().phase());
     loop {
-        let plant = plants.borrow_and_update().clone();
-        bus.abandon_outputs(plant.as_deref()).await;
-        let ours = plant.iter().flat_map(|plant| {
-            (0..plant.devices.len()).filter(|i| plant.devices[*i].link == link).map(move |i| (plant, i))
-        });
-        bus.units = ours.map(|(plant, index)| Unit::new(Driver::new(&handle, plant, index, &sender))).collect();
-        let delays = bus.units.iter().map(|unit| unit.driver.device().settings.workarounds.connect_delay);
-        let Some(delay) = delays.max() else { return };
-        bus.connection.connect_delay = delay.to_duration();
-        // A reload waits for the request under way. A shutdown does not: the safe values have a deadline.
-        tokio::select! {
-            () = bus.run(&mut plants) => {}
-            _ = async { ending.wait_for(Option::is_none).await.map(drop) } => {}
+        let phase = *phases.borrow_and_update();
+        let earlier = std::mem::take(&mut bus.units);
+        for driver in handle.drivers(&link, &sender, &bus.bell) {
+            let mut unit = Unit::new(driver);
+            earlier.iter().find(|old| old.driver.is_same(&unit.driver)).into_iter().for_each(|old| unit.follow(old));
+            if phase == Phase::ShuttingDown {
+                unit.shut_down();
+            }
+            bus.units.push(unit);
         }
+        drop(earlier);
+        let delays = bus.units.iter().map(|unit| unit.driver.device.settings.workarounds.connect_delay);
+        let Some(delay) = delays.max().filter(|_| phase != Phase::Ended) else { break };
+        bus.connection.connect_delay = delay.to_duration();
+        tokio::select! {
+            () = bus.run(&phases) => {}
+            () = handle.outputs().must_give_up(phase) => {}
+        }
+    }
+    bus.writes.close();
+    while let Ok(request) = bus.writes.try_recv() {
+        _ = request.reply.send(Err(WriteError::Busy));
     }
 }
 
 impl Bus {
-    async fn run(&mut self, plants: &mut Plants) {
-        while !plants.has_changed().unwrap_or(true) {
-            let next = self.units.iter().enumerate().filter_map(|(unit, u)| Some((u.next_read()?, unit))).min();
-            let now = Instant::now();
-            let is_starving = self.last_was_write && next.is_some_and(|((_, _, late), _)| late <= now);
-            self.last_was_write = !is_starving && self.write_something().await;
-            match next {
-                _ if self.last_was_write => {}
-                Some(((due, read, _), unit)) if due <= now => self.read(unit, read).await,
-                _ => self.wait(next.map(|((due, ..), _)| due), plants).await,
+    /// Returns between two requests.
+    async fn run(&mut self, phases: &watch::Receiver<Phase>) {
+        while !phases.has_changed().unwrap_or(true) && !self.units.is_empty() {
+            for unit in &mut self.units {
+                unit.driver.flush(false).await;
+            }
+            let job = match self.next_job() {
+                Ok(job) => Some(job),
+                Err(until) => self.wait(until, phases.clone()).await,
+            };
+            if let Some(job) = job {
+                self.perform(job).await;
             }
             if !self.units.iter().any(|unit| unit.driver.is_online()) {
                 self.connection.replace_if_silent();
             }
-            for unit in &mut self.units {
-                unit.driver.flush(false).await;
+            if std::mem::replace(&mut self.generation, self.connection.generation) != self.generation {
+                self.units.iter().filter(|unit| unit.driver.has_outputs()).for_each(|unit| unit.driver.hung_up());
             }
+            self.units.retain(|unit| !unit.driver.is_finished());
         }
     }
 
-    async fn read(&mut self, unit: usize, read: usize) {
+    /// The error is how long there is nothing to do.
+    fn next_job(&mut self) -> Result<Job, Instant> {
+        let agendas: Vec<Agenda> = self.units.iter().map(Unit::agenda).collect();
+        let (now, clients) = (Instant::now(), self.units.len());
+        let is_due = |time: Option<Instant>| time.is_some_and(|time| time <= now);
+        let reads = agendas.iter().enumerate().filter_map(|(unit, agenda)| Some((agenda.read?, unit)));
+        let read = reads.min().filter(|((due, _), _)| *due <= now);
+        let is_late = |least: Duration| {
+            self.last_was_write && read.is_some_and(|((due, _), unit)| due + agendas[unit].slack.max(least) <= now)
+        };
+        // Clients take a turn like a unit, so that a flood of their writes cannot hold up an output.
+        let turns = (1..=clients + 1).map(|step| (self.turn + step) % (clients + 1));
+        let safe = turns.clone().filter(|unit| agendas.get(*unit).is_some_and(|agenda| is_due(agenda.safe)));
+        let safe = safe.min_by_key(|unit| self.units[*unit].is_ailing()).filter(|_| !is_late(SAFE_SLACK));
+        let has_write = |unit: &usize| agendas.get(*unit).map_or(!self.writes.is_empty(), |agenda| is_due(agenda.live));
+        if let Some(writer) = safe.or_else(|| turns.clone().find(has_write).filter(|_| !is_late(Duration::ZERO))) {
+            self.turn = writer;
+            return if writer < clients {
+                Ok(Job::Outputs(writer))
+            } else {
+                self.writes.try_recv().map(Job::Client).or(Err(now))
+            };
+        }
+        if let Some(((_, read), unit)) = read {
+            return Ok(Job::Read(unit, read));
+        }
+        if is_due(self.reconnect_at) {
+            return Ok(Job::Reconnect);
+        }
+        let times = agendas.iter().flat_map(|agenda| [agenda.safe, agenda.live, agenda.read.map(|(due, _)| due)]);
+        Err(times.chain([self.reconnect_at]).flatten().min().unwrap_or(now + IDLE))
+    }
+
+    async fn perform(&mut self, job: Job) {
         let start = Instant::now();
-        if let Err(error) = self.units[unit].read(read, &mut self.connection).await {
-            self.units
-                .iter_mut()
-                .enumerate()
-                .filter(|(other, _)| *other != unit)
-                .for_each(|(_, other)| other.fail(&error, start));
+        self.last_was_write = matches!(job, Job::Outputs(_) | Job::Client(_));
+        let (asked, result) = match job {
+            Job::Outputs(unit) => {
+                let owed =
+                    self.units.iter().filter(|unit| unit.driver.has_outputs()).map(|unit| unit.driver.owed()).sum();
+                (Some(unit), self.units[unit].write_outputs(owed, &mut self.connection).await)
+            }
+            Job::Read(unit, read) => (Some(unit), self.units[unit].read(read, &mut self.connection).await),
+            Job::Client(request) => return self.write_through(request).await,
+            Job::Reconnect => (None, self.reconnect().await),
+        };
+        if let Err(error) = result {
+            self.reconnect_at = None;
+            let others = self.units.iter_mut().enumerate().filter(|(unit, _)| Some(*unit) != asked);
+            others.for_each(|(_, unit)| unit.fail(&error, start));
         }
     }
 
-    async fn write_something(&mut self) -> bool {
-        // Clients take a turn like a unit, so that a flood of their writes cannot hold up a safe value.
-        for _ in 0..=self.units.len() {
-            self.turn = (self.turn + 1) % (self.units.len() + 1);
-            if let Some(unit) = self.units.get_mut(self.turn) {
-                if let Some((tag, words)) = unit.driver.due_output() {
-                    unit.write_output(tag, words, &mut self.connection).await;
-                    return true;
-                }
-            } else if let Ok(request) = self.writes.try_recv() {
-                self.write_through(request).await;
-                return true;
-            }
-        }
-        false
+    /// A slow poll must not leave a device's tags good for long after it has gone, and connecting asks nothing of it.
+    async fn reconnect(&mut self) -> Result<(), RequestError> {
+        self.reconnect_at = None;
+        let online = self.units.iter().filter(|unit| unit.driver.is_online());
+        let Some(patience) = online.map(|unit| unit.driver.device.settings.timeout).max() else { return Ok(()) };
+        self.connection.open(patience.to_duration()).await.inspect_err(|error| {
+            self.units.iter_mut().for_each(|unit| unit.driver.count_error(error.kind(), &error.to_string()))
+        })
     }
 
     async fn write_through(&mut self, request: DeviceWrite) {
-        let is_target =
-            |unit: &&mut Unit| unit.driver.index == request.device && Arc::ptr_eq(&unit.driver.plant, &request.plant);
-        let verdict = match self.units.iter_mut().find(is_target) {
-            Some(unit) => {
-                let verdict = unit.write_through(&request, &mut self.connection).await;
-                unit.driver.flush(true).await;
-                verdict
-            }
+        let verdict = match self.units.iter_mut().find(|unit| unit.driver.is_for(&request)) {
+            Some(unit) => unit.write_through(&request, &mut self.connection).await,
             None => Err(WriteError::Busy),
         };
         _ = request.reply.send(verdict);
     }
 
-    async fn wait(&mut self, next_read: Option<Instant>, plants: &Plants) {
-        let look = self
-            .units
-            .iter()
-            .filter_map(|unit| unit.driver.output_interval())
-            .min()
-            .map(|interval| Instant::now() + interval);
-        let mut plants = plants.clone();
+    async fn wait(&mut self, until: Instant, mut phases: watch::Receiver<Phase>) -> Option<Job> {
         tokio::select! {
-            () = sleep_until(next_read.into_iter().chain(look).min().unwrap_or_else(|| Instant::now() + RECHECK)) => {}
-            Some(request) = self.writes.recv() => self.write_through(request).await,
-            () = self.connection.broke() => self.units.iter_mut().for_each(|unit| unit.hurry(Instant::now() + RECHECK)),
-            _ = plants.changed() => {}
-        }
-    }
-
-    /// Writes the safe values of the outputs that `successor` does not take over; units that answer go first.
-    async fn abandon_outputs(&mut self, successor: Option<&Plant>) {
-        self.units.sort_by_key(|unit| !unit.driver.is_online());
-        for unit in &mut self.units {
-            let mut has_tried = false;
-            for (tag, words) in unit.driver.abandoned_outputs(successor) {
-                let is_worth_trying = unit.driver.is_online() || !std::mem::replace(&mut has_tried, true);
-                if !(is_worth_trying && unit.write_output(tag, words, &mut self.connection).await) {
-                    tracing::warn!(tag = unit.driver.tag_name(tag), "the safe value did not reach the device");
+            () = sleep_until(until) => {}
+            () = self.bell.notified() => {}
+            _ = phases.changed() => {}
+            Some(request) = self.writes.recv() => return Some(Job::Client(request)),
+            () = self.connection.broke() => match self.connection.age() {
+                // Most likely a proxy, which takes connections whether or not there is a device behind it.
+                age if !self.connection.is_used() && age < 2 * TURNAROUND => {
+                    self.units.iter_mut().for_each(|unit| unit.check_by(Instant::now() + RECHECK));
                 }
-            }
+                age if !self.connection.is_used() && age < RECHECK => self.reconnect_at = Some(Instant::now() + RECHECK),
+                _ => self.reconnect_at = Some(Instant::now() + TURNAROUND),
+            },
         }
+        None
     }
 }

@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
-use super::error::RequestError;
+use super::error::{RequestError, check};
+use super::late_replies::{Reply, Unanswered};
 use crate::config::{DeviceSettings, ModbusLink};
 use crate::io::serial_port;
 use crate::protocol::modbus::rtu::{self, Direction, Framing};
@@ -15,6 +17,8 @@ use crate::protocol::modbus::{mbap, pdu};
 
 /// More than this with no reply in it is noise.
 const MAX_BUFFERED: usize = 4 * rtu::MAX_FRAME_BYTES;
+/// A device with room for one connection may take a moment to be rid of the last.
+pub const TURNAROUND: Duration = Duration::from_millis(50);
 
 trait Stream: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 
@@ -23,8 +27,14 @@ impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for T {}
 pub struct Connection {
     link: ModbusLink,
     stream: Option<Box<dyn Stream>>,
-    /// Goes up with each connect.
+    /// Goes up each time that a connection ends.
     pub generation: u64,
+    opened_at: Instant,
+    closed_at: Option<Instant>,
+    /// On this connection, or else on the last.
+    replies: u32,
+    /// The other end closed the last connection after its first reply.
+    is_single_use: bool,
     /// The longest that any device on the link asks for.
     pub connect_delay: Duration,
     buffer: Vec<u8>,
@@ -33,9 +43,8 @@ pub struct Connection {
     not_before: Instant,
     /// Requests in a row that no byte followed.
     silences: u32,
-    /// RTU has no transaction ids, so these are remembered: by unit, the request that it has not
-    /// answered, or `None` if there are different ones.
-    unanswered: HashMap<u8, Option<Vec<u8>>>,
+    /// For RTU, by unit.
+    unanswered: HashMap<u8, Unanswered>,
     has_echoed: bool,
     /// Why frames were rejected, for the caller to count.
     pub rejected: Vec<String>,
@@ -49,6 +58,10 @@ impl Connection {
             link,
             stream: None,
             generation: 0,
+            opened_at: now,
+            closed_at: None,
+            replies: 0,
+            is_single_use: false,
             connect_delay: Duration::ZERO,
             buffer: Vec::new(),
             transaction: 0,
@@ -65,8 +78,28 @@ impl Connection {
     }
 
     pub fn close(&mut self) {
-        (self.stream, self.silences) = (None, 0);
+        if self.stream.take().is_some() {
+            (self.generation, self.closed_at) = (self.generation + 1, Some(Instant::now()));
+        }
+        self.silences = 0;
         self.buffer.clear();
+    }
+
+    /// Whether the connection, or the one that has just ended, has carried a reply.
+    pub fn is_used(&self) -> bool {
+        self.replies > 0
+    }
+
+    /// How long the connection that has just ended was open.
+    pub fn age(&self) -> Duration {
+        self.opened_at.elapsed()
+    }
+
+    /// Before a write, which must not be lost on a connection that the other end is about to close.
+    pub fn renew_if_single_use(&mut self) {
+        if self.is_single_use && self.is_used() {
+            self.close();
+        }
     }
 
     /// For when no unit answers any more: the other end may be gone without having closed.
@@ -77,6 +110,11 @@ impl Connection {
     }
 
     fn broken(&mut self, why: impl ToString) -> RequestError {
+        if matches!(self.link, ModbusLink::Tcp { .. }) && self.replies == 1 {
+            // It hangs up after each reply, so it has not heard what came after that.
+            self.is_single_use = true;
+            self.unanswered.clear();
+        }
         self.close();
         RequestError::Broken(why.to_string())
     }
@@ -133,17 +171,41 @@ impl Connection {
                 break;
             }
         }
+        let mut rest = &self.buffer[..];
+        while let Framing::Whole(len) = rtu::parse(rest, Direction::Reply) {
+            self.unanswered.entry(rest[0]).and_modify(|unanswered| unanswered.heard_late(rtu::pdu(&rest[..len])));
+            rest = &rest[len..];
+        }
         self.buffer.clear();
+        Ok(())
+    }
+
+    pub async fn open(&mut self, patience: Duration) -> Result<(), RequestError> {
+        if self.stream.is_some() {
+            return Ok(());
+        }
+        let just_closed = self.closed_at.take().filter(|at| at.elapsed() < TURNAROUND);
+        let mut stream = self.connect(patience).await;
+        if let Some(closed_at) = just_closed.filter(|at| stream.is_err() && at.elapsed() < TURNAROUND) {
+            sleep_until(closed_at + TURNAROUND).await;
+            stream = self.connect(patience).await;
+        }
+        self.stream = Some(stream.map_err(RequestError::Connect)?);
+        (self.opened_at, self.replies) = (Instant::now(), 0);
+        self.not_before = self.not_before.max(self.opened_at + self.connect_delay);
         Ok(())
     }
 
     /// Connects, and waits until a request may be sent.
     pub async fn prepare(&mut self, settings: &DeviceSettings) -> Result<(), RequestError> {
-        if self.stream.is_none() {
-            self.stream = Some(self.connect(settings.timeout.to_duration()).await.map_err(RequestError::Connect)?);
-            self.generation += 1;
-            self.not_before = self.not_before.max(Instant::now() + self.connect_delay);
+        match self.wait_for_turn(settings).await {
+            Err(RequestError::Broken(_)) if self.is_used() => self.wait_for_turn(settings).await,
+            result => result,
         }
+    }
+
+    async fn wait_for_turn(&mut self, settings: &DeviceSettings) -> Result<(), RequestError> {
+        self.open(settings.timeout.to_duration()).await?;
         let earliest = self.not_before.max(self.last_traffic + settings.workarounds.request_delay.to_duration());
         if earliest > Instant::now() {
             sleep_until(earliest).await;
@@ -151,25 +213,50 @@ impl Connection {
         match &self.link {
             ModbusLink::Serial(line) => self.drain(serial_port::frame_gap(line)).await,
             ModbusLink::Tcp { rtu: true, .. } => self.drain(Duration::ZERO).await,
-            ModbusLink::Tcp { .. } => Ok(()),
+            // It may have been closed meanwhile.
+            ModbusLink::Tcp { .. } => self.receive().now_or_never().unwrap_or(Ok(())),
         }
     }
 
-    /// Sends `request` and returns its reply, which has the right function and length. Call [`Connection::prepare`] first.
-    pub async fn exchange(&mut self, settings: &DeviceSettings, request: &[u8]) -> Result<Vec<u8>, RequestError> {
-        if !self.is_rtu() {
-            return check(request, self.exchange_tcp(settings, request).await?);
-        }
-        let earlier = self.unanswered.get(&settings.unit).cloned();
-        let mut reply = self.exchange_rtu(settings, request).await?;
-        if let Some(earlier) = earlier {
-            // That may have been the late reply, with the true one still to come.
-            self.drain(settings.timeout.to_duration() * 2).await?;
-            if earlier.as_deref() != Some(request) && !pdu::is_write(request[0]) {
-                reply = self.exchange_rtu(settings, request).await?;
+    /// Sends `request` and returns its reply, which has the right function and length. Call [`Connection::prepare`]
+    /// first. If it `may_repeat` the request, it does so rather than take a reply that may be another's.
+    pub async fn exchange(
+        &mut self,
+        settings: &DeviceSettings,
+        request: &[u8],
+        may_repeat: bool,
+    ) -> Result<Vec<u8>, RequestError> {
+        let reply = match self.is_rtu() {
+            true => self.exchange_rtu(settings, request, may_repeat).await?,
+            false => self.exchange_tcp(settings, request).await?,
+        };
+        self.replies = self.replies.saturating_add(1);
+        self.is_single_use &= self.replies == 1;
+        check(request, &reply).map(|()| reply)
+    }
+
+    fn unanswered(&mut self, settings: &DeviceSettings) -> &mut Unanswered {
+        self.unanswered.entry(settings.unit).or_default()
+    }
+
+    async fn exchange_rtu(
+        &mut self,
+        settings: &DeviceSettings,
+        request: &[u8],
+        may_repeat: bool,
+    ) -> Result<Vec<u8>, RequestError> {
+        loop {
+            let (reply, verdict) = self.ask_rtu(settings, request).await?;
+            if let Some(silence) = self.unanswered(settings).settling_time(settings.timeout.to_duration()) {
+                // A connection that has closed carries no late reply either.
+                _ = self.drain(silence).await;
+                self.unanswered(settings).settled();
             }
+            if verdict == Reply::Certain || !may_repeat {
+                return Ok(reply);
+            }
+            self.prepare(settings).await?;
         }
-        check(request, reply)
     }
 
     /// Returns when the reply is due.
@@ -234,10 +321,9 @@ impl Connection {
         })
     }
 
-    async fn exchange_rtu(&mut self, settings: &DeviceSettings, request: &[u8]) -> Result<Vec<u8>, RequestError> {
-        let frame = rtu::frame(settings.unit, request);
-        let same = |earlier: &mut Option<Vec<u8>>| _ = earlier.take_if(|earlier| earlier != request);
-        self.unanswered.entry(settings.unit).and_modify(same).or_insert_with(|| Some(request.to_vec()));
+    async fn ask_rtu(&mut self, settings: &DeviceSettings, request: &[u8]) -> Result<(Vec<u8>, Reply), RequestError> {
+        let (frame, start) = (rtu::frame(settings.unit, request), Instant::now());
+        self.unanswered(settings).sent(request);
         let mut deadline = self.send(&frame, settings).await?;
         if let ModbusLink::Serial(line) = &self.link {
             deadline += serial_port::transmission_time(line, frame.len() + 3 + pdu::reply_len(request));
@@ -251,12 +337,14 @@ impl Connection {
                 self.buffer.drain(..start + frame.len());
                 (self.has_echoed, awaits_echo) = (true, false);
             }
-            if let Some(reply) = self.find_reply(settings, request[0]).filter(|_| !awaits_echo) {
-                self.unanswered.remove(&settings.unit);
-                return Ok(reply);
+            while !awaits_echo && let Some(reply) = self.take_reply(settings, request[0]) {
+                match self.unanswered(settings).heard(&reply, start.elapsed()) {
+                    Reply::Late => {}
+                    verdict => return Ok((reply, verdict)),
+                }
             }
         }
-        self.not_before = Instant::now() + settings.timeout.to_duration();
+        self.not_before = Instant::now() + self.unanswered(settings).timed_out(settings.timeout.to_duration());
         Err(match rtu::parse(&self.buffer, Direction::Reply) {
             _ if self.buffer.is_empty() => RequestError::Timeout(settings.timeout),
             _ if awaits_echo => {
@@ -268,12 +356,16 @@ impl Connection {
     }
 
     /// Skips stray bytes one by one, and other units' frames whole.
-    fn find_reply(&self, settings: &DeviceSettings, function: u8) -> Option<Vec<u8>> {
+    fn take_reply(&mut self, settings: &DeviceSettings, function: u8) -> Option<Vec<u8>> {
         let mut rest = self.buffer.as_slice();
         while let [unit, code, ..] = *rest {
             let is_ours = (unit == settings.unit || settings.workarounds.ignore_unit_id) && code & 0x7F == function;
             rest = match rtu::parse(rest, Direction::Reply) {
-                Framing::Whole(len) if is_ours => return Some(rtu::pdu(&rest[..len]).to_vec()),
+                Framing::Whole(len) if is_ours => {
+                    let (reply, end) = (rtu::pdu(&rest[..len]).to_vec(), self.buffer.len() - rest.len() + len);
+                    self.buffer.drain(..end);
+                    return Some(reply);
+                }
                 Framing::Whole(len) => &rest[len..],
                 _ => &rest[1..],
             };
@@ -286,21 +378,4 @@ fn wrong_unit(actual: u8, wanted: u8) -> RequestError {
     RequestError::BadReply(format!(
         "the reply came from unit {actual}, not {wanted}; if the device always does that, see `ignore_unit_id`"
     ))
-}
-
-fn check(request: &[u8], reply: Vec<u8>) -> Result<Vec<u8>, RequestError> {
-    let wanted = pdu::reply_len(request);
-    let why = match reply[..] {
-        [function, code] if function == request[0] | 0x80 => return Err(RequestError::Exception(code)),
-        [function, ..] if function != request[0] => format!("the reply is to function {function}, not {}", request[0]),
-        _ if reply.len() != wanted => format!("the reply has {} bytes, not {wanted}", reply.len()),
-        _ if pdu::is_write(request[0]) && reply != request[..wanted] => {
-            "the reply does not repeat what was written".to_owned()
-        }
-        _ if !pdu::is_write(request[0]) && usize::from(reply[1]) != wanted - 2 => {
-            "the reply has a wrong byte count".to_owned()
-        }
-        _ => return Ok(reply),
-    };
-    Err(RequestError::BadReply(why))
 }

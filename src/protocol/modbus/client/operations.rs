@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::connection::Connection;
-use super::error::RequestError;
+use super::error::{ACKNOWLEDGE, RequestError};
 use crate::config::{At, DeviceSettings, WriteFunction};
 use crate::plant::{Encoding, Tag};
 use crate::protocol::modbus::pdu::{self, Area};
@@ -18,12 +18,30 @@ pub struct Attempt {
     pub error: Option<RequestError>,
 }
 
-/// Requests to one unit.
+/// Requests to one unit. Trying again after a failure is for the caller to do.
 pub struct Session<'a> {
     pub connection: &'a mut Connection,
     pub settings: &'a DeviceSettings,
-    pub retries: u8,
+    /// A request that may have been carried out can be sent again.
+    pub may_repeat: bool,
     pub attempts: Vec<Attempt>,
+}
+
+/// Some bits of one register.
+#[derive(Clone, Copy, Default)]
+pub struct Bits {
+    pub mask: u16,
+    pub values: u16,
+}
+
+impl Bits {
+    pub fn with(self, bit: u8, is_set: bool) -> Self {
+        Self { mask: self.mask | 1 << bit, values: self.values | u16::from(is_set) << bit }
+    }
+
+    fn over(self, register: u16) -> u16 {
+        register & !self.mask | self.values
+    }
 }
 
 /// A Modbus tag's address, codec and invalid patterns.
@@ -65,44 +83,46 @@ pub fn decode(tag: &Tag, registers: &[u16], words: &mut Vec<u64>) -> Result<(), 
         .ok_or("the device gives NaN, or a value that the tag's type cannot hold")
 }
 
-/// `registers` as a number of values in `table`.
-pub fn most_values(table: Table, registers: u16) -> u32 {
-    u32::from(registers) * if table.holds_bits() { 16 } else { 1 }
-}
-
 /// The most values that one request takes, in whole elements of `step` registers.
 fn chunk_len(most: usize, step: u32) -> usize {
     Some(most - most % step as usize).filter(|len| *len > 0).unwrap_or(most)
 }
 
 impl<'a> Session<'a> {
-    pub fn new(connection: &'a mut Connection, settings: &'a DeviceSettings, retries: u8) -> Self {
-        Self { connection, settings, retries, attempts: Vec::new() }
+    pub fn new(connection: &'a mut Connection, settings: &'a DeviceSettings) -> Self {
+        Self { connection, settings, may_repeat: true, attempts: Vec::new() }
     }
 
     async fn request(&mut self, request: &[u8]) -> Result<Vec<u8>, RequestError> {
-        let mut retries = self.retries;
+        let is_write = pdu::is_write(request[0]);
+        let may_repeat = self.may_repeat || !is_write;
+        if is_write {
+            self.connection.renew_if_single_use();
+        }
         loop {
             let prepared = self.connection.prepare(self.settings).await;
             let start = Instant::now();
             let result = match prepared {
-                Ok(()) => self.connection.exchange(self.settings, request).await,
+                Ok(()) => self.connection.exchange(self.settings, request, may_repeat).await,
                 Err(error) => Err(error),
+            };
+            let result = match result {
+                // It crossed the other end's hanging up, which is no failure. The next connection is unused.
+                Err(RequestError::Broken(_)) if may_repeat && self.connection.is_used() => continue,
+                Err(RequestError::Exception(ACKNOWLEDGE)) if is_write => Ok(Vec::new()),
+                result => result,
             };
             let is_answered = matches!(result, Ok(_) | Err(RequestError::Exception(_)));
             self.attempts
                 .push(Attempt { latency: is_answered.then(|| start.elapsed()), error: result.as_ref().err().cloned() });
-            match result {
-                Err(error) if retries > 0 && error.is_worth_retrying() => retries -= 1,
-                result => return result,
-            }
+            return result;
         }
     }
 
     /// An area too large for one request is read in parts, cut only between elements of `step` registers.
     pub async fn read(&mut self, area: &Area, step: u32) -> Result<Vec<u16>, RequestError> {
         let mut values = Vec::with_capacity(area.range.len());
-        let most = chunk_len(most_values(area.table, self.settings.max_read) as usize, step);
+        let most = chunk_len(area.table.values_in(self.settings.max_read) as usize, step);
         for start in area.range.clone().step_by(most) {
             let count = most.min((area.range.end - start) as usize);
             let function = [1, 2, 4, 3][area.table as usize];
@@ -116,33 +136,33 @@ impl<'a> Session<'a> {
         Ok(values)
     }
 
-    /// Writes a tag's `registers`, which begin `skipped` registers into it.
-    pub async fn write(&mut self, tag: &Tag, skipped: u32, registers: &[u16]) -> Result<(), RequestError> {
-        let (address, codec, _) = layout(tag);
-        let Some(bit) = address.bit else {
-            return self
-                .write_values(address.table, u32::from(address.index) + skipped, registers, codec.element_registers())
-                .await;
-        };
-        let (keep, set) = (!(1 << bit), registers[0] << bit);
+    /// Changes some bits of a holding register. Those in `kept` are known; the others are read, or 0 if they cannot be.
+    pub async fn write_bits(
+        &mut self,
+        index: u16,
+        bits: Bits,
+        kept: Bits,
+        can_be_read: bool,
+    ) -> Result<(), RequestError> {
         if self.settings.workarounds.mask_write {
             return self
-                .request(&[&pdu::head(22, address.index, keep)[..], &set.to_be_bytes()].concat())
+                .request(&[&pdu::head(22, index, !bits.mask)[..], &bits.values.to_be_bytes()].concat())
                 .await
                 .map(drop);
         }
+        let (table, start) = (Table::HoldingRegisters, u32::from(index));
         // Nothing of ours comes between the two, since the link does one thing at a time.
-        let old = self.read(&area(tag), 1).await?[0];
-        self.write_values(address.table, address.index.into(), &[old & keep | set], 1).await
+        let must_read = can_be_read && bits.mask | kept.mask != u16::MAX;
+        let old = if must_read { self.read(&Area { table, range: start..start + 1 }, 1).await?[0] } else { 0 };
+        self.write(table, start, &[bits.over(kept.over(old))], 1).await
     }
 
-    async fn write_values(&mut self, table: Table, start: u32, values: &[u16], step: u32) -> Result<(), RequestError> {
+    /// Values too many for one request are written in parts, cut only between elements of `step` registers.
+    pub async fn write(&mut self, table: Table, start: u32, values: &[u16], step: u32) -> Result<(), RequestError> {
         let function = self.settings.workarounds.write_function;
         let most = match function {
             Some(WriteFunction::Single) => 1,
-            _ => {
-                chunk_len(if table.holds_bits() { pdu::MAX_WRITE_BITS } else { pdu::MAX_WRITE_REGISTERS }.into(), step)
-            }
+            _ => chunk_len(table.most_in_a_write().min(self.settings.max_write.unwrap_or(u16::MAX)).into(), step),
         };
         for (at, values) in (start..).step_by(most).zip(values.chunks(most)) {
             let request = match (values, table.holds_bits()) {

@@ -1,6 +1,7 @@
 //! Reads each tag once, for commissioning.
 
 use super::connection::Connection;
+use super::error::{RequestError, busy_pause};
 use super::operations::{self, Session};
 use crate::config::ModbusLink;
 use crate::plant::{Device, Probed, Tag};
@@ -11,20 +12,38 @@ use crate::value::json;
 pub async fn probe(link: &ModbusLink, device: &Device) -> Vec<Probed> {
     let mut connection = Connection::new(link.clone());
     connection.connect_delay = device.settings.workarounds.connect_delay.to_duration();
-    let mut session = Session::new(&mut connection, &device.settings, device.settings.retries);
+    let mut session = Session::new(&mut connection, &device.settings);
     let mut results: Vec<Probed> = Vec::new();
     let mut silences = 0;
     for tag in &device.tags {
-        if let Some(last) = results.last().filter(|_| silences >= 2) {
+        if tag.poll.is_none() {
+            results.push(Probed::write_only());
+            continue;
+        }
+        if let Some(last) = results.iter().rfind(|result| result.value.is_err()).filter(|_| silences >= 2) {
             results.push(last.clone());
             continue;
         }
-        let read = session.read(&operations::area(tag), operations::layout(tag).1.element_registers()).await;
+        let read = read(&mut session, tag).await;
         silences = if read.as_ref().is_err_and(|error| !error.is_refusal()) { silences + 1 } else { 0 };
         results
             .push(read.map_or_else(|error| Probed::failed(error.to_string()), |registers| describe(tag, &registers)));
     }
     results
+}
+
+async fn read(session: &mut Session<'_>, tag: &Tag) -> Result<Vec<u16>, RequestError> {
+    let mut failures = 0;
+    loop {
+        let result = session.read(&operations::area(tag), operations::layout(tag).1.element_registers()).await;
+        failures += 1;
+        match &result {
+            _ if failures > session.settings.retries.into() => return result,
+            Err(error) if error.is_busy() => tokio::time::sleep(busy_pause(failures, session.settings.timeout)).await,
+            Err(error) if !error.is_refusal() && !error.is_link_down() => {}
+            _ => return result,
+        }
+    }
 }
 
 fn describe(tag: &Tag, registers: &[u16]) -> Probed {

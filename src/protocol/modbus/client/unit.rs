@@ -1,150 +1,309 @@
-//! One device on a link: its reads, its writes, and what their failures mean.
+//! One device on a link: what it is asked next, and what its failures mean.
+//!
+//! A request that keeps getting no answer may be alone in that. So the device is then asked something that it used to
+//! answer, a witness, and is offline only if that fails too or there is none.
+
+use std::collections::VecDeque;
+use std::time::Duration;
 
 use tokio::time::Instant;
 
 use super::connection::Connection;
-use super::error::RequestError;
+use super::error::{RequestError, busy_pause};
 use super::operations::{self, Attempt, Session};
-use super::plan::{self, Read};
+use super::read_back::{Ping, ReadBack};
+use super::reads::{Reads, Verdict};
+use crate::protocol::modbus::pdu::Area;
 use crate::register::Address;
-use crate::runtime::{DeviceWrite, Driver, PlannedRequest, WriteError, back_off, wall_clock};
+use crate::runtime::{Driver, PlannedRequest, back_off, wall_clock};
 use crate::value::{Quality, Reason};
+
+/// Between two tries to connect, during a shutdown.
+const CLOSING_PAUSE: Duration = Duration::from_millis(100);
 
 pub struct Unit {
     pub driver: Driver,
-    polls: Vec<Poll>,
-    /// In a row.
-    failures: u32,
+    reads: Reads,
+    ping: Option<Ping>,
+    read_backs: VecDeque<ReadBack>,
+    witness: Option<Read>,
+    /// Requests in a row that got no answer.
+    silences: u32,
+    /// Tries since it went offline.
+    outage_tries: u32,
     not_before: Instant,
-    /// How many requests it has answered.
-    answers: u64,
-    /// Of the connection that it last answered on.
-    generation: u64,
+    has_answered_a_poll: bool,
+    /// While it is offline, writes and reads take turns.
+    is_reads_turn: bool,
+    is_shutting_down: bool,
 }
 
-struct Poll {
-    read: Read,
-    due: Instant,
-    /// If its last try failed: the unit's `answers` then.
-    failed_at: Option<u64>,
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Read {
+    Poll(usize),
+    Back,
+    Ping,
+}
+
+/// When each kind of request is next due.
+#[derive(Default)]
+pub struct Agenda {
+    pub safe: Option<Instant>,
+    pub live: Option<Instant>,
+    pub read: Option<(Instant, Read)>,
+    /// How late that read may be before it goes ahead of writes.
+    pub slack: Duration,
+}
+
+/// What it would mean if a request got no answer.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Silence {
+    Unexpected,
+    Expected,
 }
 
 impl Unit {
     pub fn new(driver: Driver) -> Self {
         let now = Instant::now();
-        let polls =
-            plan::plan(driver.device()).into_iter().map(|read| Poll { read, due: now, failed_at: None }).collect();
-        let unit = Self { driver, polls, failures: 0, not_before: now, answers: 0, generation: 0 };
-        unit.publish_plan();
+        let mut unit = Self {
+            reads: Reads::new(&driver.device, now),
+            ping: Ping::new(&driver.device, now),
+            driver,
+            read_backs: VecDeque::new(),
+            witness: None,
+            silences: 0,
+            outage_tries: 0,
+            not_before: now,
+            has_answered_a_poll: false,
+            is_reads_turn: false,
+            is_shutting_down: false,
+        };
+        unit.report();
         unit
     }
 
-    fn publish_plan(&self) {
-        let request = |Poll { read, .. }: &Poll| PlannedRequest {
-            at: Address { table: read.area.table, index: read.area.range.start as u16, bit: None }.to_string(),
-            count: read.area.range.len(),
-            poll_ms: read.poll.0 as f64 / 1e6,
-            tags: read.tags.iter().map(|tag| self.driver.tag_name(*tag).to_owned()).collect(),
+    /// Goes on from the same device before a reload, so that reloads cannot keep its failing from being noticed.
+    pub fn follow(&mut self, earlier: &Unit) {
+        (self.silences, self.has_answered_a_poll) = (earlier.silences, earlier.has_answered_a_poll);
+        if let Some((ping, earlier)) = self.ping.as_mut().zip(earlier.ping.as_ref()).filter(|(a, b)| a.area == b.area) {
+            (ping.is_trusted, ping.due) = (earlier.is_trusted, ping.due.min(earlier.due));
+        }
+        self.witness = earlier.witness.and_then(|_| self.find_witness());
+        match earlier.driver.online() {
+            Some(true) => self.driver.came_online(),
+            Some(false) => self.driver.went_offline(""),
+            None => {}
+        }
+    }
+
+    pub fn shut_down(&mut self) {
+        (self.is_shutting_down, self.not_before) = (true, Instant::now());
+    }
+
+    fn is_offline(&self) -> bool {
+        self.driver.online() == Some(false)
+    }
+
+    /// Its last request got no answer.
+    pub fn is_ailing(&self) -> bool {
+        self.silences > 0 || self.is_offline()
+    }
+
+    fn report(&mut self) {
+        if self.reads.are_all_tried() {
+            self.driver.set_tried();
+        }
+        if !std::mem::take(&mut self.reads.has_new_plan) {
+            return;
+        }
+        let request = |area: Area, period: Duration, tags| PlannedRequest {
+            at: start_of(&area).to_string(),
+            count: area.range.len(),
+            poll_ms: period.as_secs_f64() * 1e3,
+            tags,
         };
-        self.driver.set_plan(self.polls.iter().map(request).collect());
+        let names = |read| self.reads.tags(read).map(|tag| self.driver.tag_name(tag).to_owned()).collect();
+        let polls =
+            (0..self.reads.count()).map(|read| request(self.reads.area(read), self.reads.period(read), names(read)));
+        let ping = self.ping.as_ref().filter(|_| self.reads.count() == 0);
+        let period = self.driver.device.settings.poll.to_duration();
+        self.driver.set_plan(polls.chain(ping.map(|ping| request(ping.area.clone(), period, Vec::new()))).collect());
     }
 
-    /// The read that is due first: when, which, and when it will have missed a whole period.
-    pub fn next_read(&self) -> Option<(Instant, usize, Instant)> {
-        let (index, poll) = self.polls.iter().enumerate().min_by_key(|(_, poll)| poll.due)?;
-        let due = poll.due.max(self.not_before);
-        Some((due, index, due + poll.read.poll.to_duration()))
+    pub fn agenda(&self) -> Agenda {
+        let due = self.driver.due();
+        let [safe, live] = [due.safe, due.live].map(|due| Some(due?.max(self.not_before)));
+        if self.is_shutting_down {
+            return Agenda { safe, live, ..Agenda::default() };
+        }
+        if let Some(witness) = self.witness {
+            return Agenda { read: Some((self.not_before, witness)), ..Agenda::default() };
+        }
+        if self.is_offline() {
+            // A device that is only slow would carry out a live value long after its time, so it is asked first.
+            let live = live.filter(|_| !self.has_answered_a_poll);
+            let ping = self.ping.as_ref().filter(|_| self.reads.count() > 0 || safe.or(live).is_none());
+            let polls = self.reads.least_tried().map(|(tries, read)| (tries, Read::Poll(read)));
+            let read = polls.into_iter().chain(ping.map(|ping| (ping.silences.saturating_add(2), Read::Ping))).min();
+            let read = read.map(|(_, read)| (self.not_before, read));
+            return match read.is_some() && self.is_reads_turn {
+                true => Agenda { read, ..Agenda::default() },
+                false => Agenda { safe, live, read, slack: Duration::from_secs(1) },
+            };
+        }
+        let poll = self.reads.next().map(|(due, read)| (due, Read::Poll(read)));
+        let back = self.read_backs.front().map(|read| read.not_before).or(due.read_back);
+        let ping = self.ping.as_ref().filter(|_| self.reads.witness().is_none()).map(|ping| (ping.due, Read::Ping));
+        let read = poll.into_iter().chain(back.map(|due| (due, Read::Back))).chain(ping).min();
+        let slack = match read {
+            Some((_, Read::Poll(read))) => self.reads.period(read),
+            _ => self.driver.device.settings.poll.to_duration(),
+        };
+        Agenda { safe, live, read, slack }
     }
 
-    /// After the connection broke, a slow poll must not leave its tags good for long.
-    pub fn hurry(&mut self, by: Instant) {
-        self.polls.iter_mut().for_each(|poll| poll.due = poll.due.min(by));
+    /// Has all of it read by `time`, since it may be gone.
+    pub fn check_by(&mut self, time: Instant) {
+        self.reads.bring_forward(time);
+        self.ping.iter_mut().filter(|ping| ping.is_trusted).for_each(|ping| ping.due = ping.due.min(time));
     }
 
-    fn retries(&self) -> u8 {
-        if self.failures == 0 { self.driver.device().settings.retries } else { 0 }
-    }
-
-    fn account(&mut self, attempts: Vec<Attempt>, connection: &mut Connection) {
+    /// Counts requests, and their errors unless those are `to_be_expected`. Any answer shows that the device is there.
+    pub fn account(&mut self, attempts: Vec<Attempt>, to_be_expected: bool, connection: &mut Connection) {
         connection.rejected.drain(..).for_each(|why| self.driver.count_error("bad_reply", &why));
         for Attempt { latency, error } in attempts {
             self.driver.count_request(latency);
-            error.iter().for_each(|error| self.driver.count_error(error.kind(), &error.to_string()));
-            if error.is_none_or(|error| error.is_refusal()) {
-                (self.failures, self.answers, self.not_before) =
-                    (0, self.answers + 1, self.not_before.min(Instant::now()));
-                self.driver.came_online();
-                if std::mem::replace(&mut self.generation, connection.generation) != connection.generation {
-                    self.driver.forget_outputs();
-                }
+            if let Some(error) = error.as_ref().filter(|error| !to_be_expected || error.is_link_down()) {
+                self.driver.count_error(error.kind(), &error.to_string());
             }
+            if error.is_none_or(|error| error.is_refusal()) {
+                if self.is_offline() {
+                    self.reads.start_afresh(Instant::now());
+                    self.ping.iter_mut().for_each(|ping| (ping.due, ping.silences) = (Instant::now(), 0));
+                }
+                (self.silences, self.outage_tries, self.witness) = (0, 0, None);
+                self.not_before = self.not_before.min(Instant::now());
+                self.driver.came_online();
+            }
+        }
+    }
+
+    fn find_witness(&self) -> Option<Read> {
+        let ping = self.ping.as_ref().filter(|ping| ping.is_trusted && ping.silences == 0);
+        self.reads.witness().map(Read::Poll).or(ping.map(|_| Read::Ping))
+    }
+
+    /// Works out what a request that began at `start`, and got no answer, says of the device.
+    pub fn note_silence(&mut self, error: &RequestError, silence: Silence, was_write: bool, start: Instant) {
+        let is_online = self.driver.is_online();
+        self.silences = self.silences.saturating_add((silence == Silence::Unexpected || !is_online).into());
+        let is_gone = match silence {
+            _ if error.is_link_down() || self.is_offline() => true,
+            _ if !was_write && self.witness.is_some() => true,
+            Silence::Expected if is_online => !self.driver.has_outputs() && self.find_witness().is_none(),
+            _ if self.silences <= self.driver.device.settings.retries.into() => false,
+            _ => {
+                self.witness = self.find_witness().filter(|_| is_online);
+                self.witness.is_none()
+            }
+        };
+        if is_gone {
+            self.fail(error, start);
+            self.is_reads_turn = was_write && !error.is_link_down();
         }
     }
 
     pub fn fail(&mut self, error: &RequestError, since: Instant) {
-        self.failures += 1;
-        self.not_before = Instant::now() + back_off(self.failures, since.elapsed());
+        (self.outage_tries, self.witness) = (self.outage_tries.saturating_add(1), None);
+        let pause = if self.is_shutting_down { CLOSING_PAUSE } else { back_off(self.outage_tries, since.elapsed()) };
+        self.not_before = Instant::now() + pause;
+        self.ping.iter_mut().for_each(|ping| ping.is_trusted = false);
+        self.read_backs.clear();
         self.driver.went_offline(&error.to_string());
-        self.hurry(self.not_before);
+    }
+
+    async fn ask(
+        &mut self,
+        area: &Area,
+        step: u32,
+        is_optional: bool,
+        connection: &mut Connection,
+    ) -> Result<Vec<u16>, RequestError> {
+        let device = self.driver.device.clone();
+        let mut session = Session::new(connection, &device.settings);
+        let result = session.read(area, step).await;
+        let attempts = session.attempts;
+        self.account(attempts, is_optional && self.driver.is_online(), connection);
+        result
     }
 
     /// The error is one that every unit on the link has too.
-    pub async fn read(&mut self, index: usize, connection: &mut Connection) -> Result<(), RequestError> {
-        let (plant, start) = (self.driver.plant.clone(), Instant::now());
-        let (device, read) = (&plant.devices[self.driver.index], &self.polls[index].read);
-        let step = read.tags.first().map_or(1, |tag| operations::layout(&device.tags[*tag]).1.element_registers());
-        let mut session = Session::new(connection, &device.settings, self.retries());
-        let result = session.read(&read.area, if read.tags.len() == 1 { step } else { 1 }).await;
-        let attempts = session.attempts;
-        self.account(attempts, connection);
-        let poll = &mut self.polls[index];
-        poll.due = Some(poll.due + poll.read.poll.to_duration())
-            .filter(|due| *due > start)
-            .unwrap_or(start + poll.read.poll.to_duration());
-        let failed_before = std::mem::replace(&mut poll.failed_at, result.is_err().then_some(self.answers));
-        match result {
-            Ok(values) => self.deliver(index, &values),
-            Err(RequestError::Exception(0x02 | 0x03)) if self.split(index) => {}
-            // Only this read is at fault if the device refuses it, or has answered others since it last failed.
-            Err(error)
-                if error.is_refusal()
-                    || (!matches!(error, RequestError::Connect(_))
-                        && failed_before.is_some_and(|then| then < self.answers)) =>
-            {
-                let reason = if error.is_refusal() { Reason::Refused } else { Reason::Offline };
-                let poll = &mut self.polls[index];
-                poll.due = poll.due.max(Instant::now() + start.elapsed() * 5);
-                for &tag in &poll.read.tags {
-                    self.driver.put_failure(tag, device.tags[tag].quality(reason), &error.to_string());
-                }
+    pub async fn read(&mut self, read: Read, connection: &mut Connection) -> Result<(), RequestError> {
+        let start = Instant::now();
+        let result = match read {
+            Read::Poll(read) => self.poll(read, start, connection).await,
+            Read::Back => self.read_back(start, connection).await,
+            Read::Ping => self.ping(start, connection).await,
+        };
+        self.report();
+        result.or_else(|error| if error.is_link_down() { Err(error) } else { Ok(()) })
+    }
+
+    async fn poll(&mut self, read: usize, start: Instant, connection: &mut Connection) -> Result<(), RequestError> {
+        let (device, area) = (self.driver.device.clone(), self.reads.area(read));
+        let step =
+            self.reads.tags(read).next().map_or(1, |tag| operations::layout(&device.tags[tag]).1.element_registers());
+        // Only a single tag can be too long for one request.
+        let is_too_long = area.range.len() as u32 > area.table.values_in(device.settings.max_read);
+        let is_unreliable = self.reads.is_unreliable(read, &device.settings);
+        let result = self.ask(&area, if is_too_long { step } else { 1 }, false, connection).await;
+        self.has_answered_a_poll |= result.is_ok();
+        let error = match result {
+            Ok(values) => {
+                self.deliver(read, area.range.start, &values);
+                self.reads.answered(read, start);
+                return Ok(());
             }
-            Err(error) => {
-                self.fail(&error, start);
-                // Next time another read goes first, in case this one is what it cannot answer.
-                self.polls[index].due = self.not_before + std::time::Duration::from_micros(1);
-                if matches!(error, RequestError::Connect(_)) {
-                    return Err(error);
-                }
-            }
+            Err(error) => error,
+        };
+        let verdict = match error.is_link_down() {
+            true => Verdict::Pending,
+            false => self.reads.failed(read, &error, &device.settings, self.is_offline(), (start, Instant::now())),
+        };
+        if !error.is_refusal() {
+            self.note_silence(
+                &error,
+                if is_unreliable { Silence::Expected } else { Silence::Unexpected },
+                false,
+                start,
+            );
         }
-        Ok(())
+        match verdict {
+            Verdict::Failed(tags) if self.driver.is_online() => {
+                let reason = if error.is_refusal() { Reason::Refused } else { Reason::Offline };
+                tags.into_iter()
+                    .for_each(|tag| self.driver.put_failure(tag, device.tags[tag].quality(reason), &error.to_string()));
+            }
+            Verdict::OnlyInParts(area) => tracing::warn!(
+                device = device.name,
+                at = %start_of(&area),
+                count = area.range.len(),
+                why = %error,
+                "the device answers this read only in parts; a lower `max_gap` or `max_read` would spare it the tries"
+            ),
+            _ => {}
+        }
+        Err(error)
     }
 
-    fn split(&mut self, index: usize) -> bool {
-        let Some(halves) = self.polls[index].read.split(&self.driver.device().tags) else { return false };
-        self.polls.splice(index..=index, halves.map(|read| Poll { read, due: Instant::now(), failed_at: None }));
-        self.publish_plan();
-        true
-    }
-
-    fn deliver(&mut self, index: usize, values: &[u16]) {
-        let (read, now, mut words) = (&self.polls[index].read, wall_clock(), Vec::new());
-        for &tag in &read.tags {
+    fn deliver(&mut self, read: usize, first: u32, values: &[u16]) {
+        let (now, mut words) = (wall_clock(), Vec::new());
+        for tag in self.reads.tags(read) {
             let range = operations::area(self.driver.tag(tag)).range;
             words.clear();
             match operations::decode(
                 self.driver.tag(tag),
-                &values[(range.start - read.area.range.start) as usize..][..range.len()],
+                &values[(range.start - first) as usize..][..range.len()],
                 &mut words,
             ) {
                 Ok(()) => self.driver.put_value(tag, &words, Quality::GOOD, now),
@@ -153,75 +312,60 @@ impl Unit {
         }
     }
 
-    async fn send(
-        &mut self,
-        tag: usize,
-        skipped: u32,
-        registers: &[u16],
-        retries: u8,
-        connection: &mut Connection,
-    ) -> Result<(), RequestError> {
-        let plant = self.driver.plant.clone();
-        let device = &plant.devices[self.driver.index];
-        let mut session = Session::new(connection, &device.settings, retries);
-        let result = session.write(&device.tags[tag], skipped, registers).await;
-        let attempts = session.attempts;
-        self.account(attempts, connection);
-        result
+    async fn read_back(&mut self, start: Instant, connection: &mut Connection) -> Result<(), RequestError> {
+        let settings = self.driver.device.settings.clone();
+        if self.read_backs.is_empty() {
+            self.read_backs = ReadBack::plan(self.driver.take_read_back(), settings.max_read);
+        }
+        let Some(mut read) = self.read_backs.pop_front() else { return Ok(()) };
+        let step = operations::layout(read.targets[0].tag()).1.element_registers();
+        let error = match self.ask(&read.area, if read.targets.len() == 1 { step } else { 1 }, true, connection).await {
+            Ok(values) => {
+                read.found(&values).for_each(|(target, raw)| self.driver.read_back(target, &raw));
+                return Ok(());
+            }
+            Err(error) => error,
+        };
+        read.failures += 1;
+        let takes_reads = self.find_witness().is_some();
+        if error.is_refusal() && !error.is_busy() {
+            self.read_backs
+                .extend(Some(read.targets).filter(|all| all.len() > 1).into_iter().flatten().map(ReadBack::of));
+        } else if read.failures <= settings.retries.into() && (takes_reads || error.is_busy()) {
+            read.not_before = Instant::now() + busy_pause(read.failures, settings.timeout);
+            self.read_backs.push_front(read);
+        } else if !takes_reads {
+            self.read_backs.clear();
+        }
+        if !error.is_refusal() {
+            self.note_silence(&error, if takes_reads { Silence::Unexpected } else { Silence::Expected }, false, start);
+        }
+        Err(error)
     }
 
-    /// Says whether the device has the value.
-    pub async fn write_output(&mut self, tag: usize, words: Vec<u64>, connection: &mut Connection) -> bool {
-        let (start, codec) = (Instant::now(), operations::layout(self.driver.tag(tag)).1);
-        let result = match codec.encode(&words) {
-            None => Err((Reason::DoesNotFit, format!("the value does not fit the device's {}", codec.raw_type()))),
-            Some(registers) => match self.send(tag, 0, &registers, self.retries(), connection).await {
-                Err(error) if !error.is_refusal() => {
-                    self.fail(&error, start);
-                    return false;
-                }
-                result => result.map_err(|error| (Reason::Refused, error.to_string())),
-            },
+    async fn ping(&mut self, start: Instant, connection: &mut Connection) -> Result<(), RequestError> {
+        let Some((area, is_trusted)) = self.ping.as_ref().map(|ping| (ping.area.clone(), ping.is_trusted)) else {
+            return Ok(());
         };
-        let is_written = result.is_ok();
-        self.driver.output_sent(tag, words, result);
-        is_written
+        match self.ask(&area, 1, !is_trusted, connection).await {
+            Err(error) if !error.is_refusal() => {
+                self.ping.iter_mut().for_each(|ping| ping.unanswered(start, Instant::now()));
+                self.note_silence(
+                    &error,
+                    if is_trusted { Silence::Unexpected } else { Silence::Expected },
+                    false,
+                    start,
+                );
+                Err(error)
+            }
+            _ => {
+                self.ping.iter_mut().for_each(|ping| ping.answered(start));
+                Ok(())
+            }
+        }
     }
+}
 
-    /// A client's write is sent once: whether to try again is for the client to say.
-    pub async fn write_through(
-        &mut self,
-        request: &DeviceWrite,
-        connection: &mut Connection,
-    ) -> Result<(), WriteError> {
-        self.driver.admit(request)?;
-        let plant = self.driver.plant.clone();
-        let device = &plant.devices[self.driver.index];
-        let (tag, name) = (&device.tags[request.tag], self.driver.tag_name(request.tag).to_owned());
-        let codec = operations::layout(tag).1;
-        let too_large = || {
-            WriteError::OutOfRange(name.clone(), format!("the value does not fit the device's {}", codec.raw_type()))
-        };
-        let written = codec.encode(&request.write.words).ok_or_else(too_large)?;
-        let skipped = (request.write.part.slot - tag.part.slot) / codec.element_slots() * codec.element_registers();
-        connection.prepare(&device.settings).await.map_err(|error| self.driver.unanswered(&error.to_string()))?;
-        let mut words = self.driver.admit(request)?;
-        match self.send(request.tag, skipped, &written, 0, connection).await {
-            Ok(()) => {}
-            Err(error @ RequestError::Exception(code)) if error.is_refusal() => {
-                return Err(WriteError::Refused { name, why: error.to_string(), modbus: code, opcua: None });
-            }
-            Err(error) => {
-                self.hurry(Instant::now());
-                return Err(self.driver.unanswered(&error.to_string()));
-            }
-        }
-        // What the device has is the value as rounded to its registers.
-        if let Some(registers) = codec.encode(&words).filter(|_| codec.scaling.is_some()) {
-            words.clear();
-            operations::decode(tag, &registers, &mut words).map_err(|_| too_large())?;
-        }
-        self.driver.put_value(request.tag, &words, Quality::GOOD, wall_clock());
-        Ok(())
-    }
+fn start_of(area: &Area) -> Address {
+    Address { table: area.table, index: area.range.start as u16, bit: None }
 }

@@ -1,15 +1,20 @@
-//! One session with an upstream server. It never reconnects: the library's way of doing so leaves
-//! subscriptions silent, so the driver opens a new one.
+//! One session with an upstream server, on the library's secure channel. The library's own sessions are not used: they
+//! leave a refused one open, and do not notice a subscription that has fallen silent.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use ::opcua::client::{ClientBuilder, IdentityToken, Session, SessionActivity, SessionPollResult};
+use ::opcua::client::services::{ActivateSession, CreateSession};
+use ::opcua::client::transport::{TcpConnector, TransportPollResult};
+use ::opcua::client::{AsyncSecureChannel, Client, ClientBuilder, IdentityToken, UARequest};
+use ::opcua::core::{RequestMessage, ResponseMessage};
+use ::opcua::crypto::{SecurityPolicy, X509};
 use ::opcua::types::{
-    AttributeId, DataValue, EndpointDescription, MessageSecurityMode, NodeId, ReadValueId, ServerState, StatusCode,
-    TimestampsToReturn, VariableId, Variant, WriteValue,
+    ApplicationDescription, ApplicationType, AttributeId, CloseSessionRequest, DataValue, DateTime,
+    EndpointDescription, MessageSecurityMode, NodeId, ReadRequest, ReadValueId, RequestHeader, ServerState, StatusCode,
+    TimestampsToReturn, VariableId, Variant,
 };
-use futures_util::StreamExt;
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::timeout;
@@ -20,23 +25,69 @@ use crate::protocol::opcua::{Identity, message_mode, variant};
 
 /// Nodes in one request, unless the server allows fewer.
 const BATCH: usize = 1_000;
+const MESSAGE_BYTES: usize = 16 << 20;
+const CLOSING: Duration = Duration::from_millis(500);
+/// The library fails a closing channel's requests a moment before it says that it has closed.
+const LOSS_NOTICE: Duration = Duration::from_millis(200);
+const SESSION_ENDED: [StatusCode; 5] = [
+    StatusCode::BadSessionIdInvalid,
+    StatusCode::BadSessionClosed,
+    StatusCode::BadSessionNotActivated,
+    StatusCode::BadSecureChannelIdInvalid,
+    StatusCode::BadSecureChannelClosed,
+];
 
 pub struct Connection {
-    pub session: Arc<Session>,
-    /// Why the session ended, once it has.
-    lost: watch::Receiver<Option<String>>,
-    _events: AbortOnDrop,
-    namespaces: Vec<String>,
-    read_batch: usize,
-    pub monitor_batch: usize,
-    patience: Duration,
+    channel: AsyncSecureChannel,
+    token: NodeId,
+    loss: Arc<watch::Sender<Option<Loss>>>,
+    transport: AbortHandle,
+    namespaces: Mutex<Vec<String>>,
+    pub limits: Limits,
+    pub patience: Duration,
+    /// Those that the server has of ours.
+    pub subscriptions: Mutex<Vec<u32>>,
 }
 
-struct AbortOnDrop(AbortHandle);
+/// Nodes in one request.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub read: usize,
+    pub write: usize,
+    pub monitor: usize,
+}
 
-impl Drop for AbortOnDrop {
+/// Why a session ended.
+#[derive(Clone)]
+pub struct Loss {
+    pub why: String,
+    /// We closed it, since the server sent something that cannot be decoded.
+    pub is_garbled: bool,
+}
+
+/// Why there is no session.
+pub struct Refusal {
+    pub why: String,
+    pub is_of_login: bool,
+}
+
+/// Why a request failed as a whole.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    Lost,
+    Timeout,
+    Status(StatusCode),
+}
+
+impl<T: ToString> From<T> for Refusal {
+    fn from(why: T) -> Self {
+        Self { why: why.to_string(), is_of_login: false }
+    }
+}
+
+impl Drop for Connection {
     fn drop(&mut self) {
-        self.0.abort();
+        self.transport.abort();
     }
 }
 
@@ -54,125 +105,233 @@ fn choose_endpoint(link: &OpcuaLink, endpoints: Vec<EndpointDescription>) -> Res
     ))
 }
 
+async fn client(link: &OpcuaLink, identity: &Arc<Identity>, patience: Duration) -> Result<Client, Refusal> {
+    let mut builder = ClientBuilder::new().application_uri(&identity.uri).pki_dir("/dev/null/pki");
+    if link.upstream.security != Security::None {
+        let own = identity.clone();
+        let keys = tokio::task::spawn_blocking(move || own.keys()).await??;
+        // The certificate itself must be trusted; the address that we were given may be a forwarder's.
+        builder = builder
+            .pki_dir(identity.trust.folder())
+            .certificate_path(keys.certificate)
+            .private_key_path(keys.private_key)
+            .verify_server_certs(false);
+    }
+    // Whatever fits a message is decoded, since a value that is not takes the whole channel down.
+    let builder = builder
+        .application_name("gateway")
+        .session_retry_limit(0)
+        .request_timeout(patience)
+        .max_array_length(crate::limits::VALUE_SLOTS as usize)
+        .max_string_length(MESSAGE_BYTES)
+        .max_byte_string_length(MESSAGE_BYTES)
+        .max_message_size(MESSAGE_BYTES)
+        .max_chunk_count(2048);
+    Ok(builder.client().map_err(|errors| errors.join(", "))?)
+}
+
 impl Connection {
-    pub async fn open(link: &OpcuaLink, identity: &Arc<Identity>, patience: Duration) -> Result<Connection, String> {
-        let mut builder = ClientBuilder::new().application_uri(&identity.uri).pki_dir("/dev/null/pki");
-        if link.upstream.security != Security::None {
-            let own = identity.clone();
-            let keys = tokio::task::spawn_blocking(move || own.keys()).await.map_err(|error| error.to_string())??;
-            // The certificate itself must be trusted; the address that we were given may be a forwarder's.
-            builder = builder
-                .pki_dir(identity.trust.folder())
-                .certificate_path(keys.certificate)
-                .private_key_path(keys.private_key)
-                .verify_server_certs(false);
+    pub async fn open(link: &OpcuaLink, identity: &Arc<Identity>, patience: Duration) -> Result<Connection, Refusal> {
+        let cannot =
+            |refusal: Refusal| Refusal { why: format!("cannot connect to {}: {}", link.url, refusal.why), ..refusal };
+        let client = client(link, identity, patience).await?;
+        let opened = timeout(patience * 2, Self::open_channel(link, &client, patience)).await;
+        let mut connection = opened.unwrap_or(Err("no answer".into())).map_err(cannot)?;
+        match connection.begin_session(link, identity, &client).await {
+            Ok(()) => Ok(connection),
+            Err(refusal) => {
+                connection.close().await;
+                Err(cannot(refusal))
+            }
         }
-        let opened = timeout(patience * 2, Self::start_session(link, builder, patience))
-            .await
-            .unwrap_or(Err("no answer".into()));
-        let mut connection = opened.map_err(|why| format!("cannot connect to {}: {why}", link.url))?;
-        let limits = [
-            VariableId::Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
-            VariableId::Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
-        ];
-        let limits = connection.read(&limits.map(NodeId::from), AttributeId::Value).await?;
-        [connection.read_batch, connection.monitor_batch] = [0, 1].map(|index| {
-            let limit =
-                limits[index].value.as_ref().and_then(variant::as_number).map_or(0, |limit| limit.to_f64() as usize);
-            if limit == 0 { BATCH } else { limit.min(BATCH) }
-        });
-        connection.refresh_namespaces().await?;
-        Ok(connection)
     }
 
-    async fn start_session(link: &OpcuaLink, builder: ClientBuilder, patience: Duration) -> Result<Connection, String> {
-        let client = builder
-            .application_name("gateway")
-            .session_retry_limit(0)
-            .request_timeout(patience)
-            .keep_alive_interval(patience / 2)
-            .session_timeout(60_000.max(4 * patience.as_millis().min(600_000) as u32))
-            .min_publish_interval(Duration::from_millis(10))
-            .max_array_length(crate::limits::VALUE_SLOTS as usize)
-            .max_message_size(16 << 20)
-            .max_chunk_count(2048)
-            .client()
-            .map_err(|errors| errors.join(", "))?;
-        let endpoints =
-            client.get_server_endpoints_from_url(link.url.as_str()).await.map_err(|error| error.to_string())?;
+    async fn open_channel(link: &OpcuaLink, client: &Client, patience: Duration) -> Result<Connection, Refusal> {
+        let endpoints = client.get_server_endpoints_from_url(link.url.as_str()).await?;
         // The address that the server advertises may be one that only it can reach.
         let endpoint =
             EndpointDescription { endpoint_url: link.url.as_str().into(), ..choose_endpoint(link, endpoints)? };
+        if link.upstream.security != Security::None {
+            // Before the server has made a session, which we could not close without trusting it.
+            let certificate = X509::from_byte_string(&endpoint.server_certificate)?;
+            let policy = SecurityPolicy::from_uri(endpoint.security_policy_uri.as_ref());
+            client.certificate_store().write().validate_or_reject_application_instance_cert(
+                &certificate,
+                policy,
+                None,
+                None,
+            )?;
+        }
+        let builder = client.session_builder().connect_to_endpoint_directly(endpoint)?;
+        let channel = builder.build_channel(client.certificate_store().clone())?;
+        let mut transport = channel.connect_no_retry(&TcpConnector::new(&link.url)?).await?;
+        let loss = Arc::new(watch::Sender::new(None));
+        let notice = loss.clone();
+        let transport = tokio::spawn(async move {
+            let status = loop {
+                if let TransportPollResult::Closed(status) = transport.poll().await {
+                    break status;
+                }
+            };
+            let is_garbled = [StatusCode::BadDecodingError, StatusCode::BadEncodingLimitsExceeded].contains(&status);
+            let why =
+                if is_garbled { "the server sent something that cannot be decoded" } else { "the connection closed" };
+            note(&notice, Loss { why: why.into(), is_garbled });
+        });
+        Ok(Connection {
+            channel,
+            token: NodeId::null(),
+            loss,
+            transport: transport.abort_handle(),
+            namespaces: Mutex::default(),
+            limits: Limits { read: 1, write: 1, monitor: 1 },
+            patience,
+            subscriptions: Mutex::default(),
+        })
+    }
+
+    async fn begin_session(&mut self, link: &OpcuaLink, identity: &Identity, client: &Client) -> Result<(), Refusal> {
+        let (store, endpoint) = (client.certificate_store(), self.channel.endpoint_info().endpoint.clone());
+        let description = ApplicationDescription {
+            application_uri: identity.uri.as_str().into(),
+            application_name: "gateway".into(),
+            application_type: ApplicationType::Client,
+            ..ApplicationDescription::default()
+        };
+        let create = CreateSession::new_manual(
+            store,
+            &endpoint,
+            0,
+            self.patience,
+            NodeId::null(),
+            self.channel.request_handle(),
+        )
+        .client_description(description)
+        .endpoint_url(link.url.as_str())
+        .session_name("gateway")
+        .client_cert_from_store(store)
+        .session_timeout((4 * self.patience.as_millis()).clamp(60_000, 2_400_000) as f64);
+        self.token = create.send(&self.channel).await?.authentication_token;
         let login = link.upstream.login.as_ref().map_or(IdentityToken::Anonymous, |(user, password)| {
             IdentityToken::new_user_name(user, password.0.as_str())
         });
-        let builder = client
-            .session_builder()
-            .user_identity_token(login)
-            .connect_to_endpoint_directly(endpoint)
-            .map_err(|error| error.to_string())?;
-        let (session, events) = builder.build(client.certificate_store().clone()).map_err(|error| error.to_string())?;
-        session.disable_reconnects();
-        let (loss, lost) = watch::channel(None);
-        let task = tokio::spawn(async move {
-            let mut events = std::pin::pin!(events.enter());
-            let why = loop {
-                match events.next().await {
-                    Some(Ok(SessionPollResult::SessionActivity(SessionActivity::KeepAliveFailed(status)))) => {
-                        break format!("the server stopped answering: {status}");
-                    }
-                    Some(Ok(SessionPollResult::ConnectionLost(_))) | None => break "the connection closed".to_owned(),
-                    Some(Err(status)) => break status.to_string(),
-                    Some(Ok(_)) => {}
-                }
-            };
-            _ = loss.send(Some(why));
+        let mut activate =
+            ActivateSession::new_manual(endpoint, 0, self.patience, self.token.clone(), self.channel.request_handle())
+                .identity_token(login);
+        if let Ok(key) = store.read().read_own_pkey() {
+            activate = activate.private_key(key);
+        }
+        if let Err(error) = activate.send(&self.channel).await {
+            let no_answer =
+                [StatusCode::BadTimeout, StatusCode::BadConnectionClosed, StatusCode::BadCommunicationError];
+            return Err(match error.status() {
+                status if no_answer.contains(&status) => error.into(),
+                status => Refusal { why: format!("the server refuses the login: {status}"), is_of_login: true },
+            });
+        }
+        self.check().await?;
+        let limits = [
+            VariableId::Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
+            VariableId::Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
+            VariableId::Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
+        ];
+        let limits = self.read(&limits.map(NodeId::from), AttributeId::Value, self.patience).await.unwrap_or_default();
+        let [read, write, monitor] = [0, 1, 2].map(|index| {
+            let limit = limits.get(index).and_then(|limit| variant::as_number(limit.value.as_ref()?));
+            limit
+                .map(|limit| limit.to_f64() as usize)
+                .filter(|limit| *limit > 0)
+                .map_or(BATCH, |limit| limit.min(BATCH))
         });
-        let connection = Connection {
-            session,
-            lost,
-            _events: AbortOnDrop(task.abort_handle()),
-            namespaces: Vec::new(),
-            read_batch: 1,
-            monitor_batch: 1,
-            patience,
-        };
-        connection.unless_lost(async { Ok::<_, String>(connection.session.wait_for_connection().await) }).await?;
-        Ok(connection)
+        self.limits = Limits { read, write, monitor };
+        Ok(())
     }
 
-    /// Resolves, with the reason, when the session has ended.
-    pub async fn lost(&self) -> String {
-        let mut lost = self.lost.clone();
-        lost.wait_for(Option::is_some)
-            .await
-            .ok()
-            .and_then(|why| why.clone())
-            .unwrap_or_else(|| "the connection closed".into())
+    pub fn lose(&self, why: String) {
+        note(&self.loss, Loss { why, is_garbled: false });
     }
 
-    pub async fn unless_lost<T, E: ToString>(&self, request: impl Future<Output = Result<T, E>>) -> Result<T, String> {
-        tokio::select! {
+    pub fn loss(&self) -> Option<Loss> {
+        self.loss.borrow().clone()
+    }
+
+    /// Resolves when the session has ended.
+    pub async fn lost(&self) {
+        _ = self.loss.subscribe().wait_for(Option::is_some).await;
+    }
+
+    pub fn describe(&self, fault: Fault) -> String {
+        match fault {
+            Fault::Lost => self.loss().map(|loss| loss.why).unwrap_or_default(),
+            Fault::Timeout => "no answer".into(),
+            Fault::Status(status) => format!("the server says {status}"),
+        }
+    }
+
+    fn header(&self, patience: Duration) -> RequestHeader {
+        RequestHeader {
+            authentication_token: self.token.clone(),
+            timestamp: DateTime::now(),
+            request_handle: self.channel.request_handle(),
+            timeout_hint: patience.as_millis().min(u32::MAX.into()) as u32,
+            ..RequestHeader::default()
+        }
+    }
+
+    /// Sends the request that `build` puts behind a header.
+    pub async fn ask<R: Into<RequestMessage>>(
+        &self,
+        patience: Duration,
+        build: impl FnOnce(RequestHeader) -> R,
+    ) -> Result<ResponseMessage, Fault> {
+        let request: RequestMessage = build(self.header(patience)).into();
+        let result = tokio::select! {
             biased;
-            result = timeout(self.patience * 2, request) => result.map_err(|_| "no answer".to_owned())?.map_err(|error| error.to_string()),
-            why = self.lost() => Err(why),
+            () = self.lost() => return Err(Fault::Lost),
+            result = timeout(patience, self.channel.send(request, patience)) => result.or(Err(Fault::Timeout))?,
+        };
+        let response = match result {
+            Ok(response) => response,
+            Err(error) if error.status() == StatusCode::BadTimeout => return Err(Fault::Timeout),
+            Err(error) => {
+                return Err(timeout(LOSS_NOTICE, self.lost())
+                    .await
+                    .map_or(Fault::Status(error.status()), |()| Fault::Lost));
+            }
+        };
+        match response.response_header().service_result {
+            status if SESSION_ENDED.contains(&status) => {
+                self.lose(format!("the server has ended the session: {status}"));
+                Err(Fault::Lost)
+            }
+            status if status.is_bad() => Err(Fault::Status(status)),
+            _ => Ok(response),
         }
     }
 
     pub async fn close(self) {
-        _ = timeout(Duration::from_millis(500), self.session.disconnect()).await;
+        let closing = async {
+            if !self.token.is_null() {
+                let request = CloseSessionRequest { request_header: self.header(CLOSING), delete_subscriptions: true };
+                _ = self.channel.send(request, CLOSING).await;
+            }
+            self.channel.close_channel().await;
+            while !self.transport.is_finished() {
+                tokio::time::sleep(Duration::from_millis(1)).await;
+            }
+        };
+        _ = timeout(CLOSING, closing).await;
     }
 
-    /// Also fails if the server is up but not running, when its values mean nothing.
-    pub async fn refresh_namespaces(&mut self) -> Result<(), String> {
+    /// Reads the namespaces. It also fails if the server is up but not running, when its values mean nothing.
+    pub async fn check(&self) -> Result<(), String> {
         let nodes = [VariableId::Server_NamespaceArray, VariableId::Server_ServerStatus_State].map(NodeId::from);
-        let values = self.read(&nodes, AttributeId::Value).await?;
+        let values = self.read(&nodes, AttributeId::Value, self.patience).await;
+        let values = values.map_err(|fault| format!("the server stopped answering: {}", self.describe(fault)))?;
         if let Some(Variant::Array(uris)) = &values[0].value {
-            self.namespaces = uris
-                .values
-                .iter()
-                .map(|uri| if let Variant::String(uri) = uri { uri.as_ref().to_owned() } else { String::new() })
-                .collect();
+            let text =
+                |uri: &Variant| if let Variant::String(uri) = uri { uri.as_ref().to_owned() } else { String::new() };
+            *self.namespaces.lock() = uris.values.iter().map(text).collect();
         }
         match values[1].value {
             Some(Variant::Int32(state)) if state != ServerState::Running as i32 => {
@@ -182,40 +341,56 @@ impl Connection {
         }
     }
 
-    /// `None` while the server does not have the tag's namespace.
-    pub fn node(&self, tag: &Tag) -> Option<NodeId> {
-        let At::Node(address) = &tag.at else { return None };
-        let Some(uri) = &address.namespace_uri else { return Some(address.id.clone()) };
-        Some(NodeId { namespace: self.namespaces.iter().position(|known| known == uri)? as u16, ..address.id.clone() })
+    /// Null, which no server has, while this one does not have the tag's namespace.
+    pub fn node(&self, tag: &Tag) -> NodeId {
+        let At::Node(address) = &tag.at else { return NodeId::null() };
+        let Some(uri) = &address.namespace_uri else { return address.id.clone() };
+        let namespace = self.namespaces.lock().iter().position(|known| known == uri);
+        namespace.map_or(NodeId::null(), |namespace| NodeId { namespace: namespace as u16, ..address.id.clone() })
     }
 
-    /// A result for each node.
-    pub async fn read(&self, nodes: &[NodeId], attribute: AttributeId) -> Result<Vec<DataValue>, String> {
+    /// A result for each node, from one request.
+    pub async fn read_at_once(
+        &self,
+        nodes: &[NodeId],
+        attribute: AttributeId,
+        patience: Duration,
+    ) -> Result<Vec<DataValue>, Fault> {
+        let request = |request_header| ReadRequest {
+            request_header,
+            max_age: 0.0,
+            timestamps_to_return: TimestampsToReturn::Both,
+            nodes_to_read: Some(nodes.iter().map(|node| ReadValueId::new(node.clone(), attribute)).collect()),
+        };
+        match self.ask(patience, request).await? {
+            ResponseMessage::Read(response) => one_each(response.results, nodes.len()),
+            _ => Err(UNEXPECTED),
+        }
+    }
+
+    /// A result for each node, from as many requests as it takes.
+    pub async fn read(
+        &self,
+        nodes: &[NodeId],
+        attribute: AttributeId,
+        patience: Duration,
+    ) -> Result<Vec<DataValue>, Fault> {
         let mut values = Vec::with_capacity(nodes.len());
-        for batch in nodes.chunks(self.read_batch) {
-            let request: Vec<_> = batch.iter().map(|node| ReadValueId::new(node.clone(), attribute)).collect();
-            values.extend(self.unless_lost(self.session.read(&request, TimestampsToReturn::Both, 0.0)).await?);
+        for batch in nodes.chunks(self.limits.read) {
+            values.extend(self.read_at_once(batch, attribute, patience).await?);
         }
-        if values.len() == nodes.len() {
-            Ok(values)
-        } else {
-            Err("the server answered for another number of nodes than it was asked".into())
-        }
+        Ok(values)
     }
+}
 
-    /// The value alone: many servers refuse a write that has a timestamp or a status.
-    pub async fn write(&self, node: NodeId, value: Variant) -> Result<StatusCode, String> {
-        let value = DataValue { value: Some(value), ..DataValue::null() };
-        let request = [WriteValue {
-            node_id: node,
-            attribute_id: AttributeId::Value as u32,
-            index_range: Default::default(),
-            value,
-        }];
-        self.unless_lost(self.session.write(&request))
-            .await?
-            .first()
-            .copied()
-            .ok_or("the server's answer is empty".into())
-    }
+/// The server has answered something else than it was asked.
+pub const UNEXPECTED: Fault = Fault::Status(StatusCode::BadUnknownResponse);
+
+pub fn one_each<T>(results: Option<Vec<T>>, asked: usize) -> Result<Vec<T>, Fault> {
+    results.filter(|results| results.len() == asked).ok_or(UNEXPECTED)
+}
+
+/// The first reason stands.
+fn note(notice: &watch::Sender<Option<Loss>>, loss: Loss) {
+    notice.send_modify(|first| _ = first.get_or_insert(loss));
 }

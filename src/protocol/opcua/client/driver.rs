@@ -1,337 +1,265 @@
-//! Keeps one upstream server's tags subscribed and its outputs written.
+//! Keeps a session with one upstream server, on which its tags and its outputs go their own ways.
 
-use std::collections::HashMap;
+use std::future::pending;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ::opcua::client::{MonitoredItem, OnSubscriptionNotification};
-use ::opcua::types::{
-    AttributeId, DataChangeFilter, DataChangeTrigger, DataValue, ExtensionObject, MonitoredItemCreateRequest,
-    MonitoringMode, MonitoringParameters, StatusChangeNotification, StatusCode, TimestampsToReturn, Variant,
-    VariantScalarTypeId,
-};
-use parking_lot::Mutex;
-use tokio::sync::{Notify, mpsc};
-use tokio::time::{Instant, sleep_until};
+use futures_util::future::OptionFuture;
+use tokio::sync::{Mutex, Notify, mpsc, watch};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::connection::Connection;
-use super::values;
+use super::inputs::{Inputs, Written};
+use super::quarantine::Quarantine;
+use super::writes::Writer;
 use crate::config::{Link, OpcuaLink};
 use crate::limits;
 use crate::protocol::opcua::Identity;
-use crate::runtime::{DeviceWrite, Driver, Handle, PlannedRequest, Plants, WriteError, back_off, wall_clock};
-use crate::value::{Quality, Reason};
+use crate::runtime::{DeviceWrite, Driver, Handle, Phase, WriteError, back_off};
 
-/// How often nodes that the server does not have are asked for again.
-const RETRY_UNKNOWN: Duration = Duration::from_secs(2);
+const LONGEST_CHECK: Duration = Duration::from_secs(2);
+/// A server may lock an account out, and writes each refusal to its audit log.
+const LOGIN_PAUSES: std::ops::Range<Duration> = Duration::from_secs(5)..Duration::from_secs(30);
+/// Between two tries to connect, during a shutdown.
+const CLOSING_PAUSE: Duration = Duration::from_millis(100);
+const IDLE: Duration = Duration::from_secs(3600);
 
-/// The latest notification for each tag, so it is no larger than the device.
-#[derive(Default)]
-struct Inbox {
-    values: Mutex<HashMap<usize, DataValue>>,
-    ended: Mutex<Option<StatusCode>>,
-    filled: Notify,
+/// What lasts through reloads.
+struct Upstream {
+    link: OpcuaLink,
+    identity: Arc<Identity>,
+    writes: mpsc::Receiver<DeviceWrite>,
+    bell: Arc<Notify>,
+    connection: Option<Connection>,
+    quarantine: Quarantine,
 }
 
-struct Subscriber(Arc<Inbox>);
-
-impl OnSubscriptionNotification for Subscriber {
-    fn on_data_value(&mut self, value: DataValue, item: &MonitoredItem) {
-        self.0.values.lock().insert(item.client_handle() as usize - 1, value);
-        self.0.filled.notify_one();
-    }
-
-    fn on_subscription_status_change(&mut self, notification: StatusChangeNotification) {
-        *self.0.ended.lock() = Some(notification.status);
-        self.0.filled.notify_one();
-    }
+/// One plant's drivers on the link: the device's, and that of any retired outputs.
+struct Drivers {
+    all: Vec<Mutex<Driver>>,
+    /// The index of the device's own.
+    own: Option<usize>,
+    patience: Duration,
+    phase: Phase,
+    phases: watch::Receiver<Phase>,
 }
 
-struct Upstream<'a> {
-    driver: &'a mut Driver,
-    connection: &'a mut Connection,
-    /// By tag: the type that its node takes.
-    node_types: HashMap<usize, Option<VariantScalarTypeId>>,
-}
-
-/// Runs the device behind `link` for as long as the plant has it.
+/// Runs the device behind `link` for as long as the plant has it, or it is owed a safe value.
 pub async fn drive(link: OpcuaLink, identity: Arc<Identity>, handle: Handle) {
-    let (sender, mut writes) = mpsc::channel(limits::QUEUED_WRITES);
-    let (mut plants, mut connection, own) = (handle.plants(), None, Link::Opcua(link.clone()));
+    let (sender, writes) = mpsc::channel(limits::QUEUED_WRITES);
+    let (own, mut phases) = (Link::Opcua(link.clone()), handle.outputs().phase());
+    let mut upstream =
+        Upstream { link, identity, writes, bell: Arc::default(), connection: None, quarantine: Quarantine::default() };
     loop {
-        let Some(plant) = plants.borrow_and_update().clone() else { break };
-        let Some(index) = plant.devices.iter().position(|device| device.link == own) else { break };
-        let mut driver = Driver::new(&handle, &plant, index, &sender);
-        let mut subscription = None;
+        let phase = *phases.borrow_and_update();
+        let drivers = handle.drivers(&own, &sender, &upstream.bell);
+        let Some(first) = drivers.first().filter(|_| phase != Phase::Ended) else { break };
+        let drivers = Drivers {
+            own: drivers.iter().position(|driver| !driver.is_retired()),
+            patience: first.device.settings.timeout.to_duration(),
+            all: drivers.into_iter().map(Mutex::new).collect(),
+            phase,
+            phases: phases.clone(),
+        };
         tokio::select! {
-            () = stay_connected(&link, &identity, &mut driver, &mut connection, &mut subscription, &mut writes) => {}
-            () = changed(&plants) => {}
-        }
-        let successor = plants.borrow().clone();
-        let abandoned = driver.abandoned_outputs(successor.as_deref());
-        let Some(connection) = &mut connection else {
-            abandoned.iter().for_each(|(tag, _)| {
-                tracing::warn!(tag = driver.tag_name(*tag), "the safe value did not reach the device")
-            });
-            continue;
-        };
-        let mut upstream = Upstream { driver: &mut driver, connection, node_types: HashMap::new() };
-        for (tag, words) in abandoned {
-            if !matches!(upstream.write(tag, &words).await, Ok(Ok(()))) {
-                tracing::warn!(tag = upstream.driver.tag_name(tag), "the safe value did not reach the device");
-            }
-        }
-        if let Some(id) = subscription {
-            _ = connection.unless_lost(connection.session.delete_subscription(id)).await;
+            () = upstream.run(&drivers) => {}
+            () = handle.outputs().must_give_up(phase) => {}
         }
     }
-    if let Some(connection) = connection {
-        connection.close().await;
+    upstream.writes.close();
+    while let Ok(request) = upstream.writes.try_recv() {
+        _ = request.reply.send(Err(WriteError::Busy));
     }
+    OptionFuture::from(upstream.connection.map(Connection::close)).await;
 }
 
-async fn changed(plants: &Plants) {
-    _ = plants.clone().changed().await;
-}
+impl Drivers {
+    async fn owed(&self) -> usize {
+        let mut owed = 0;
+        for driver in &self.all {
+            owed += driver.lock().await.owed();
+        }
+        owed
+    }
 
-/// Refuses writes until `future` is done.
-async fn refusing<T>(future: impl Future<Output = T>, driver: &Driver, writes: &mut mpsc::Receiver<DeviceWrite>) -> T {
-    let mut future = std::pin::pin!(future);
-    loop {
-        tokio::select! {
-            result = &mut future => return result,
-            Some(request) = writes.recv() => drop(request.reply.send(Err(driver.unanswered("it is not connected")))),
+    fn is_outdated(&self) -> bool {
+        self.phases.has_changed().unwrap_or(true)
+    }
+
+    async fn outdated(&self) {
+        _ = self.phases.clone().changed().await;
+    }
+
+    async fn are_done(&self) -> bool {
+        self.is_outdated() || (self.own.is_none() && self.owed().await == 0)
+    }
+
+    async fn tell(&self, news: impl Fn(&mut Driver)) {
+        for driver in &self.all {
+            let mut driver = driver.lock().await;
+            news(&mut driver);
+            driver.flush(false).await;
         }
     }
-}
 
-async fn stay_connected(
-    link: &OpcuaLink,
-    identity: &Arc<Identity>,
-    driver: &mut Driver,
-    kept: &mut Option<Connection>,
-    subscription: &mut Option<u32>,
-    writes: &mut mpsc::Receiver<DeviceWrite>,
-) {
-    let mut failures = 0;
-    loop {
-        let opened = match kept.take() {
-            Some(connection) => Ok(connection),
-            None => {
-                refusing(
-                    Connection::open(link, identity, driver.device().settings.timeout.to_duration()),
-                    driver,
-                    writes,
-                )
-                .await
-            }
-        };
-        let why = match opened {
-            Ok(connection) => {
-                let mut upstream = Upstream { driver, connection: kept.insert(connection), node_types: HashMap::new() };
-                let Err(why) = upstream.run(subscription, writes).await;
-                why
-            }
-            Err(why) => why,
-        };
-        failures = if driver.is_online() { 1 } else { failures + 1 };
-        driver.count_error("connection", &why);
-        driver.went_offline(&why);
-        driver.flush(false).await;
-        *subscription = None;
-        if let Some(connection) = kept.take() {
-            connection.close().await;
-        }
-        refusing(tokio::time::sleep(back_off(failures, Duration::ZERO)), driver, writes).await;
-    }
-}
-
-impl Upstream<'_> {
-    async fn run(
-        &mut self,
-        subscription: &mut Option<u32>,
-        writes: &mut mpsc::Receiver<DeviceWrite>,
-    ) -> Result<std::convert::Infallible, String> {
-        let device = self.driver.device();
-        let mut waiting: Vec<usize> = (0..device.tags.len()).filter(|tag| device.tags[*tag].output.is_none()).collect();
-        let interval =
-            waiting.iter().map(|tag| device.tags[*tag].poll).min().unwrap_or(device.settings.poll).to_duration();
-        let tags = waiting.iter().map(|tag| self.driver.tag_name(*tag).to_owned()).collect();
-        self.driver.set_plan(vec![PlannedRequest {
-            at: "subscription".into(),
-            count: waiting.len(),
-            poll_ms: interval.as_secs_f64() * 1e3,
-            tags,
-        }]);
-        let (inbox, keep_alive) = (Arc::new(Inbox::default()), (2_000 / interval.as_millis().max(1) as u32).max(1));
-        let create = self.connection.session.create_subscription(
-            interval,
-            keep_alive * 30,
-            keep_alive,
-            0,
-            0,
-            true,
-            Subscriber(inbox.clone()),
-        );
-        let id = *subscription.insert(self.connection.unless_lost(create).await?);
-        self.driver.came_online();
-        let mut retry_at = Instant::now();
+    /// Refuses clients' writes until `future` is done.
+    async fn refusing<T>(&self, future: impl Future<Output = T>, writes: &mut mpsc::Receiver<DeviceWrite>) -> T {
+        let mut future = std::pin::pin!(future);
         loop {
-            if Instant::now() >= retry_at {
-                let start = Instant::now();
-                self.connection.refresh_namespaces().await?;
-                self.driver.count_request(Some(start.elapsed()));
-                waiting = self.monitor(id, &waiting).await?;
-                retry_at = Instant::now() + RETRY_UNKNOWN;
-            }
-            let output = self.driver.due_output();
-            let pause = if output.is_some() { Some(Duration::ZERO) } else { self.driver.output_interval() };
-            if let Some((tag, words)) = output {
-                let result = self.write(tag, &words).await?;
-                let reason = |error: &WriteError| {
-                    if matches!(error, WriteError::OutOfRange(..)) { Reason::DoesNotFit } else { Reason::Refused }
-                };
-                self.driver.output_sent(tag, words, result.map_err(|error| (reason(&error), error.to_string())));
-            }
-            self.deliver(&inbox)?;
-            self.driver.flush(false).await;
             tokio::select! {
-                () = inbox.filled.notified() => {}
-                () = sleep_until(pause.map_or(retry_at, |pause| Instant::now() + pause)) => {}
-                Some(request) = writes.recv() => self.write_through(request, &inbox).await?,
-                why = self.connection.lost() => return Err(why),
+                result = &mut future => return result,
+                Some(request) = writes.recv() => {
+                    let refusal = self.all[0].lock().await.unanswered("it is not connected");
+                    _ = request.reply.send(Err(refusal));
+                }
             }
         }
     }
+}
 
-    /// Returns the tags that the server does not have yet.
-    async fn monitor(&mut self, subscription: u32, tags: &[usize]) -> Result<Vec<usize>, String> {
-        let mut unknown = Vec::new();
-        for batch in tags.chunks(self.connection.monitor_batch) {
-            let request = |tag: &usize| {
-                // Spelt out, since some servers otherwise miss a change of status alone.
-                let filter =
-                    DataChangeFilter { trigger: DataChangeTrigger::StatusValue, deadband_type: 0, deadband_value: 0.0 };
-                let parameters = MonitoringParameters {
-                    client_handle: *tag as u32 + 1,
-                    sampling_interval: self.driver.tag(*tag).poll.0 as f64 / 1e6,
-                    filter: ExtensionObject::from_message(filter),
-                    queue_size: 1,
-                    discard_oldest: true,
-                };
-                let node = self.connection.node(self.driver.tag(*tag)).unwrap_or_default();
-                MonitoredItemCreateRequest::new(node.into(), MonitoringMode::Reporting, parameters)
-            };
-            let create = self.connection.session.create_monitored_items(
-                subscription,
-                TimestampsToReturn::Both,
-                batch.iter().map(request).collect(),
-            );
-            let results = self.connection.unless_lost(create).await?;
-            self.driver.count_request(None);
-            for (&tag, status) in batch
-                .iter()
-                .zip(results.iter().map(|item| item.result.status_code))
-                .filter(|(_, status)| status.is_bad())
-            {
-                let quality = self.driver.tag(tag).quality(Reason::UpstreamBad).with_code((status.bits() >> 16) as u16);
-                self.driver.put_failure(tag, quality, &format!("the server says {status}"));
-                unknown.push(tag);
+impl Upstream {
+    /// Returns after a reload, once no write is under way.
+    async fn run(&mut self, drivers: &Drivers) {
+        let (mut failures, mut login_pause) = (0, LOGIN_PAUSES.start);
+        let is_closing = drivers.phase == Phase::ShuttingDown;
+        while !drivers.are_done().await {
+            if is_closing && drivers.owed().await == 0 {
+                return drivers.outdated().await;
             }
-        }
-        Ok(unknown)
-    }
-
-    fn deliver(&mut self, inbox: &Inbox) -> Result<(), String> {
-        if let Some(status) = *inbox.ended.lock() {
-            return Err(format!("the server ended the subscription: {status}"));
-        }
-        let values = std::mem::take(&mut *inbox.values.lock());
-        values.into_iter().for_each(|(tag, value)| self.put(tag, &value));
-        Ok(())
-    }
-
-    fn put(&mut self, tag: usize, value: &DataValue) {
-        let time =
-            value.source_timestamp.or(value.server_timestamp).and_then(|time| time.as_chrono().timestamp_nanos_opt());
-        match values::decode(self.driver.tag(tag), value) {
-            Ok((words, quality)) => self.driver.put_value(tag, &words, quality, time.unwrap_or_else(wall_clock)),
-            Err((quality, why)) => self.driver.put_failure(tag, quality, &why),
-        }
-    }
-
-    /// The outer error is the connection's, and the inner the server's verdict.
-    async fn write(&mut self, tag: usize, words: &[u64]) -> Result<Result<(), WriteError>, String> {
-        let (node, name) =
-            (self.connection.node(self.driver.tag(tag)).unwrap_or_default(), self.driver.tag_name(tag).to_owned());
-        if self.node_types.get(&tag).copied().flatten().is_none() {
-            let nodes = std::slice::from_ref(&node);
-            let declared = match self.connection.read(nodes, AttributeId::DataType).await?.remove(0).value {
-                Some(Variant::NodeId(id)) => VariantScalarTypeId::try_from(&*id)
-                    .ok()
-                    .filter(|ty| *ty as u32 <= VariantScalarTypeId::DateTime as u32),
-                _ => None,
+            let mut is_login_refused = false;
+            let opened = match self.connection.take() {
+                Some(connection) => Ok(connection),
+                None => {
+                    drivers
+                        .refusing(Connection::open(&self.link, &self.identity, drivers.patience), &mut self.writes)
+                        .await
+                }
             };
-            // A subtype, such as an enum, shows what it is made of only in its value.
-            let found = match declared {
-                None => self
-                    .connection
-                    .read(nodes, AttributeId::Value)
-                    .await?
-                    .remove(0)
-                    .value
-                    .and_then(|value| value.scalar_type_id()),
-                declared => declared,
+            let why = match opened {
+                Ok(connection) => {
+                    self.connection.insert(connection).patience = drivers.patience;
+                    drivers.tell(Driver::came_online).await;
+                    self.serve(drivers).await;
+                    let Some(loss) = self.connection.as_ref().and_then(Connection::loss) else { continue };
+                    if loss.is_garbled && self.quarantine.follow_up() {
+                        self.connection = None;
+                        continue;
+                    }
+                    (failures, login_pause) = (0, LOGIN_PAUSES.start);
+                    loss.why
+                }
+                Err(refusal) => {
+                    is_login_refused = refusal.is_of_login;
+                    refusal.why
+                }
             };
-            self.node_types.insert(tag, found);
+            self.quarantine.suspect(None);
+            drivers
+                .tell(|driver| {
+                    driver.count_error("connection", &why);
+                    driver.went_offline(&why);
+                })
+                .await;
+            OptionFuture::from(self.connection.take().map(Connection::close)).await;
+            failures += 1;
+            let pause = match (is_closing, is_login_refused) {
+                (true, false) => CLOSING_PAUSE,
+                (false, true) => {
+                    let pause = login_pause;
+                    login_pause = (pause * 2).min(LOGIN_PAUSES.end);
+                    pause
+                }
+                _ => back_off(failures, Duration::ZERO),
+            };
+            _ = drivers.refusing(tokio::time::timeout(pause, drivers.outdated()), &mut self.writes).await;
         }
-        let Some(value) = values::encode(self.driver.tag(tag), words, self.node_types[&tag]) else {
-            return Ok(Err(WriteError::OutOfRange(name, "the value does not fit the node's type".into())));
+    }
+
+    /// Returns when the connection is lost or the drivers are done, but not in the middle of a write.
+    async fn serve(&mut self, drivers: &Drivers) {
+        let Some(connection) = &self.connection else { return };
+        let (written, mut to_read_back) = mpsc::channel(1);
+        let reading = async {
+            if let Some(own) = drivers.own.filter(|_| drivers.phase != Phase::ShuttingDown) {
+                let device = drivers.all[own].lock().await.device.clone();
+                let inputs = Inputs::new(connection, &drivers.all[own], device.clone(), &self.quarantine);
+                tokio::join!(
+                    inputs.run(&mut to_read_back),
+                    self.quarantine.keep_trying(&self.link, &self.identity, &device)
+                );
+            }
+            to_read_back.close();
+            pending().await
         };
+        let writing = async {
+            tokio::join!(
+                write_outputs(connection, drivers, &self.bell),
+                write_for_clients(connection, drivers, &mut self.writes, written)
+            )
+        };
+        tokio::select! {
+            _ = writing => {}
+            () = reading => {}
+            () = keep_checking(connection, drivers) => {}
+        }
+    }
+}
+
+async fn keep_checking(connection: &Connection, drivers: &Drivers) {
+    while connection.loss().is_none() {
+        sleep((connection.patience / 2).min(LONGEST_CHECK)).await;
         let start = Instant::now();
-        let status = self.connection.write(node, value).await?;
-        self.driver.count_request(Some(start.elapsed()));
-        if status.is_good() {
-            return Ok(Ok(()));
+        match connection.check().await {
+            Ok(()) => drivers.tell(|driver| driver.count_request(Some(start.elapsed()))).await,
+            Err(why) => connection.lose(why),
         }
-        self.driver.count_error("exception", &format!("a write to {name}: the server says {status}"));
-        let is_about_the_node =
-            [StatusCode::BadNotWritable, StatusCode::BadNodeIdUnknown, StatusCode::BadUserAccessDenied]
-                .contains(&status);
-        Ok(Err(WriteError::Refused {
-            name,
-            why: status.to_string(),
-            modbus: if is_about_the_node { 0x02 } else { 0x04 },
-            opcua: Some(status.bits()),
-        }))
     }
+    pending().await
+}
 
-    async fn write_through(&mut self, request: DeviceWrite, inbox: &Inbox) -> Result<(), String> {
-        let words = match self.driver.admit(&request) {
-            Ok(words) => words,
-            Err(refusal) => {
-                _ = request.reply.send(Err(refusal));
-                return Ok(());
-            }
-        };
-        let verdict = match self.write(request.tag, &words).await {
-            Ok(verdict) => verdict,
-            Err(why) => {
-                _ = request.reply.send(Err(self.driver.unanswered(&why)));
-                return Err(why);
-            }
-        };
-        if verdict.is_ok() {
-            // Read back, not assumed: a server that clamps the value to what it had sends no notification.
-            let node = self.connection.node(self.driver.tag(request.tag)).unwrap_or_default();
-            inbox.values.lock().remove(&request.tag);
-            match self.connection.read(&[node], AttributeId::Value).await {
-                Ok(values) => self.put(request.tag, &values[0]),
-                Err(_) => self.driver.put_value(request.tag, &words, Quality::GOOD, wall_clock()),
-            }
-            self.driver.flush(true).await;
+async fn write_outputs(connection: &Connection, drivers: &Drivers, bell: &Notify) {
+    let mut writer = Writer::new(connection);
+    while connection.loss().is_none() && !drivers.are_done().await {
+        let (mut safe, mut live) = (Vec::new(), Vec::new());
+        for (index, driver) in drivers.all.iter().enumerate() {
+            let mut driver = driver.lock().await;
+            driver.flush(false).await;
+            let due = driver.due();
+            safe.extend(due.safe.map(|due| (due, index)));
+            live.extend(due.live.map(|due| (due, index)));
         }
+        let firsts = [safe.into_iter().min(), live.into_iter().min()].into_iter().flatten();
+        if let Some((_, index)) = firsts.clone().find(|(due, _)| *due <= Instant::now()) {
+            writer.write_outputs(&drivers.all[index], drivers.owed().await).await;
+            // A write that needs no request would otherwise leave no turn to the rest.
+            tokio::task::yield_now().await;
+            continue;
+        }
+        tokio::select! {
+            () = sleep_until(firsts.min().map_or(Instant::now() + IDLE, |(due, _)| due)) => {}
+            () = bell.notified() => {}
+            () = connection.lost() => {}
+            () = drivers.outdated() => {}
+        }
+    }
+}
+
+async fn write_for_clients(
+    connection: &Connection,
+    drivers: &Drivers,
+    writes: &mut mpsc::Receiver<DeviceWrite>,
+    written: mpsc::Sender<Written>,
+) {
+    let Some(own) = drivers.own else { return };
+    let mut writer = Writer::new(connection);
+    loop {
+        let request = tokio::select! {
+            biased;
+            () = connection.lost() => return,
+            () = drivers.outdated() => return,
+            Some(request) = writes.recv() => request,
+        };
+        let verdict = writer.write_through(&request, &drivers.all[own], &written).await;
         _ = request.reply.send(verdict);
-        Ok(())
     }
 }

@@ -2,22 +2,16 @@
 
 use ::opcua::types::{Array, DataValue, Variant, VariantScalarTypeId as Id};
 
-use crate::plant::{Encoding, Tag};
+use crate::plant::{Encoding, Tag, rescale};
 use crate::protocol::opcua::variant;
 use crate::register::Scaling;
-use crate::value::{Number, Quality, Reason, Scalar, Type};
+use crate::value::{Quality, Reason, Scalar, Type};
 
 fn encoding(tag: &Tag) -> (&Type, Option<Scaling>) {
     match &tag.encoding {
         Encoding::Variant { raw, scaling } => (raw, *scaling),
         Encoding::Registers { .. } => unreachable!("an OPC UA device has only OPC UA tags"),
     }
-}
-
-/// Each element of `words` through `convert`, from one element type to the other.
-fn rescale(words: &[u64], from: &Type, to: &Type, convert: impl Fn(f64) -> f64) -> Option<Vec<u64>> {
-    let (from, to) = (from.innermost().scalar()?, to.innermost().scalar()?);
-    words.iter().map(|word| Number::Float(convert(Number::of(from, *word).to_f64())).fit_rounded(to)).collect()
 }
 
 /// The words and their quality; or the bad quality, and why.
@@ -34,6 +28,9 @@ pub fn decode(tag: &Tag, value: &DataValue) -> Result<(Vec<u64>, Quality), (Qual
         _ => Some(words),
     });
     let why = || {
+        if let (Variant::String(text), Type::String(_)) = (variant, raw) {
+            return format!("the server's text, of {} bytes, does not fit {raw}", text.as_ref().len());
+        }
         format!(
             "the server's value, of type {}, does not fit {raw}",
             variant.scalar_type_id().map_or("null".into(), |id| format!("{id:?}"))
@@ -43,13 +40,9 @@ pub fn decode(tag: &Tag, value: &DataValue) -> Result<(Vec<u64>, Quality), (Qual
     Ok((words, if status.is_uncertain() { upstream(Reason::UpstreamUncertain) } else { Quality::GOOD }))
 }
 
-/// The value in the node's own type, where that is known; `None` if it does not fit.
-pub fn encode(tag: &Tag, words: &[u64], node_type: Option<Id>) -> Option<Variant> {
-    let (raw, scaling) = encoding(tag);
-    let variant = match scaling {
-        Some(scaling) => variant::encode(raw, &rescale(words, &tag.part.ty, raw, |value| scaling.raw(value))?),
-        None => variant::encode(raw, words),
-    };
+/// A raw value in the node's own type, where that is known; `None` if it does not fit.
+pub fn encode(tag: &Tag, raw: &[u64], node_type: Option<Id>) -> Option<Variant> {
+    let variant = variant::encode(encoding(tag).0, raw);
     let is_plain = |scalar: &Scalar| scalar.is_numeric() || *scalar == Scalar::Bool;
     let Some(wanted) = Scalar::ALL
         .into_iter()

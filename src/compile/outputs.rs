@@ -1,0 +1,127 @@
+//! What can be known of outputs before they run: which would fight, and which devices feed each.
+
+use std::collections::{HashMap, VecDeque};
+use std::net::{IpAddr, Ipv4Addr};
+
+use super::network::{Network, Work};
+use super::order::Order;
+use crate::config::{Link, ModbusLink};
+use crate::plant::{Device, Kind, OutputIndex, Station, Tag};
+use crate::register::Table;
+use crate::source::diagnostic::Report;
+use crate::value::{NameMap, NameRef};
+
+/// Until the symbols become variables, a tag's `part.id` is the index of its symbol.
+fn symbol_of(tag: &Tag) -> usize {
+    tag.part.id.0 as usize
+}
+
+pub fn list(devices: &[Device]) -> Vec<OutputIndex> {
+    let mut outputs = Vec::new();
+    for (device, tags) in devices.iter().map(|device| &device.tags).enumerate() {
+        let driven = tags.iter().enumerate().filter(|(_, tag)| tag.output.is_some());
+        outputs.extend(driven.map(|(index, tag)| OutputIndex { id: tag.part.id, device, tag: index }));
+    }
+    outputs.sort_by_key(|output| output.id);
+    outputs
+}
+
+/// The same for all spellings of one address.
+fn canonical(device: &Device) -> Station {
+    let address = match &device.link {
+        Link::Modbus(ModbusLink::Tcp { host, port, .. }) => {
+            let ip = if host == "localhost" { Ok(Ipv4Addr::LOCALHOST.into()) } else { host.parse::<IpAddr>() };
+            format!("{} {port}", ip.map_or(host.clone(), |ip| ip.to_canonical().to_string()))
+        }
+        link => link.address().trim_end_matches('/').replace("//localhost:", "//127.0.0.1:"),
+    };
+    Station { address, ..device.station() }
+}
+
+/// Tags that are only read may overlap, but two outputs would fight, under one device's name or under two.
+pub fn report_clashes(network: &Network, devices: &[Device], report: &mut Report) {
+    let stations: Vec<Station> = devices.iter().map(canonical).collect();
+    let mut outputs: Vec<(usize, &Tag)> =
+        list(devices).iter().map(|output| (output.device, &devices[output.device].tags[output.tag])).collect();
+    outputs.sort_by_cached_key(|(device, tag)| {
+        let place: Result<(Table, u32), String> = tag
+            .registers()
+            .map(|(address, _)| (address.table, address.extent(1).start))
+            .ok_or_else(|| tag.at.to_string());
+        (stations[*device].address.clone(), stations[*device].unit, place)
+    });
+    let wire = |tag: &Tag| match network.nodes[network.symbols[symbol_of(tag)].producer?].work {
+        Work::Output { wire, .. } => Some(wire.span),
+        _ => None,
+    };
+    for &[(a, first), (b, second)] in outputs.array_windows() {
+        if stations[a] != stations[b] || !first.overlaps(second) {
+            continue;
+        }
+        let command = |tag: &Tag| {
+            (wire(tag).map(|span| report.text(span)), tag.output.as_ref().map(|output| output.safe.clone()))
+        };
+        // Two that say the same do no harm.
+        let agree = first.reads_as(second) && command(first) == command(second);
+        let [first, second] = [first, second].map(|tag| network.symbols[symbol_of(tag)].span);
+        let message = "two outputs overlap in the device";
+        let complaint = if agree { report.warning(second, message) } else { report.error(second, message) };
+        complaint.also(first, "the other");
+        if a != b {
+            let (first, second) = (&devices[a], &devices[b]);
+            let same = if matches!(first.link, Link::Modbus(_)) { "address and `unit_id`" } else { "`url`" };
+            complaint.help(format!("`{}` and `{}` are one device: they have the same {same}", first.name, second.name));
+        }
+    }
+}
+
+/// Follows every wire, block and shared variable from each device's tags and status to the outputs.
+pub fn find_feeders(network: &Network, order: &Order, devices: &mut [Device]) {
+    let (outputs, symbols) = (list(devices), &network.symbols);
+    if outputs.is_empty() {
+        return;
+    }
+    // Nodes, and after them the shared variables.
+    let mut readers: Vec<Vec<usize>> = vec![Vec::new(); network.nodes.len()];
+    let mut shared = HashMap::new();
+    for (id, node) in network.nodes.iter().enumerate() {
+        for symbol in &node.shares {
+            let vertex = *shared.entry(*symbol).or_insert(readers.len());
+            readers.resize(readers.len().max(vertex + 1), Vec::new());
+            readers[id].push(vertex);
+        }
+    }
+    let by_name: NameMap<usize> =
+        devices.iter().enumerate().map(|(i, device)| (device.name.as_str().into(), i)).collect();
+    let mut direct = Vec::new();
+    for (node, read) in order.reads.iter().enumerate().flat_map(|(node, reads)| reads.iter().map(move |r| (node, r))) {
+        let symbol = &symbols[read.symbol];
+        symbol.producer.iter().chain(shared.get(&read.symbol)).for_each(|source| readers[*source].push(node));
+        if matches!(symbol.kind, Kind::Tag | Kind::Status) {
+            let device = symbols.name(read.symbol).split('.').next().and_then(|name| by_name.get(&NameRef(name)));
+            direct.extend(device.map(|device| (*device, node)));
+        }
+    }
+    // A bit for each of 64 devices at a time.
+    for first in (0..devices.len()).step_by(64) {
+        let (mut fed, mut changed) = (vec![0_u64; readers.len()], VecDeque::new());
+        for &(device, node) in direct.iter().filter(|(device, _)| (first..first + 64).contains(device)) {
+            fed[node] |= 1 << (device - first);
+            changed.push_back(node);
+        }
+        while let Some(source) = changed.pop_front() {
+            for &reader in &readers[source] {
+                if fed[source] & !fed[reader] != 0 {
+                    fed[reader] |= fed[source];
+                    changed.push_back(reader);
+                }
+            }
+        }
+        for index in &outputs {
+            let tag = &mut devices[index.device].tags[index.tag];
+            if let Some((node, output)) = symbols[symbol_of(tag)].producer.zip(tag.output.as_mut()) {
+                output.feeders.extend((0..64).filter(|bit| fed[node] >> bit & 1 == 1).map(|bit| first + bit));
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! Carries the ledger's writes, and clients', to an upstream server.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use ::opcua::core::ResponseMessage;
+use ::opcua::types::{
+    AttributeId, DataValue, NodeId, StatusCode, Variant, VariantScalarTypeId, WriteRequest, WriteValue,
+};
+use tokio::sync::{Mutex, mpsc, oneshot};
+use tokio::time::Instant;
+
+use super::connection::{Connection, Fault, UNEXPECTED, one_each};
+use super::inputs::Written;
+use super::values;
+use crate::runtime::{DeviceWrite, Driver, Outcome, OutputWrite, WriteError, wall_clock};
+use crate::value::Quality;
+
+const DOES_NOT_FIT: &str = "the value does not fit the node's type";
+
+pub struct Writer<'a> {
+    connection: &'a Connection,
+    /// The type that each node takes.
+    types: HashMap<NodeId, VariantScalarTypeId>,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(connection: &'a Connection) -> Self {
+        Self { connection, types: HashMap::new() }
+    }
+
+    /// A node that does not tell is written in its tag's type.
+    async fn learn_types(&mut self, nodes: &[NodeId], patience: Duration) {
+        let declared = |value: Variant| match value {
+            Variant::NodeId(id) => {
+                VariantScalarTypeId::try_from(&*id).ok().filter(|ty| *ty as u32 <= VariantScalarTypeId::DateTime as u32)
+            }
+            _ => None,
+        };
+        // A subtype, such as an enum, shows what it is made of only in its value.
+        for attribute in [AttributeId::DataType, AttributeId::Value] {
+            let unknown: Vec<NodeId> = nodes.iter().filter(|node| !self.types.contains_key(node)).cloned().collect();
+            let Ok(values) = self.connection.read(&unknown, attribute, patience).await else { return };
+            for (node, value) in unknown.into_iter().zip(values).filter_map(|(node, found)| Some((node, found.value?)))
+            {
+                let ty = if attribute == AttributeId::DataType { declared(value) } else { value.scalar_type_id() };
+                self.types.extend(ty.map(|ty| (node, ty)));
+            }
+        }
+    }
+
+    /// The values alone: many servers refuse a write that has a timestamp or a status.
+    async fn send(
+        &mut self,
+        values: Vec<(NodeId, Variant)>,
+        driver: &Mutex<Driver>,
+        patience: Duration,
+    ) -> Result<Vec<StatusCode>, Fault> {
+        let write = |(node, value): &(NodeId, Variant)| WriteValue {
+            node_id: node.clone(),
+            attribute_id: AttributeId::Value as u32,
+            index_range: Default::default(),
+            value: DataValue { value: Some(value.clone()), ..DataValue::null() },
+        };
+        let (nodes_to_write, start) = (Some(values.iter().map(write).collect()), Instant::now());
+        let result =
+            match self.connection.ask(patience, |request_header| WriteRequest { request_header, nodes_to_write }).await
+            {
+                Ok(ResponseMessage::Write(response)) => one_each(response.results, values.len()),
+                other => Err(other.err().unwrap_or(UNEXPECTED)),
+            };
+        let mut driver = driver.lock().await;
+        driver.count_request(result.is_ok().then(|| start.elapsed()));
+        match &result {
+            Err(Fault::Lost) => {}
+            Err(fault) => {
+                let kind = if *fault == Fault::Timeout { "timeout" } else { "exception" };
+                driver.count_error(kind, &format!("a write: {}", self.connection.describe(*fault)));
+            }
+            Ok(statuses) => {
+                for ((node, _), status) in values.iter().zip(statuses).filter(|(_, status)| !status.is_good()) {
+                    driver.count_error("exception", &format!("a write to {node}: the server says {status}"));
+                    // It may have been replaced by one of another type.
+                    self.types.remove(node);
+                }
+            }
+        }
+        result
+    }
+
+    /// Sends the next request that the ledger has for `driver`, of the `owed` ones on the link.
+    pub async fn write_outputs(&mut self, driver: &Mutex<Driver>, owed: usize) {
+        let (writes, patience) = {
+            let driver = driver.lock().await;
+            (driver.take_writes(self.connection.limits.write), driver.patience(owed))
+        };
+        let Some(mut writes) = writes else { return };
+        let nodes: Vec<NodeId> = writes.each().iter().map(|write| self.connection.node(write.target.tag())).collect();
+        self.learn_types(&nodes, patience).await;
+        if self.connection.loss().is_some() {
+            return writes.settle_all(&Outcome::Unsent);
+        }
+        let (mut sent, mut values) = (Vec::<&mut OutputWrite>::new(), Vec::new());
+        for (write, node) in writes.each().iter_mut().zip(nodes) {
+            let encode = |raw: &[u64]| values::encode(write.target.tag(), raw, self.types.get(&node).copied());
+            match encode(&write.value.raw) {
+                None => write.outcome = Outcome::DoesNotFit(DOES_NOT_FIT.into()),
+                value if write.replaces.as_ref().is_some_and(|held| encode(&held.raw) == value) => {
+                    write.outcome = Outcome::Needless
+                }
+                Some(value) => {
+                    let as_held = values::decode(write.target.tag(), &DataValue::value_only(value.clone()));
+                    write.taken_as = as_held.ok().map(|(words, _)| words);
+                    values.push((node, value));
+                    sent.push(write);
+                }
+            }
+        }
+        if sent.is_empty() {
+            return;
+        }
+        let result = self.send(values, driver, patience).await;
+        for (index, write) in sent.into_iter().enumerate() {
+            write.outcome = match result.as_ref().map(|statuses| statuses[index]) {
+                Ok(status) if status.is_good() => Outcome::Confirmed,
+                Ok(status) | Err(&Fault::Status(status)) if !may_have_happened(status) => {
+                    Outcome::Refused(format!("the server says {status}"))
+                }
+                Ok(status) => Outcome::Unanswered(format!("the server says {status}")),
+                Err(Fault::Lost) => Outcome::Interrupted,
+                Err(fault) => Outcome::Unanswered(self.connection.describe(*fault)),
+            };
+        }
+    }
+
+    pub async fn write_through(
+        &mut self,
+        request: &DeviceWrite,
+        driver: &Mutex<Driver>,
+        inputs: &mpsc::Sender<Written>,
+    ) -> Result<(), WriteError> {
+        let (device, name) = {
+            let driver = driver.lock().await;
+            driver.admit(request)?;
+            (driver.device.clone(), driver.tag_name(request.tag).to_owned())
+        };
+        let (tag, patience) = (&device.tags[request.tag], self.connection.patience);
+        let node = self.connection.node(tag);
+        self.learn_types(std::slice::from_ref(&node), patience).await;
+        let value = tag.device_value(&driver.lock().await.admit(request)?);
+        let encoded = value
+            .and_then(|value| Some((values::encode(tag, &value.raw, self.types.get(&node).copied())?, value.words)));
+        let (variant, words) = encoded.ok_or_else(|| WriteError::OutOfRange(name.clone(), DOES_NOT_FIT.into()))?;
+        let status = match self.send(vec![(node, variant)], driver, patience).await {
+            Ok(statuses) => statuses[0],
+            Err(Fault::Status(status)) => status,
+            Err(fault) => return Err(WriteError::Unanswered(device.name.clone(), self.connection.describe(fault))),
+        };
+        if !status.is_good() {
+            let of_the_node =
+                [StatusCode::BadNotWritable, StatusCode::BadNodeIdUnknown, StatusCode::BadUserAccessDenied];
+            let modbus = if of_the_node.contains(&status) { 0x02 } else { 0x04 };
+            return Err(WriteError::Refused { name, why: status.to_string(), modbus, opcua: Some(status.bits()) });
+        }
+        let (shown, showing) = oneshot::channel();
+        _ = inputs.try_send(Written { tag: request.tag, shown });
+        let is_read_back = tokio::select! {
+            shown = showing => shown.is_ok(),
+            () = self.connection.lost() => false,
+        };
+        if !is_read_back {
+            driver.lock().await.publish_written(request.tag, &words, Quality::GOOD, wall_clock()).await;
+        }
+        Ok(())
+    }
+}
+
+/// The server may have passed the write on before it failed.
+fn may_have_happened(status: StatusCode) -> bool {
+    !status.is_bad()
+        || [StatusCode::BadTimeout, StatusCode::BadCommunicationError, StatusCode::BadUnknownResponse].contains(&status)
+}
