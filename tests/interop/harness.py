@@ -94,6 +94,10 @@ class Gateway:
     def connection(self):
         return http.client.HTTPConnection(self.host, self.ports["http"], timeout=PATIENCE)
 
+    def is_listening(self):
+        with socket.socket() as probe:
+            return probe.connect_ex((self.host, self.ports["http"])) == 0
+
     def request(self, method, path, body=None, headers=None):
         """The status, the body (parsed if it is JSON) and the headers."""
         connection = self.connection()
@@ -120,6 +124,26 @@ class Gateway:
 
     def quality(self, name):
         return self.variable(name)["quality"]
+
+    def becomes(self, name, quality):
+        wait_for(lambda: self.quality(name) == quality, f"{name} to be {quality}")
+
+    def shows(self, name, value, quality="good"):
+        wanted = {"value": value, "quality": quality}
+        wait_for(lambda: wanted.items() <= self.variable(name).items(), f"{name} to be {value} and {quality}")
+
+    def report(self):
+        """Of the first device."""
+        return self.get("/api/v1/devices")["devices"][0]
+
+    def post(self, path):
+        status, body, _ = self.request("POST", f"/api/v1/{path}")
+        assert status == 200, body
+        return body
+
+    def reload(self, config):
+        self.config.write_text(config)
+        return self.post("reload")
 
     def put(self, name, value):
         return self.request("PUT", f"/api/v1/variables/{name}", {"value": value})[0]

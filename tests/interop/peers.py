@@ -12,10 +12,11 @@ import tty
 from collections import defaultdict
 from dataclasses import dataclass
 
-from harness import PATIENCE, fresh_host
+from harness import PATIENCE, fresh_host, wait_for
 from pymodbus.framer import FramerRTU
 
 PORT = 1502
+HANG_UP = object()
 
 
 def rtu(unit, pdu):
@@ -102,23 +103,36 @@ class Request:
 
 class Scripted:
     """Answers like a device with 65,536 registers. `tamper(request, pdu, frame)` may return the pieces to send
-    instead: bytes, and between them seconds to let pass or events to wait for."""
+    instead: bytes, and between them seconds to let pass, events to wait for, or `HANG_UP`. A request for which
+    `ignores(request)` is true is not carried out or answered; `refuses(request)` may give an exception code."""
 
     def __init__(self, framing="tcp", terminal=None):
         self.host, self.framing, self.terminal = fresh_host(), framing, terminal
         self.registers = defaultdict(int)
         self.requests, self.connected, self.sockets = [], [], []
         self.tamper = None
+        self.ignores = self.refuses = lambda request: None
         self.listener = None
 
-    def config(self, tags, extra="", name="d", timeout="200ms"):
+    def config(self, tags, extra="", name="d", timeout="200ms", poll="20ms"):
         """An entry of `devices:`."""
         protocol = "modbus_tcp" if self.framing == "tcp" else "modbus_rtu_over_tcp"
         link = "modbus_rtu, serial: bus" if self.terminal else f"{protocol}, host: {self.host}, port: {PORT}"
-        return f"  {name}: {{protocol: {link}, poll: 20ms, timeout: {timeout}, tags: {{{tags}}}, {extra}}}\n"
+        return f"  {name}: {{protocol: {link}, poll: {poll}, timeout: {timeout}, tags: {{{tags}}}, {extra}}}\n"
 
     def writes(self):
         return [r for r in list(self.requests) if r.function in (5, 6, 15, 16, 22)]
+
+    def reads(self):
+        return [r for r in list(self.requests) if r.function <= 4]
+
+    def written(self, address):
+        """The values that function 6 has brought to one register."""
+        return [r.count for r in self.writes() if (r.function, r.address) == (6, address)]
+
+    def polled(self, count=10):
+        target = len(self.requests) + count
+        wait_for(lambda: len(self.requests) >= target, "more requests")
 
     def start(self):
         if self.terminal:
@@ -148,9 +162,9 @@ class Scripted:
             client, _ = listener.accept()
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self.sockets.append(client)
-            self._spawn(self._serve, lambda client=client: client.recv(512), client.sendall)
+            self._spawn(self._serve, lambda client=client: client.recv(512), client.sendall, client.close)
 
-    def _serve(self, receive, send):
+    def _serve(self, receive, send, close=None):
         self.connected.append(time.monotonic())
         number, data = len(self.connected), b""
         while piece := receive():
@@ -166,11 +180,16 @@ class Scripted:
                         return raw[:4] + struct.pack(">HB", len(reply) + 1, unit) + reply
                     return rtu(unit, reply)
 
-                reply = self._perform(request, pdu)
+                if self.ignores(request):
+                    continue
+                code = self.refuses(request)
+                reply = bytes([request.function | 0x80, code]) if code else self._perform(request, pdu)
                 pieces = self.tamper(request, reply, frame) if self.tamper else None
                 for piece in [frame(reply)] if pieces is None else pieces:
                     if isinstance(piece, bytes):
                         send(piece)
+                    elif piece is HANG_UP:
+                        return close()
                     elif isinstance(piece, float):
                         time.sleep(piece)
                     else:

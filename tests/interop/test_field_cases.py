@@ -17,19 +17,6 @@ X = "variables: {x: {type: UINT, init: 1, writable: true}}\n"
 MIX_UP = "blocks: {mixed: {type: SR, inputs: {S1: d.a <> 11 OR d.b <> 22}}}\n"
 
 
-def polled(device, count=10):
-    target = len(device.requests) + count
-    wait_for(lambda: len(device.requests) >= target, "more requests")
-
-
-def becomes(gateway, name, quality):
-    wait_for(lambda: gateway.quality(name) == quality, f"{name} to be {quality}")
-
-
-def report(gateway):
-    return gateway.get("/api/v1/devices")["devices"][0]
-
-
 @pytest.fixture
 def on_a_line(scripted, tmp_path):
     device = scripted("rtu", Terminal(tmp_path / "bus"))
@@ -42,7 +29,7 @@ def test_a_late_tcp_reply_is_dropped_and_the_next_poll_works(run, scripted):
     device.registers.update({0: 11, 100: 22})
     device.tamper = lambda request, pdu, frame: [0.3, frame(pdu)] if len(device.requests) == 3 else None
     gateway = run(f"cycle: 1ms\n{MIX_UP}devices:\n" + device.config(A_AND_B, "retries: 0"))
-    polled(device, 20)
+    device.polled(20)
     assert (gateway.value("mixed.Q1"), gateway.quality("mixed.Q1"), len(device.connected)) == (False, "good", 1)
     assert gateway.metric('gateway_device_errors_total{device="d",kind="timeout"}') >= 1
 
@@ -53,7 +40,7 @@ def test_a_late_rtu_reply_is_never_taken_for_another(run, on_a_line, delay, retr
     device, serial = on_a_line
     device.tamper = lambda request, pdu, frame: [delay if len(device.requests) == 3 else 0.02, frame(pdu)]
     gateway = run(f"{serial()}{MIX_UP}devices:\n" + device.start().config(A_AND_B, f"retries: {retries}"))
-    polled(device, 20)
+    device.polled(20)
     assert (gateway.value("mixed.Q1"), gateway.quality("mixed.Q1")) == (False, "good")
 
 
@@ -72,12 +59,12 @@ def test_a_wrong_reply_is_rejected_and_counted(run, scripted, spoil, complaint, 
     device = scripted().start()
     device.tamper = lambda request, pdu, frame: [spoil(pdu, frame)]
     gateway = run("devices:\n" + device.config(A))
-    wait_for(lambda: report(gateway)["state"] == "offline")
-    assert complaint in report(gateway)["last_error"]
+    wait_for(lambda: gateway.report()["state"] == "offline")
+    assert complaint in gateway.report()["last_error"]
     assert gateway.quality("d.a") == "bad"
     assert gateway.metric('gateway_device_errors_total{device="d",kind="bad_reply"}') >= 1
     if workaround:
-        becomes(run("devices:\n" + device.config(A, f"workarounds: {{{workaround}: true}}")), "d.a", "good")
+        run("devices:\n" + device.config(A, f"workarounds: {{{workaround}: true}}")).becomes("d.a", "good")
 
 
 def test_ten_units_share_one_connection_and_a_dead_one_costs_the_others_little(run, scripted):
@@ -88,28 +75,28 @@ def test_ten_units_share_one_connection_and_a_dead_one_costs_the_others_little(r
     assert [u for u in units if gateway.quality(f"u{u}.a") == "bad"] == [3]
     assert sum(r.unit == 3 for r in list(device.requests)) < 15
     device.tamper = None
-    becomes(gateway, "u3.a", "good")
+    gateway.becomes("u3.a", "good")
     assert len(device.connected) == 1
 
 
 def test_a_silent_link_is_replaced_and_never_delays_a_scan(run, scripted):
     device = scripted().start()
     gateway = run("devices:\n" + device.config(A) + device.config(A, "unit_id: 2", "e"))
-    becomes(gateway, "d.a", "good")
+    gateway.becomes("d.a", "good")
     device.tamper = lambda request, pdu, frame: [] if request.connection == 1 else None
     wait_for(lambda: gateway.logged("offline") and len(device.connected) == 2)
-    becomes(gateway, "d.a", "good")
+    gateway.becomes("d.a", "good")
     device.tamper = lambda *_: []
     stuck = run("devices:\n" + device.config(A, timeout="1h"))
     stuck.scans(20)
-    assert report(stuck)["state"] == "connecting"
+    assert stuck.report()["state"] == "connecting"
     assert stuck.stop() == 0
 
 
 def test_pauses_follow_each_connect_and_each_request(run, scripted):
     device = scripted().start()
     run("devices:\n" + device.config(A_AND_B, "workarounds: {connect_delay: 400ms, request_delay: 50ms}"))
-    polled(device, 4)
+    device.polled(4)
     device.sockets[0].shutdown(2)
     wait_for(lambda: sum(r.connection == 2 for r in list(device.requests)) > 3)
     for number, connected in enumerate(device.connected[:2], 1):
@@ -122,9 +109,9 @@ def test_a_refused_address_splits_a_merged_read_once(run, scripted):
     device = scripted().start()
     device.tamper = lambda r, pdu, frame: [frame(b"\x83\2")] if r.address <= 5 < r.address + r.count else None
     gateway = run("devices:\n" + device.config(", ".join(f"t{i}: {{at: 'hr:{i}', type: INT}}" for i in range(8))))
-    polled(device, 40)
+    device.polled(40)
     assert [i for i in range(8) if gateway.quality(f"d.t{i}") == "bad"] == [5]
-    assert list(report(gateway)["bad_tags"]) == ["d.t5"]
+    assert list(gateway.report()["bad_tags"]) == ["d.t5"]
     assert len(gateway.logged("the tag is bad")) == len(gateway.logged("d.t5")) == 1
     assert sum(r.count == 8 for r in device.requests) == 1
 
@@ -133,7 +120,7 @@ def test_a_read_that_is_never_answered_does_not_take_the_others_down(run, script
     device = scripted().start()
     device.tamper = lambda request, pdu, frame: [] if request.address == 0 else None
     gateway = run("devices:\n" + device.config(A_AND_B, timeout="50ms"))
-    polled(device, 80)
+    device.polled(80)
     assert (gateway.quality("d.a"), gateway.quality("d.b"), len(gateway.logged("is offline"))) == ("bad", "good", 1)
 
 
@@ -142,7 +129,7 @@ def test_small_reads_are_merged_but_never_through_a_value(run, scripted):
     tags = "".join(f"t{i}: {{at: 'hr:{3 * i}', type: REAL}}, " for i in range(100))
     tags += "far: {at: 'hr:302', type: INT}, long: {at: 'ir:0', type: 'ARRAY[1..60] OF DINT'}"
     run("devices:\n" + device.config(tags, "max_gap: 2, max_read: 115"))
-    polled(device)
+    device.polled()
     expected = {(3, 0, 113), (3, 114, 113), (3, 228, 71), (3, 302, 1), (4, 0, 114), (4, 114, 6)}
     assert {(r.function, r.address, r.count) for r in list(device.requests)} == expected
 
@@ -174,12 +161,12 @@ def test_a_write_that_timed_out_is_never_sent_later(run, scripted):
     gateway = run("devices:\n" + device.config("a: {at: 'hr:0', type: INT, writable: true}"))
     assert gateway.put("d.a", 1) == 504
     device.start()
-    becomes(gateway, "d.a", "good")
+    gateway.becomes("d.a", "good")
     device.tamper = lambda request, pdu, frame: [] if request.function == 6 else None
     with ThreadPoolExecutor(8) as pool:
         assert set(pool.map(lambda value: gateway.put("d.a", value), range(2, 10))) == {504}
     sent = [r.count for r in device.writes()]
-    polled(device)
+    device.polled()
     assert [r.count for r in device.writes()] == sent
     assert 1 not in sent
     assert len(set(sent)) == len(sent) < 8
@@ -196,11 +183,11 @@ def test_outputs_are_written_on_change_after_a_restart_and_periodically_if_asked
     gateway.set("x", 2)
     wait_for(lambda: written(5) == [1, 2])
     device.stop()
-    becomes(gateway, "d.out", "bad")
+    gateway.becomes("d.out", "bad")
     device.registers.clear()
     device.start()
     wait_for(lambda: written(5) == [1, 2, 2])
-    becomes(gateway, "d.out", "good")
+    gateway.becomes("d.out", "good")
     assert gateway.stop() == 0
     assert (device.registers[5], device.registers[9]) == (99, 1)
 
@@ -252,21 +239,21 @@ def test_a_reply_is_found_in_pieces_among_noise_and_other_traffic(run, on_a_line
     noise = b"\xff\x01\x03" + rtu(2, b"\x03\x08" + rtu(1, "03 02 0063") + b"\0")
     device.tamper = lambda request, pdu, frame: [noise, 0.005, frame(pdu)[:3], 0.02, frame(pdu)[3:], b"\0"]
     gateway = run(f"{serial()}{MIX_UP}devices:\n" + device.start().config(A_AND_B, timeout="2s"))
-    polled(device)
-    assert (gateway.value("mixed.Q1"), gateway.quality("mixed.Q1"), report(gateway)["errors"]) == (False, "good", 0)
+    device.polled()
+    assert (gateway.value("mixed.Q1"), gateway.quality("mixed.Q1"), gateway.report()["errors"]) == (False, "good", 0)
 
 
 def test_an_adapter_that_is_unplugged_is_opened_again(run, on_a_line):
     device, serial = on_a_line
     gateway = run(f"{serial()}devices:\n" + device.start().config(A))
-    becomes(gateway, "d.a", "good")
+    gateway.becomes("d.a", "good")
     device.terminal.unplug()
-    becomes(gateway, "d.a", "bad")
-    wait_for(lambda: "cannot open" in report(gateway)["last_error"])
-    assert report(gateway)["errors"] < 10
+    gateway.becomes("d.a", "bad")
+    wait_for(lambda: "cannot open" in gateway.report()["last_error"])
+    assert gateway.report()["errors"] < 10
     device.terminal.plug()
     device.start()
-    becomes(gateway, "d.a", "good")
+    gateway.becomes("d.a", "good")
 
 
 def test_an_absent_device_is_logged_once_and_leaks_nothing(run, scripted):
@@ -274,10 +261,10 @@ def test_an_absent_device_is_logged_once_and_leaks_nothing(run, scripted):
     gateway = run("opcua: false\ndevices:\n" + device.config(A))
     descriptors = lambda: len(os.listdir(f"/proc/{gateway.process.pid}/fd"))
     before = descriptors()
-    wait_for(lambda: report(gateway)["errors"] >= 4)
+    wait_for(lambda: gateway.report()["errors"] >= 4)
     wait_for(lambda: descriptors() <= before)
     assert len(gateway.logged("offline")) == 1
-    assert "refused" in report(gateway)["last_error"]
+    assert "refused" in gateway.report()["last_error"]
     device.start()
     wait_for(lambda: gateway.value("d.status.online"))
 
@@ -294,7 +281,29 @@ text,40004.2L,String,RO,20,,,,,,,,"""
         run("devices:\n" + device.config("", f"tags_file: {setting}"), files={"tags.csv": rows})
         for setting in ["tags.csv", "{path: tags.csv, writable: true}"]
     )
-    becomes(plain, "d.linear", "good")
+    plain.becomes("d.linear", "good")
     assert [plain.value(f"d.{name}") for name in ["linear", "clamped", "root", "text"]] == [15, -20, 5, "Hi"]
     assert (plain.put("d.linear", 20), opened.put("d.clamped", 20), opened.put("d.linear", 20)) == (403, 403, 200)
     assert device.registers[0] == 200
+
+
+@pytest.mark.parametrize("retries", [0, 1])
+def test_one_lost_rtu_frame_holds_the_line_once(run, on_a_line, retries):
+    device, serial = on_a_line
+    device.ignores = lambda request: len(device.requests) == 5
+    gateway = run(f"{serial()}{MIX_UP}devices:\n" + device.start().config(A_AND_B, f"retries: {retries}", timeout="2s"))
+    wait_for(lambda: len(device.requests) > 25)
+    pauses = [later.time - earlier.time for earlier, later in itertools.pairwise(device.requests[:25])]
+    assert [pause // 2 for pause in pauses if pause > 1] == [1]
+    assert (gateway.value("mixed.Q1"), gateway.quality("mixed.Q1")) == (False, "good")
+
+
+@pytest.mark.parametrize("delays", [[0.3], [0.5], [0.45, 0.01, 0.01, 0.01, 0.01], [0.25, 0.39, 0.01, 0.33, 0.15]])
+def test_an_rtu_device_that_keeps_answering_late_never_has_its_replies_mixed_up(run, on_a_line, delays):
+    device, serial = on_a_line
+    turns = itertools.chain([0.0] * 4, delays * (10 // len(delays)), itertools.repeat(0.0))
+    device.tamper = lambda request, pdu, frame: [next(turns), frame(pdu)]
+    gateway = run(f"{serial()}{MIX_UP}devices:\n" + device.start().config(A_AND_B))
+    wait_for(lambda: len(device.requests) > 30)
+    gateway.becomes("mixed.Q1", "good")
+    assert gateway.value("mixed.Q1") is False

@@ -198,3 +198,37 @@ def test_the_serial_server_does_not_answer_its_own_echo(run, tmp_path):
     line.write(write := rtu(5, "06 0000 0007"))
     line.write(line.read(len(write)) + READ)
     assert line.read(len(SEVEN)) == SEVEN
+
+
+def slow_server(run, tmp_path):
+    """At 50 baud an echo has two seconds to come, so a busy machine does not make one late."""
+    line = Terminal(tmp_path / "bus")
+    gateway = run(SERVER.format(path=line.link, echo="false, baud: 50"))
+    wait_for(lambda: gateway.logged("is on the line"))
+    return line, gateway
+
+
+def test_an_echo_that_nobody_configured_is_not_answered_either(run, tmp_path):
+    line, gateway = slow_server(run, tmp_path)
+    write, many = rtu(5, "06 0000 0007"), rtu(5, "10 0000 0001 02 0007")
+    for request, reply in [(write, write), (many, rtu(5, "10 0000 0001")), (write, write), (READ, SEVEN)]:
+        line.write(request)
+        assert line.read(len(reply)) == reply
+        line.write(reply)
+    assert gateway.metric('gateway_server_requests_total{server="modbus_rtu"}') == 4
+
+
+def test_a_master_may_repeat_a_write_at_once_on_a_line_with_no_echo(run, tmp_path):
+    line, _ = slow_server(run, tmp_path)
+    write = rtu(5, "06 0000 0007")
+    for request, reply in [(READ, SEVEN), (write, write), (write, write)]:
+        line.write(request)
+        assert line.read(len(reply)) == reply
+
+
+def test_a_master_that_only_ever_repeats_one_write_is_soon_told_from_an_echo(run, tmp_path):
+    line, _ = slow_server(run, tmp_path)
+    write = rtu(5, "06 0000 0007")
+    for count in [1, 2, 2, 2, 1, 1]:
+        line.write(write * count)
+        assert line.read(len(write)) == write

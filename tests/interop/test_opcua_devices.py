@@ -1,16 +1,15 @@
 """The OPC UA client, against asyncua servers."""
 
 import asyncio
-import contextlib
 import signal
 import subprocess
 from datetime import UTC, datetime
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.common.callback import CallbackType
 from harness import BINARY, fresh_host, wait_for
+from upstream import URI, config, until, upstream
 
-URI = "urn:line"
 TAGS = f"""
     tags:
       speed: {{at: "nsu={URI};s=Speed", type: REAL}}
@@ -22,46 +21,10 @@ variables: {{double: {{type: REAL, from: line.speed * 2.0}}}}
 """
 
 
-def config(host, tags=TAGS):
-    return (
-        f"devices:\n  line:\n    protocol: opcua\n    url: opc.tcp://{host}:4841\n    poll: 20ms\n    timeout: 2s{tags}"
-    )
-
-
-async def until(condition):
-    await asyncio.to_thread(wait_for, condition)
-
-
-@contextlib.asynccontextmanager
-async def upstream(host, other_namespaces=0):
-    """A server, and a way to add variables to it. It advertises an address where nothing listens."""
-    server = Server()
-    await server.init()
-    server.set_endpoint("opc.tcp://127.0.0.1:1")
-    server.socket_address = (host, 4841)
-    server.set_match_discovery_endpoint_url(False)
-    server.set_match_discovery_client_ip(False)
-    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-    for number in range(other_namespaces):
-        await server.register_namespace(f"urn:other{number}")
-    index = await server.register_namespace(URI)
-    server.made = {}
-
-    async def add(name, value, kind, writable=False):
-        server.made[name] = node = await server.nodes.objects.add_variable(ua.NodeId(name, index), name, value, kind)
-        await node.set_writable(writable)
-
-    await add("Speed", 1.5, ua.VariantType.Double)
-    await add("Target", 0, ua.VariantType.Byte, True)
-    await add("Out", 0.0, ua.VariantType.Double, True)
-    async with server:
-        yield server, add
-
-
 async def test_status_and_source_time_carry_through_the_logic(run):
     host = fresh_host()
     async with upstream(host) as (server, _):
-        gateway = await asyncio.to_thread(run, config(host))
+        gateway = await asyncio.to_thread(run, config(host, TAGS))
         await until(lambda: gateway.value("double") == 3)
         then = datetime(2020, 2, 2, tzinfo=UTC)
         for status, quality in [
@@ -81,7 +44,7 @@ async def test_status_and_source_time_carry_through_the_logic(run):
 
 async def test_a_restart_with_other_namespaces_and_late_nodes_is_followed(run):
     host = fresh_host()
-    gateway = run(config(host))
+    gateway = run(config(host, TAGS))
     for other_namespaces in [0, 3]:
         async with upstream(host, other_namespaces) as (server, add):
             await until(lambda: gateway.quality("double") == gateway.quality("line.out") == "good")
@@ -101,7 +64,7 @@ async def test_a_write_is_the_value_alone_in_the_nodes_own_type(run):
             CallbackType.PreWrite,
             lambda event, _: event.is_external and writes.extend(event.request_params.NodesToWrite),
         )
-        gateway = await asyncio.to_thread(run, config(host))
+        gateway = await asyncio.to_thread(run, config(host, TAGS))
         await until(lambda: gateway.quality("line.target") == "good")
         put = lambda name, value: asyncio.to_thread(gateway.put, name, value)
         assert [await put("line.target", 10), await put("line.target", 200), await put("line.locked", 1)] == [
