@@ -12,6 +12,7 @@ pub mod ports;
 mod program;
 mod pulses;
 mod scan;
+mod watchdog;
 
 pub use control::{Control, Event, Fault, Request, Start};
 pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};

@@ -1,10 +1,10 @@
 //! A program with its memory.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::ports::Ports;
 use super::pulses::Pulses;
+use super::watchdog::Watchdog;
 use super::{Clock, Control, Cpu, Fault, Force, Instruction, Memory, Program};
 use crate::value::{Quality, Slot, Time};
 
@@ -112,7 +112,7 @@ impl Engine {
 
 fn run(program: &Program, index: usize, cpu: &mut Cpu, forces: &mut [Force]) -> Result<(), Fault> {
     let task = &program.tasks[index];
-    let (mut next, mut turns, mut looping_since) = (0, 0_u32, None);
+    let (mut next, mut turns, mut watchdog) = (0, 0_u32, None);
     while let Some(instruction) = task.code.get(next) {
         next += 1;
         match *instruction {
@@ -147,7 +147,7 @@ fn run(program: &Program, index: usize, cpu: &mut Cpu, forces: &mut [Force]) -> 
             Instruction::Repeat { target, place } => {
                 (next, turns) = (target as usize, turns.wrapping_add(1));
                 if turns % TURNS_A_LOOK == 0
-                    && looping_since.get_or_insert_with(Instant::now).elapsed() > program.watchdog.to_duration()
+                    && watchdog.get_or_insert_with(Watchdog::start).has_run_for(program.watchdog.to_duration())
                 {
                     return Err(Fault { reason: None, place: program.places[place as usize].clone() });
                 }

@@ -15,6 +15,8 @@ use crate::value::{SECOND, Time};
 
 /// The least time between two restarts that the logic asks for itself.
 const RESTART_GAP: Time = Time(SECOND);
+/// A task is long overdue after its own period, or after this.
+const LONGEST_WAIT: Time = Time(SECOND);
 const STOP_CODE: u8 = 6;
 
 pub struct Logic {
@@ -23,6 +25,8 @@ pub struct Logic {
     phase: Phase,
     /// For each task, when it is next to run.
     due: Vec<Option<Time>>,
+    /// For each task, how many others have run since it fell due.
+    passed_over: Vec<usize>,
     /// How long the logic has stood still. Its own clock leaves that out, so timers resume.
     paused: Time,
     fault: Option<Fault>,
@@ -72,6 +76,7 @@ impl Logic {
             plant,
             engine,
             phase,
+            passed_over: vec![0; due.len()],
             due,
             paused: Time::ZERO,
             fault: None,
@@ -149,10 +154,23 @@ impl Logic {
     /// A hurried scan stands for the task's next, so that there are no more than there would have been.
     fn next_scan(&mut self, now: Time) -> Option<(usize, Time)> {
         let Some(task) = self.hurried.pop() else {
-            return self.due.iter().enumerate().find_map(|(task, due)| Some((task, due.filter(|due| *due <= now)?)));
+            return self.next_in_turn(now);
         };
         let (due, period) = (self.due[task]?, self.plant.program.tasks[task].period);
         Some((task, if due > now.plus(period) { due.since(period) } else { due }))
+    }
+
+    /// By priority, unless tasks have been passed over for long: then the one that has waited longest.
+    fn next_in_turn(&mut self, now: Time) -> Option<(usize, Time)> {
+        let tasks = &self.plant.program.tasks;
+        let ready = self.due.iter().enumerate().filter_map(|(task, due)| Some((task, due.filter(|due| *due <= now)?)));
+        let is_starving = |(task, due): &(usize, Time)| {
+            self.passed_over[*task] >= tasks.len() && now.since(*due) >= tasks[*task].period.min(LONGEST_WAIT)
+        };
+        let next = ready.clone().filter(is_starving).min_by_key(|(_, due)| *due).or(ready.clone().next())?;
+        ready.for_each(|(task, _)| self.passed_over[task] += 1);
+        self.passed_over[next.0] = 0;
+        Some(next)
     }
 
     /// When [`Logic::step`] next has something to do.
@@ -244,6 +262,9 @@ impl Logic {
                 self.release_all();
             }
             self.engine.change(|memory| self.plant.reset(memory, start));
+            self.engine.ports().close_all();
+        } else {
+            self.engine.ports().resume(&self.plant.program.hardware);
         }
         self.engine.forget_pulses();
         self.begin(Event::Start, start as u8, now);
@@ -265,7 +286,10 @@ impl Logic {
         self.phase = phase;
         self.hurried.clear();
         if matches!(phase, Phase::Halted { .. }) {
-            self.engine.ports().close_all();
+            self.engine.ports().suspend();
+        }
+        if matches!(phase, Phase::Event { .. }) {
+            self.engine.ports().begin_event();
         }
         for (due, task) in self.due.iter_mut().zip(&self.plant.program.tasks) {
             *due = match phase {

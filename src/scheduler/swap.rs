@@ -39,6 +39,7 @@ impl Logic {
         std::mem::swap(&mut self.engine, &mut swap.engine);
         let (old_tasks, old_due) = (&swap.plant.program.tasks, std::mem::take(&mut self.due));
         self.hurried.clear();
+        self.passed_over = vec![0; self.plant.program.tasks.len()];
         for task in &self.plant.program.tasks {
             let same = old_tasks.iter().position(|old| old.name.eq_ignore_ascii_case(&task.name));
             let due = same.and_then(|same| old_due[same]).map_or(now, |due| due.min(now.plus(task.period)));

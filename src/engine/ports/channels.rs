@@ -22,6 +22,8 @@ pub struct Lines {
     pub count: Option<i32>,
     /// The block that drives the output.
     pub owner: Option<Slot>,
+    /// What the output was doing when the logic stopped.
+    suspended: Option<Generator>,
     /// Whoever runs the output, to be told of a change.
     pub timer: Option<std::thread::Thread>,
 }
@@ -47,7 +49,7 @@ impl Lines {
     }
 
     fn switch_off(&mut self) {
-        self.owner = None;
+        (self.owner, self.suspended) = (None, None);
         self.generator.switch_off();
         self.timer.iter().for_each(std::thread::Thread::unpark);
     }
@@ -99,6 +101,22 @@ impl Channels {
                     channel.lines.lock().note_edge(direction, !before);
                 }
             }
+        }
+    }
+
+    /// Switches the counters and the outputs off, but remembers what the outputs had yet to do.
+    pub fn suspend(&self) {
+        for mut lines in self.0.values().map(|channel| channel.lines.lock()) {
+            let (owner, rest) = (lines.owner, lines.generator.rest());
+            lines.switch_off();
+            (lines.owner, lines.suspended, lines.count) = (owner, Some(rest), None);
+        }
+    }
+
+    pub fn resume(&self) {
+        for mut lines in self.0.values().map(|channel| channel.lines.lock()) {
+            lines.suspended.take().into_iter().for_each(|rest| lines.generator.take_up(rest));
+            lines.timer.iter().for_each(std::thread::Thread::unpark);
         }
     }
 

@@ -51,6 +51,22 @@ impl Generator {
         (self.tick, self.error) = (None, None);
     }
 
+    /// The pulses that it has yet to begin.
+    pub fn rest(&self) -> Generator {
+        Generator {
+            tick: self.tick,
+            records: self.records.clone(),
+            wave: self.wave,
+            error: self.error,
+            ..Generator::default()
+        }
+    }
+
+    pub fn take_up(&mut self, rest: Generator) {
+        (self.tick, self.wave, self.error) = (rest.tick, rest.wave, rest.error);
+        self.records.extend(rest.records);
+    }
+
     /// Ends the pulses, and stays on.
     pub fn clear(&mut self) {
         self.records.clear();

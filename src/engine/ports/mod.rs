@@ -58,6 +58,14 @@ struct Socket {
     /// The block that opened it.
     owner: Slot,
     end: End,
+    address: SocketAddress,
+    /// A stop closed it while it was working.
+    is_suspended: bool,
+}
+
+enum SocketAddress {
+    Tcp(String, u16),
+    Udp(Option<Ipv4Addr>, u16),
 }
 
 pub struct SerialPort {
@@ -82,6 +90,8 @@ pub struct Ports {
     pub serial: BTreeMap<u8, SerialPort>,
     pub channels: Channels,
     lookups: Vec<Lookup>,
+    /// The blocks that have run since a start, stop or error began.
+    met_in_event: Vec<Slot>,
 }
 
 /// Why a socket could not be opened.
@@ -99,6 +109,7 @@ impl Default for Ports {
             serial: BTreeMap::new(),
             channels: Channels::default(),
             lookups: Vec::new(),
+            met_in_event: Vec::new(),
         }
     }
 }
@@ -116,12 +127,17 @@ impl Ports {
             return Err(Refusal::NoneFree);
         }
         let (is_udp, end) = (matches!(endpoint, Endpoint::Udp(..)), End::new(limits::PORT_QUEUE_BYTES));
+        let address = match endpoint {
+            Endpoint::Tcp(host, port) => SocketAddress::Tcp(host.to_owned(), port),
+            Endpoint::Udp(host, port) => SocketAddress::Udp(host, port),
+            _ => return Err(Refusal::ByTheSystem),
+        };
         if !self.world.open(endpoint, &end.0) {
             return Err(Refusal::ByTheSystem);
         }
         let mut ids = (self.last_id + 1..=0x7FFF).chain(1..);
         self.last_id = ids.find(|id| self.sockets.iter().all(|socket| socket.id != *id)).unwrap_or(1);
-        self.sockets.push(Socket { id: self.last_id, is_udp, owner, end });
+        self.sockets.push(Socket { id: self.last_id, is_udp, owner, end, address, is_suspended: false });
         Ok(self.last_id)
     }
 
@@ -164,11 +180,50 @@ impl Ports {
         &lookup.answer
     }
 
+    /// Closes everything while the logic stands still, but remembers what a hot start must open again.
+    pub fn suspend(&mut self) {
+        for socket in &mut self.sockets {
+            socket.is_suspended = matches!(socket.end.0.lock().status, Status::Opening | Status::Open);
+            socket.end = End::ended();
+        }
+        self.serial.values_mut().for_each(|port| port.end = End::ended());
+        self.channels.suspend();
+    }
+
+    /// Sockets keep their ids. What cannot be opened is to its blocks as if it had failed.
+    pub fn resume(&mut self, hardware: &Hardware) {
+        let mut open = |endpoint: Endpoint| {
+            Some(End::new(limits::PORT_QUEUE_BYTES)).filter(|end| self.world.open(endpoint, &end.0))
+        };
+        self.sockets.retain_mut(|socket| {
+            let endpoint = match &socket.address {
+                SocketAddress::Tcp(host, port) => Endpoint::Tcp(host, *port),
+                SocketAddress::Udp(host, port) => Endpoint::Udp(*host, *port),
+            };
+            std::mem::take(&mut socket.is_suspended) && open(endpoint).map(|end| socket.end = end).is_some()
+        });
+        for (number, port) in &mut self.serial {
+            let Some(given) = hardware.serial.get(number) else { continue };
+            let line = SerialLine { path: given.path.clone(), ..port.line.clone() };
+            (port.end, port.retry_at) = (open(Endpoint::Serial(*number, &line)).unwrap_or_else(End::ended), None);
+        }
+        self.channels.resume();
+    }
+
     pub fn close_all(&mut self) {
         self.sockets.clear();
         self.serial.clear();
         self.channels.keep_outputs(|_| None);
-        self.channels.0.values().for_each(|channel| channel.lines.lock().count = None);
+    }
+
+    pub fn begin_event(&mut self) {
+        self.met_in_event.clear();
+    }
+
+    /// Whether this is the first time that `block` asks, in this start, stop or error.
+    pub fn is_new_to_event(&mut self, block: Slot) -> bool {
+        let position = self.met_in_event.binary_search(&block);
+        position.inspect_err(|position| self.met_in_event.insert(*position, block)).is_err()
     }
 
     /// After a reload: closes what `successor` finds no block for, and what the config has changed.

@@ -59,6 +59,11 @@ impl End {
         let [received, to_send] = [(); 2].map(|()| VecDeque::with_capacity(bytes));
         End(Pipe(Arc::new(Queues { received, to_send, ..Queues::default() }.into())))
     }
+
+    /// One that leads nowhere.
+    pub fn ended() -> Self {
+        End(Pipe(Arc::new(Queues { status: Status::Ended, ..Queues::default() }.into())))
+    }
 }
 
 impl Drop for End {

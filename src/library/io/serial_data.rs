@@ -1,10 +1,10 @@
 //! The SIO blocks that read and write.
 
 use super::bytes::{Buffer, Pointer, limited};
+use super::commands;
 use super::serial_setup::{HARDWARE, port};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
-use crate::library::blocks::edges::rises;
 use crate::library::pin::{Pins, Text};
 
 use crate::engine::ports::Queues;
@@ -266,7 +266,7 @@ fn write_on_edge(
     number: u8,
     build: impl FnOnce(&Cpu, &mut Vec<u8>) -> Result<(), u8>,
 ) -> Option<(bool, u8)> {
-    if !rises(enable, was_on) {
+    if !commands(cpu, enable, was_on) {
         return (!enable).then_some((false, 0));
     }
     let sent =

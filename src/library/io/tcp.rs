@@ -1,5 +1,6 @@
 //! The TCP client blocks.
 
+use super::commands;
 use crate::engine::ports::{Endpoint, Refusal, Status};
 use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
@@ -87,7 +88,13 @@ impl Behaviour for Connect {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
-        let starts = rises(self.CONNECT, &mut self.was_on);
+        // A connection that a hot start has opened again is not opened a third time.
+        let is_open = cpu
+            .ports
+            .socket(self.id, false)
+            .is_some_and(|pipe| matches!(pipe.lock().status, Status::Opening | Status::Open));
+        let starts =
+            if is_open { rises(self.CONNECT, &mut self.was_on) } else { commands(cpu, self.CONNECT, &mut self.was_on) };
         if self.opened == LastRun::NEVER {
             self.id = 0;
         }
@@ -163,9 +170,10 @@ impl Behaviour for Send {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
+        let is_asked = commands(cpu, self.SEND, &mut self.was_on);
         let mut queues = cpu.ports.socket(self.SOCKET_ID as u16, false).map(|pipe| pipe.lock());
         self.BUSY = queues.as_ref().is_some_and(|queues| queues.status == Status::Open && !queues.to_send.is_empty());
-        if rises(self.SEND, &mut self.was_on) {
+        if is_asked {
             let message = cpu.memory.text(self.MSG.0);
             let result = match &mut queues {
                 Some(queues) if queues.status == Status::Open => queues.send(message).then_some(()).ok_or(QUEUE_FULL),
@@ -304,7 +312,7 @@ impl Behaviour for Close {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
-        if rises(self.CLOSE, &mut self.was_on) {
+        if commands(cpu, self.CLOSE, &mut self.was_on) {
             let was_open = cpu.ports.close_socket(self.SOCKET_ID as u16, false);
             (self.SUCCESS, (self.DONE, self.ERROR, self.ERROR_ID)) =
                 (-i16::from(!was_open), verdict(was_open.then_some(()).ok_or(NO_SOCKET)));
