@@ -23,5 +23,5 @@ USER 65532:65532
 ENV PATH=/usr/local/bin GATEWAY_CONFIG=/config/plant.yaml GATEWAY_STATE_DIR=/state GATEWAY_BIND=0.0.0.0
 VOLUME /state
 EXPOSE 4840 5020 8080
-HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["/usr/local/bin/gateway", "health"]
+HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["/usr/local/bin/gateway", "health", "--live"]
 ENTRYPOINT ["/usr/local/bin/gateway"]

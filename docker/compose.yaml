@@ -8,6 +8,8 @@ services:
     read_only: true
     cap_drop: [ALL]
     restart: unless-stopped
+    # Longer than `options.stop_timeout` and `options.safe_timeout` together.
+    stop_grace_period: 15s
     ports: ["4840:4840", "5020:5020", "8080:8080"]
     volumes:
       - state:/state

@@ -29,6 +29,7 @@ mod st;
 
 mod source;
 
+mod failpoint;
 mod heap;
 mod limits;
 mod value;

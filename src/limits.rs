@@ -23,6 +23,12 @@ pub const VARIABLES: usize = 2_000_000;
 pub const QUEUED_WRITES: usize = 1024;
 /// For each of the Modbus and HTTP servers.
 pub const CONNECTIONS: usize = 256;
+/// Log lines that wait for standard error.
+pub const LOG_BYTES: usize = 16 << 20;
+/// The request line and the headers.
+pub const HTTP_HEADER_BYTES: usize = 32 << 10;
+/// What long answers may hold while their readers have stalled.
+pub const HTTP_ANSWER_BYTES: usize = 64 << 20;
 pub const HTTP_BODY_BYTES: usize = 1 << 20;
 /// Outputs that reloads have removed, and whose safe values have yet to arrive.
 pub const RETIRED_OUTPUTS: usize = 100_000;

@@ -25,6 +25,9 @@ pub struct Arguments {
     /// The host that the gateway was given
     #[arg(long, env = "GATEWAY_BIND", value_name = "HOST", default_value = "127.0.0.1")]
     bind: String,
+    /// Also succeed while the logic is stopped or faulted, so that a container is not restarted for that
+    #[arg(long)]
+    live: bool,
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
@@ -36,15 +39,16 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let host =
         http.as_ref().and_then(|http| http.listen.host.as_deref()).unwrap_or(arguments.bind.trim_matches(['[', ']']));
     let port = http.as_ref().map_or(8080, |http| http.listen.port);
-    let answer = ask(host, port, http.as_ref().is_some_and(|http| http.tls.is_some()))
+    let (path, word) = if arguments.live { ("/livez", "alive") } else { ("/readyz", "ready") };
+    let answer = ask(host, port, path, http.as_ref().is_some_and(|http| http.tls.is_some()))
         .map_err(|error| format!("no answer from {host} port {port}: {error}"))?;
     if answer.split(' ').nth(1) != Some("200") {
-        return Err(format!("not ready: {}", answer.lines().last().unwrap_or_default()).into());
+        return Err(format!("not {word}: {}", answer.lines().last().unwrap_or_default()).into());
     }
-    Ok(writeln!(std::io::stdout(), "ready")?)
+    Ok(writeln!(std::io::stdout(), "{word}")?)
 }
 
-fn ask(host: &str, port: u16, tls: bool) -> Result<String, Box<dyn std::error::Error>> {
+fn ask(host: &str, port: u16, path: &str, tls: bool) -> Result<String, Box<dyn std::error::Error>> {
     let mut address = (host, port).to_socket_addrs()?.next().ok_or("it has no address")?;
     if address.ip().is_unspecified() {
         address.set_ip(if address.is_ipv4() { IpAddr::from(Ipv4Addr::LOCALHOST) } else { Ipv6Addr::LOCALHOST.into() });
@@ -52,18 +56,21 @@ fn ask(host: &str, port: u16, tls: bool) -> Result<String, Box<dyn std::error::E
     let socket = TcpStream::connect_timeout(&address, PATIENCE)?;
     socket.set_read_timeout(Some(PATIENCE))?;
     if !tls {
-        return Ok(exchange(socket)?);
+        return Ok(exchange(socket, path)?);
     }
     let config = rustls::ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(AnyCertificate))
         .with_no_client_auth();
-    Ok(exchange(rustls::StreamOwned::new(rustls::ClientConnection::new(config.into(), address.ip().into())?, socket))?)
+    Ok(exchange(
+        rustls::StreamOwned::new(rustls::ClientConnection::new(config.into(), address.ip().into())?, socket),
+        path,
+    )?)
 }
 
-fn exchange(mut stream: impl Read + Write) -> std::io::Result<String> {
-    stream.write_all(b"GET /readyz HTTP/1.0\r\n\r\n")?;
+fn exchange(mut stream: impl Read + Write, path: &str) -> std::io::Result<String> {
+    stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes())?;
     let mut answer = String::new();
     stream.take(4096).read_to_string(&mut answer).map(|_| answer)
 }

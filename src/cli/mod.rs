@@ -25,6 +25,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::plant::Plant;
 use crate::source::diagnostic::{Diagnostic, Report};
+use logging::tell;
 
 /// Runs IEC 61131-3 function blocks wired in one YAML file, and serves every variable over Modbus TCP,
 /// OPC UA, REST and Prometheus.
@@ -55,7 +56,7 @@ enum Command {
     Blocks(blocks::Arguments),
     /// Print the JSON Schema of the config, for editors
     Schema(schema::Arguments),
-    /// Exit 0 if a running gateway is ready
+    /// Exit 0 if a running gateway is ready, or with --live, alive
     Health(health::Arguments),
     /// Read a password from standard input, and print its hash for `password_hash`
     HashPassword,
@@ -141,18 +142,17 @@ pub fn main() -> ExitCode {
         Some(Command::Trust(arguments)) => trust::run(&arguments),
         Some(Command::Init) => init::run(),
     };
-    match outcome {
-        Ok(()) | Err(Failure::OutputClosed) => return ExitCode::SUCCESS,
-        Err(Failure::Reported) => {}
-        Err(Failure::Message(message)) => tell(&format!("error: {message}\n")),
+    let code = match outcome {
+        Ok(()) | Err(Failure::OutputClosed) => ExitCode::SUCCESS,
+        Err(Failure::Reported) => ExitCode::FAILURE,
+        Err(Failure::Message(message)) => {
+            tell(&format!("error: {message}\n"));
+            ExitCode::FAILURE
+        }
         Err(Failure::Usage(message)) => Cli::command().error(clap::error::ErrorKind::ValueValidation, message).exit(),
-    }
-    ExitCode::FAILURE
-}
-
-/// Writes to stderr, and unlike `eprint!` does not panic if that is closed.
-fn tell(text: &str) {
-    _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
+    };
+    logging::finish();
+    code
 }
 
 /// Runs `read`, and prints what it found wrong.

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use clap::Args;
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
 use tracing::level_filters::LevelFilter;
 
@@ -19,7 +19,7 @@ use crate::protocol::http;
 use crate::protocol::listener;
 use crate::protocol::modbus;
 use crate::protocol::opcua;
-use crate::runtime::{Handle, Origin};
+use crate::runtime::{Handle, Origin, Protocol};
 use crate::store::{History, Keeper};
 
 /// Bounds the memory that requests for a whole large plant can take at once.
@@ -55,15 +55,17 @@ pub fn run(arguments: Arguments) -> Outcome {
         .config
         .clone()
         .ok_or(Failure::Usage("give a plant to run with --config FILE, or a command".into()))?;
-    let (loaded_at, file) = (SystemTime::now(), ConfigFile { config });
-    let loaded = file.compile_with(&arguments.state)?;
-    crate::heap::trim();
-    logging::start(arguments.log_format, arguments.log_level);
     // The usual soft limit of 1,024 descriptors is less than the servers allow together.
     _ = rlimit::increase_nofile_limit(65_536);
     let runtime =
         tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
-    let outcome = runtime.block_on(serve(loaded, file.config, loaded_at, &arguments));
+    // Before the config is compiled, which may take seconds. One that comes meanwhile is a reload once it runs.
+    let hang_up = runtime.block_on(async { signal(SignalKind::hangup()) })?;
+    logging::start(arguments.log_format, arguments.log_level)?;
+    let (loaded_at, file) = (SystemTime::now(), ConfigFile { config });
+    let loaded = file.compile_with(&arguments.state)?;
+    crate::heap::trim();
+    let outcome = runtime.block_on(serve(loaded, file.config, loaded_at, hang_up, &arguments));
     runtime.shutdown_background();
     outcome.map_err(|failure| match failure {
         Failure::Message(message) => {
@@ -92,8 +94,14 @@ async fn for_ever(what: &'static str, work: impl Future<Output = ()>) -> String 
     format!("{what} ended")
 }
 
-async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, arguments: &Arguments) -> Outcome {
-    let (plant, hang_up) = (Arc::new(loaded.plant), signal(SignalKind::hangup())?);
+async fn serve(
+    loaded: Remembered,
+    config: PathBuf,
+    loaded_at: SystemTime,
+    hang_up: Signal,
+    arguments: &Arguments,
+) -> Outcome {
+    let plant = Arc::new(loaded.plant);
     // A file that outgrows a limit is a full disk, and no reason to die.
     let _ignored = signal(SignalKind::from_raw(libc::SIGXFSZ))?;
     let (keeper, history) = (Keeper::open(&loaded.directory)?, History::open(&loaded.directory)?);
@@ -112,12 +120,16 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
         }
         keys => keys?,
     };
-    let blocks = crate::config::folder_of(&config).join("blocks");
+    let listeners = [(Protocol::Modbus, &modbus), (Protocol::Opcua, &opcua), (Protocol::Http, &http)];
+    let listeners = listeners.iter().filter_map(|(protocol, bound)| Some((*protocol, bound.as_ref()?.1))).collect();
     let pumps = Pumps::default();
     let world = RealWorld::new(arguments.bind.trim_matches(['[', ']']), pumps.clone()).await;
-    let (origin, overflows) = (Origin { config, files: loaded.files }, world.overflows.clone());
+    let (origin, overflows) = (Origin { config, files: loaded.files, listeners }, world.overflows.clone());
     let (handle, mut scan_thread) = Handle::start(plant.clone(), origin, keeper, history, Box::new(world)).await?;
     _ = handle.metrics().registry.register(Box::new(overflows));
+    for counter in [&logging::DROPPED, &logging::PANICS] {
+        _ = handle.metrics().registry.register(Box::new((*counter).clone()));
+    }
     let (deaths, mut death) = tokio::sync::mpsc::channel(1);
     let drivers = tokio::spawn(drivers::run(handle.clone(), identity.clone(), deaths));
     let outputs = handle.clone();
@@ -128,8 +140,10 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     servers.spawn(for_ever("saving the history", handle.clone().keep_saving_history()));
     servers.spawn(for_ever("waiting for SIGHUP", reloads::on_signal(handle.clone(), hang_up)));
     servers.spawn(for_ever("watching the certificates", identity.trust.clone().watch()));
+    let own = identity.clone();
+    servers.spawn(for_ever("keeping the certificate", async move { own.keep().await }));
     if arguments.watch {
-        servers.spawn(for_ever("watching the files", reloads::on_change(handle.clone(), blocks, loaded_at)));
+        servers.spawn(for_ever("watching the files", reloads::on_change(handle.clone(), loaded_at)));
     }
     if let Some((listener, address)) = modbus {
         tracing::info!(server = "modbus", %address, "Modbus TCP is listening");
@@ -166,7 +180,7 @@ async fn serve(loaded: Remembered, config: PathBuf, loaded_at: SystemTime, argum
     }
     // A task of its own, so that a slow disk does not hold up the safe values.
     let saver = handle.clone();
-    let saving = tokio::spawn(async move { saver.save_all().await });
+    let saving = tokio::spawn(async move { saver.close_store().await });
     let (delivered, ()) = tokio::join!(handle.outputs().shut_down(), pumps.finish());
     _ = tokio::join!(tokio::time::timeout(CLOSING, drivers), saving);
     tracing::info!("stopped");

@@ -65,13 +65,14 @@ fn parse(path: &Path, text: &str, report: &mut Report) -> (Vec<Definition>, Vec<
     )
 }
 
-fn collect_files(path: &Path, depth: usize, files: &mut Vec<PathBuf>) -> std::io::Result<()> {
+fn collect_files(path: &Path, depth: usize, files: &mut Vec<PathBuf>, report: &mut Report) -> std::io::Result<()> {
+    report.note_path(path);
     let mut entries = std::fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
     entries.sort();
     for entry in entries {
         let is_hidden = entry.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
         if entry.is_dir() && !is_hidden && depth < FOLDER_DEPTH {
-            collect_files(&entry, depth + 1, files)?;
+            collect_files(&entry, depth + 1, files, report)?;
         } else if entry.is_file() && is_source(&entry) {
             files.push(entry);
         }
@@ -99,6 +100,7 @@ impl Definitions {
     /// The embedded library, then `blocks/` in `folder`, then `paths`.
     pub fn load(folder: &Path, paths: &[Located<String>], report: &mut Report) -> Self {
         let mut definitions = Self::standard(report);
+        report.note_path(&folder.join("blocks"));
         let beside = Some(folder.join("blocks")).filter(|path| path.is_dir()).map(|path| (path, None));
         let mut seen = HashSet::new();
         for (path, span) in
@@ -119,14 +121,16 @@ impl Definitions {
             _ = report.push(span.map_or(Diagnostic::unplaced(&why), |span| Diagnostic::error(span, &why)))
         };
         let mut files = Vec::new();
+        report.note_path(path);
         if path.is_file() {
             files.push(path.to_owned());
-        } else if let Err(error) = collect_files(path, 0, &mut files) {
+        } else if let Err(error) = collect_files(path, 0, &mut files, report) {
             complain(format!("cannot read {}: {error}", path.display()), report);
         }
         let mut here = HashSet::new();
         for file in files.iter().filter(|file| seen.insert(file.canonicalize().unwrap_or_else(|_| file.to_path_buf())))
         {
+            report.note_path(file);
             match text_file::read(file) {
                 Ok(text) => self.add_file(file, &text, &mut here, report),
                 Err(why) => complain(why, report),

@@ -14,6 +14,7 @@ use crate::st::Parsed;
 
 /// `None` if the file cannot be read or is not YAML.
 pub fn load(path: &Path, report: &mut Report) -> Option<Node> {
+    report.note_path(path);
     let text = text_file::read(path).map_err(|why| report.push(Diagnostic::unplaced(why))).ok()?;
     parse(&path.display().to_string(), &text, report)
 }

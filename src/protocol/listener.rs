@@ -64,7 +64,7 @@ pub async fn bind(server: &str, host: &str, port: u16) -> Result<TcpListener, St
 /// Runs `handle` for each connection, for ever. One that makes no request for `idle` is closed. At the
 /// limit, a newcomer replaces one that has never made a request, or else the one that has been quiet longest.
 pub async fn serve<F>(
-    listener: TcpListener,
+    listener: &TcpListener,
     idle: Duration,
     metrics: &ServerMetrics,
     handle: impl Fn(TcpStream, SocketAddr, Activity) -> F,

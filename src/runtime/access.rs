@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::SocketAddr;
 
-use super::{Handle, WriteError};
+use super::{Handle, WriteError, log_refusal};
 use crate::config::Role;
 use crate::plant::Plant;
 
@@ -94,6 +94,24 @@ impl Caller {
     }
 }
 
+/// Whether `new` would let a client of this listener that has not logged in do more than `old` does.
+pub(super) fn opens_up(protocol: Protocol, listener: SocketAddr, old: &Plant, new: &Plant) -> bool {
+    let anybody = Caller::anonymous(protocol, listener, None);
+    let writers = |plant: &Plant| plant.servers.modbus.as_ref().and_then(|server| server.write_from.clone());
+    let hosts = |plant: &Plant| plant.servers.http.as_ref().map(|server| server.hosts.clone()).unwrap_or_default();
+    let (before, after) = (anybody.role(old), anybody.role(new));
+    after > before
+        || match protocol {
+            Protocol::Modbus => {
+                let (had, has) = (writers(old).unwrap_or_default(), writers(new).unwrap_or_default());
+                before < Role::Operator
+                    && has.iter().any(|network| !had.iter().any(|earlier| earlier.contains(network)))
+            }
+            Protocol::Http => after >= Role::Operator && hosts(new).iter().any(|host| !hosts(old).contains(host)),
+            _ => false,
+        }
+}
+
 impl Handle {
     /// Servers ask early where their protocol orders its errors.
     pub fn require(&self, caller: &Caller, needed: Role) -> Result<(), WriteError> {
@@ -101,7 +119,7 @@ impl Handle {
             return Ok(());
         }
         let why = format!("this takes the role {}; {}", needed.name(), caller.remedy(needed));
-        tracing::warn!(client = %caller, "refused: {why}");
+        log_refusal(caller.peer, caller, &why);
         Err(WriteError::Denied(why))
     }
 }

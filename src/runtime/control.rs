@@ -26,12 +26,16 @@ impl Handle {
     pub async fn start_logic(&self, caller: &Caller, start: Option<Start>) -> Result<(), WriteError> {
         self.require(caller, Role::Engineer)?;
         tracing::info!(client = %caller, from = self.image().state.name(), mode = start.map(|start| format!("{start:?}").to_lowercase()), "start");
-        // So that the backup before a cold start is up to date.
-        self.save_retained().await;
-        self.ask(|reply| Command::Start(start, reply)).await??;
-        self.settle().await;
-        self.save_retained().await;
-        Ok(())
+        let start = |handle: Handle, _| async move {
+            if start == Some(Start::Cold) {
+                handle.back_up().await.map_err(WriteError::NotStored)?;
+            }
+            handle.ask(|reply| Command::Start(start, reply)).await??;
+            handle.settle().await;
+            handle.save_retained().await;
+            Ok(())
+        };
+        self.to_the_end(caller, start).await
     }
 
     pub(super) async fn settle(&self) {

@@ -10,7 +10,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use utoipa::ToSchema;
 
-use super::{Handle, Write, WriteError};
+use super::audit::Change;
+use super::{Caller, Handle, Write, WriteError};
 use crate::plant::Plant;
 use crate::value::{NameMap, NameRef};
 
@@ -56,7 +57,37 @@ pub struct DeviceWrite {
     pub write: Write,
     /// After this it must not be sent: whoever asked may have given up and moved on.
     pub deadline: Instant,
-    pub reply: oneshot::Sender<Result<(), WriteError>>,
+    reply: Option<oneshot::Sender<Result<(), WriteError>>>,
+    /// For the log, which is told here since the client may not wait.
+    caller: Caller,
+    change: Option<Change>,
+    is_sent: bool,
+}
+
+impl DeviceWrite {
+    pub fn is_abandoned(&self) -> bool {
+        self.reply.as_ref().is_none_or(oneshot::Sender::is_closed)
+    }
+
+    /// From here on the device may have it, whatever becomes of the driver.
+    pub fn note_sent(&mut self) {
+        self.is_sent = true;
+    }
+
+    pub fn finish(mut self, verdict: Result<(), WriteError>) {
+        match verdict {
+            Ok(()) => self.change.take().iter().for_each(|change| change.log(&self.caller)),
+            Err(WriteError::Unanswered(..)) => {}
+            Err(_) => self.is_sent = false,
+        }
+        self.reply.take().into_iter().for_each(|reply| _ = reply.send(verdict.clone()));
+    }
+}
+
+impl Drop for DeviceWrite {
+    fn drop(&mut self) {
+        self.change.iter().filter(|_| self.is_sent).for_each(|change| change.log_unconfirmed(&self.caller));
+    }
 }
 
 impl DeviceState {
@@ -100,6 +131,7 @@ impl Handle {
         plant: &Arc<Plant>,
         (device, tag): (usize, usize),
         write: Write,
+        (caller, change): (Caller, Option<Change>),
         deadline: Instant,
     ) -> Result<(), WriteError> {
         let (reply, verdict) = oneshot::channel();
@@ -116,7 +148,17 @@ impl Handle {
         };
         state
             .writes
-            .try_send(DeviceWrite { plant: plant.clone(), device, tag, write, deadline, reply })
+            .try_send(DeviceWrite {
+                plant: plant.clone(),
+                device,
+                tag,
+                write,
+                deadline,
+                reply: Some(reply),
+                caller,
+                change,
+                is_sent: false,
+            })
             .map_err(|_| WriteError::Busy)?;
         verdict.await.unwrap_or(Err(WriteError::ShuttingDown))
     }

@@ -358,7 +358,7 @@ impl Driver {
         if !self.is_for(request) || !Arc::ptr_eq(&image.plant, &self.plant) {
             return Err(WriteError::Busy);
         }
-        if Instant::now() > request.deadline || request.reply.is_closed() {
+        if Instant::now() > request.deadline || request.is_abandoned() {
             return Err(self.unanswered("it was busy for too long, so the write was not sent"));
         }
         if write.expected.as_ref().is_some_and(|expected| image.snapshot().read(&write.part).words != expected) {

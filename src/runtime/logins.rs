@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tokio::sync::Mutex as Turn;
 
-use super::{Caller, Handle};
+use super::{Caller, Handle, audit};
 use crate::config::{Secret, User};
 
 /// A failure takes this long whatever failed, and holds up the next try at that user from that address.
@@ -97,7 +97,10 @@ impl Handle {
             return Some(caller);
         }
         // A name that is no user's may be a password in the wrong box.
-        tracing::warn!(client = %caller, user = named.map(|user| user.name.as_str()), "a login is refused: it matches nobody in `users:`");
+        let user = named.map(|user| user.name.as_str());
+        if let Some(left_out) = audit::allow(caller.peer, &format!("login {}", user.unwrap_or_default())) {
+            tracing::warn!(client = %caller, user, left_out, "a login is refused: it matches nobody in `users:`");
+        }
         // A task of its own, so that hanging up does not cut it short.
         _ = tokio::spawn(async move { (penalty.await, drop(turn)) }).await;
         None

@@ -1,6 +1,7 @@
 //! The running plant: one scan thread, one image out, one door in.
 
 mod access;
+mod audit;
 mod control;
 mod devices;
 mod driver;
@@ -24,13 +25,14 @@ use arc_swap::{ArcSwap, Guard};
 use tokio::sync::oneshot;
 
 pub use access::{Caller, Protocol};
+pub use audit::log_refusal;
 pub use devices::{DeviceWrite, PlannedRequest};
 pub use driver::{Driver, back_off};
 pub use image::Image;
 pub use logins::Credentials;
 pub use metrics::{Metrics, ServerMetrics};
 pub use outputs::{Outcome, OutputWrite, Outputs, Phase, Target};
-pub use reload::{Origin, ReloadError};
+pub use reload::{Origin, Reload, ReloadError};
 pub use writes::{Write, WriteError};
 
 use crate::engine::Patch;
@@ -54,13 +56,15 @@ struct Shared {
     started: Instant,
     devices: devices::Devices,
     outputs: Outputs,
-    /// Writes and forces read it, and a swap writes it, so that their slots are the running plant's. Taken before `saver`.
+    /// Writes and forces read it, and a swap writes it, so that their slots are the running plant's. Taken after `saver`.
     reloading: tokio::sync::RwLock<()>,
     origin: Arc<tokio::sync::Mutex<Origin>>,
     saver: tokio::sync::Mutex<Option<saving::Saver>>,
     archive: parking_lot::Mutex<Option<recorder::Archive>>,
     troubles: saving::Troubles,
     logins: logins::Logins,
+    /// For requests that go on without their clients.
+    requests: Arc<tokio::sync::Semaphore>,
 }
 
 /// Nanoseconds since 1970.
@@ -137,6 +141,20 @@ impl Handle {
             Err(TrySendError::Full(_)) => Err(WriteError::Busy),
             Err(TrySendError::Disconnected(_)) => Err(WriteError::ShuttingDown),
         }
+    }
+
+    /// Runs `work` as a task of its own, so that a client who hangs up cannot leave it half done, or done and not logged.
+    async fn to_the_end<F>(&self, caller: &Caller, work: impl FnOnce(Handle, Caller) -> F) -> Result<(), WriteError>
+    where
+        F: Future<Output = Result<(), WriteError>> + Send + 'static,
+    {
+        let place = self.shared.requests.clone().try_acquire_owned().or(Err(WriteError::Busy))?;
+        let work = work(self.clone(), caller.clone());
+        let task = tokio::spawn(async move {
+            let _place = place;
+            work.await
+        });
+        task.await.unwrap_or(Err(WriteError::ShuttingDown))
     }
 
     /// For commands that must not be lost: waits for room in the queue.

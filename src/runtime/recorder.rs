@@ -19,8 +19,16 @@ pub struct Recorder {
     pub(super) queue: SyncSender<Sample>,
     pub(super) dropped: IntCounter,
     pub(super) series: Vec<Arc<Recorded>>,
-    /// For each of the plant's recorded variables: the words, mark and time of its last sample.
-    pub(super) last: Vec<(Vec<u64>, Option<Mark>, i64)>,
+    /// For each of the plant's recorded variables.
+    pub(super) last: Vec<LastSample>,
+}
+
+pub struct LastSample {
+    words: Vec<u64>,
+    mark: Option<Mark>,
+    time: i64,
+    /// When a change first found the queue full. The history must not show the old value as lasting past that.
+    lost_at: Option<i64>,
 }
 
 pub struct Archive {
@@ -55,13 +63,22 @@ impl Recorder {
         let last = |series: &Arc<Recorded>| {
             old.remove(&series.name)
                 .filter(|(ty, _)| **ty == series.ty)
-                .map_or((series.ty.initial(), None, 0), |(_, last)| last)
+                .map_or(LastSample { words: series.ty.initial(), mark: None, time: 0, lost_at: None }, |(_, last)| last)
         };
         self.last = plant.recorded.iter().map(last).collect();
     }
 
     pub fn sample(&mut self, image: &Image) {
-        for (series, (words, told, told_at)) in image.plant.recorded.iter().zip(&mut self.last) {
+        for (series, last) in image.plant.recorded.iter().zip(&mut self.last) {
+            let LastSample { words, mark: told, time: told_at, lost_at } = last;
+            if let Some(time) = *lost_at
+                && self
+                    .queue
+                    .try_send(Sample { series: series.clone(), time, mark: Mark::Bad, word: 0, text: None })
+                    .is_ok()
+            {
+                (*lost_at, *told, *told_at) = (None, Some(Mark::Bad), time);
+            }
             let reading = image.snapshot().read_variable(series.id);
             let mark = Mark::new(reading.quality.level(), reading.is_forced);
             let size = |scalar, word| {
@@ -81,9 +98,12 @@ impl Recorder {
             match self.queue.try_send(Sample { series: series.clone(), time, mark, word: reading.words[0], text }) {
                 Ok(()) => {
                     words.copy_from_slice(reading.words);
-                    (*told, *told_at) = (Some(mark), time);
+                    (*lost_at, *told, *told_at) = (None, Some(mark), time);
                 }
-                Err(_) => self.dropped.inc(),
+                Err(_) => {
+                    lost_at.get_or_insert(time);
+                    self.dropped.inc();
+                }
             }
         }
     }
@@ -99,9 +119,9 @@ impl Handle {
         waiting.extend(queue.try_iter().take(room));
         let gap = if waiting.is_empty() { QUIET_GAP } else { plant.state.flush.0 };
         let is_due = at_once || (now - *written_at).abs() >= gap || waiting.len() >= limits::WAITING_SAMPLES / 2;
-        if is_due && !(waiting.is_empty() && plant.recorded.is_empty()) {
-            let result = tokio::task::block_in_place(|| history.append(waiting, now, plant.state.history_bytes))
-                .map(|()| waiting.clear());
+        let is_idle = waiting.is_empty() && plant.recorded.is_empty();
+        if (is_due && !is_idle) || history.needs_care(plant.state.history_bytes) {
+            let result = tokio::task::block_in_place(|| history.append(waiting, now, plant.state.history_bytes));
             *written_at = now;
             self.shared.troubles.set("history", result.err());
         }

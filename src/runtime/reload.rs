@@ -1,12 +1,14 @@
 //! Compiles the config again, and has the scan thread swap it in.
 
-use std::path::PathBuf;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use tokio::task::block_in_place;
 
 use super::scan_thread::Command;
-use super::{Caller, Handle, WriteError};
+use super::{Caller, Handle, Protocol, WriteError, access};
 use crate::config::Role;
 use crate::engine::Engine;
 use crate::plant::{Carry, Changes, GivenAddress, Plant};
@@ -18,8 +20,18 @@ use crate::{compile, config};
 #[derive(Default)]
 pub struct Origin {
     pub config: PathBuf,
-    /// Every file that was read for it, last time.
+    /// Every file and folder that it depends on, and those that the last try looked for.
     pub files: Vec<String>,
+    pub listeners: Vec<(Protocol, SocketAddr)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reload {
+    Asked,
+    /// Only tells what would change.
+    DryRun,
+    /// Nobody has said that the files are whole.
+    Unattended,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -28,6 +40,10 @@ pub enum ReloadError {
     BadConfig(String),
     #[error("changing {} takes a restart", .0.join(", "))]
     NeedsRestart(Vec<&'static str>),
+    #[error(
+        "it would give anonymous {0} clients more rights, and the file may be only half written; if that is meant, send SIGHUP or POST /api/v1/reload"
+    )]
+    OpensUp(&'static str),
     #[error(transparent)]
     Refused(#[from] WriteError),
 }
@@ -38,23 +54,30 @@ impl Origin {
         let mut report = Report::default();
         let plant = config::load(&self.config, &mut report)
             .and_then(|config| compile::compile(&config, addresses, &mut report));
-        self.files = report.files();
+        let earlier = std::mem::take(&mut self.files).into_iter().filter(|_| plant.is_none());
+        self.files = report
+            .files()
+            .into_iter()
+            .chain(earlier.filter(|path| Path::new(path).exists()))
+            .collect::<IndexSet<_>>()
+            .into_iter()
+            .collect();
         Ok((plant.ok_or_else(|| ReloadError::BadConfig(report.render()))?, report.render()))
     }
 }
 
 impl Handle {
     /// A bad config changes nothing, and neither does a dry run.
-    pub async fn reload(&self, caller: &Caller, dry_run: bool) -> Result<Changes, ReloadError> {
+    pub async fn reload(&self, caller: &Caller, kind: Reload) -> Result<Changes, ReloadError> {
         self.require(caller, Role::Engineer)?;
         let (handle, caller) = (self.clone(), caller.clone());
         let mut origin = self.shared.origin.clone().lock_owned().await;
         // A task of its own, so that a client who hangs up cannot leave it half done.
         let reload = tokio::spawn(async move {
-            let result = handle.reload_from(&mut origin, dry_run).await;
+            let result = handle.reload_from(&mut origin, kind).await;
             crate::heap::trim();
             match &result {
-                _ if dry_run => return result,
+                _ if kind == Reload::DryRun => return result,
                 Ok(Changes { added, removed, reset, safe_values_owed, warnings }) => {
                     if !safe_values_owed.is_empty() {
                         let tags = safe_values_owed.join(", ");
@@ -80,13 +103,18 @@ impl Handle {
         self.shared.origin.lock().await.files.clone()
     }
 
-    async fn reload_from(&self, origin: &mut Origin, dry_run: bool) -> Result<Changes, ReloadError> {
+    async fn reload_from(&self, origin: &mut Origin, kind: Reload) -> Result<Changes, ReloadError> {
         let addresses =
             self.shared.saver.lock().await.as_ref().map(|saver| saver.keeper.addresses.clone()).unwrap_or_default();
         let (old, (new, warnings)) = (self.plant(), block_in_place(|| origin.compile(&addresses))?);
         let fixed = old.needs_restart_for(&new);
         if !fixed.is_empty() {
             return Err(ReloadError::NeedsRestart(fixed));
+        }
+        let opened =
+            origin.listeners.iter().find(|(protocol, address)| access::opens_up(*protocol, *address, &old, &new));
+        if let Some((protocol, _)) = opened.filter(|_| kind == Reload::Unattended) {
+            return Err(ReloadError::OpensUp(protocol.name()));
         }
         let mut swap = block_in_place(|| Swap {
             engine: Engine::new(new.program.clone()),
@@ -95,7 +123,7 @@ impl Handle {
             plant: Arc::new(new),
         });
         let Changes { added, removed, .. } = swap.carry.changes.clone();
-        let mut changes = if dry_run {
+        let mut changes = if kind == Reload::DryRun {
             let image = self.image().clone();
             let mut changes =
                 swap.carry.apply((&old, &image.memory), (&swap.plant, swap.engine.memory_mut()), &swap.stored);
@@ -111,13 +139,15 @@ impl Handle {
 
     async fn swap_in(&self, mut swap: Swap) -> Result<Changes, ReloadError> {
         self.settle().await;
-        let _no_writes = self.shared.reloading.write().await;
         let (mut saver, new, mut kept) = (self.shared.saver.lock().await, swap.plant.clone(), Vec::new());
         if let Some(saver) = &mut *saver {
             _ = self.save_image(saver, &self.image().clone(), &[]);
             (swap.stored, kept) = block_in_place(|| saver.keeper.restore(&new)).map_err(WriteError::NotStored)?;
         }
+        // Only for the swap itself, so that a slow disk holds up no write but a retained one.
+        let no_writes = self.shared.reloading.write().await;
         let (old, changes) = self.ask(|reply| Command::Swap(swap.into(), reply)).await??;
+        drop(no_writes);
         self.outputs().catch_up();
         if let Some(saver) = &mut *saver {
             // The last values of what has left the config.

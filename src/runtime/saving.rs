@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use foldhash::{HashMap, HashMapExt};
 use parking_lot::Mutex;
 use tokio::task::block_in_place;
 
@@ -44,14 +45,17 @@ impl Handle {
         if std::mem::replace(&mut saver.cold_starts, image.cold_starts) != image.cold_starts {
             saver.keeper.note_cold_start();
         }
-        writes
-            .iter()
-            .for_each(|write| saver.keeper.note_write(write.part.slot..write.part.slot + write.words.len() as u32));
+        // Each written slot, with the words from there on. Of two writes the later counts.
+        let mut written = HashMap::new();
+        for write in writes {
+            written.extend((write.part.slot..).zip((0..write.words.len()).map(|at| &write.words[at..])));
+        }
+        if !written.is_empty() {
+            saver.keeper.note_writes(|slot| written.contains_key(&slot));
+        }
         let value_of = |leaf: &Leaf| {
-            let written = writes.iter().rev().find_map(|write| {
-                write.words.get(leaf.slot.checked_sub(write.part.slot)? as usize..)?.get(..leaf.ty.slots() as usize)
-            });
-            written.or(Some(image.true_words(leaf.slot, leaf.ty.slots())))
+            let words = written.get(&leaf.slot).and_then(|words| words.get(..leaf.ty.slots() as usize));
+            words.or(Some(image.true_words(leaf.slot, leaf.ty.slots())))
         };
         let result = block_in_place(|| saver.keeper.save(value_of));
         self.shared.troubles.set("state", saver.keeper.trouble.clone());
@@ -61,12 +65,29 @@ impl Handle {
     pub async fn save_retained(&self) {
         if let Some(saver) = &mut *self.shared.saver.lock().await {
             _ = self.save_image(saver, &self.image().clone(), &[]);
+            block_in_place(|| saver.keeper.fold_log());
         }
     }
 
-    pub async fn save_all(&self) {
+    /// Before a cold start, which is refused if this fails.
+    pub(super) async fn back_up(&self) -> Result<(), String> {
+        let mut saver = self.shared.saver.lock().await;
+        let Some(saver) = saver.as_mut().filter(|saver| saver.keeper.has_values()) else { return Ok(()) };
+        let saved = self.save_image(saver, &self.image().clone(), &[]);
+        saved
+            .and_then(|()| block_in_place(|| saver.keeper.back_up()))
+            .map_err(|why| format!("a cold start needs a backup: {why}"))
+    }
+
+    /// Saves for the last time, and leaves each file whole by itself.
+    pub async fn close_store(&self) {
         self.save_retained().await;
-        block_in_place(|| self.save_history(true));
+        let saver = self.shared.saver.lock().await.take();
+        block_in_place(|| {
+            drop(saver);
+            self.save_history(true);
+            drop(self.shared.archive.lock().take());
+        });
     }
 
     pub async fn keep_saving_retained(self) {

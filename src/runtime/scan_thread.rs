@@ -96,6 +96,7 @@ impl ScanThread {
                 archive: Default::default(),
                 troubles: Default::default(),
                 logins: Default::default(),
+                requests: tokio::sync::Semaphore::new(limits::QUEUED_WRITES).into(),
                 outputs,
             }),
             logic,
@@ -171,6 +172,7 @@ impl ScanThread {
 
     /// Says whether a task was due.
     fn scan(&mut self, start: Time) -> bool {
+        crate::failpoint::pass("scan");
         let Some(scan) = self.logic.step(start, wall_clock()) else { return false };
         let (task, lateness) = (scan.task, start.since(scan.due));
         let end = self.now().max(start);

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use tokio::time::Instant;
 
+use super::audit::Change;
 use super::scan_thread::Command;
 use super::{Caller, Handle};
 use crate::config::Role;
 use crate::plant::{Forced, Part, Plant, VariableId};
-use crate::value::{Time, Type, json};
+use crate::value::{Time, Type};
 
 #[derive(Clone, Debug)]
 pub struct Write {
@@ -121,16 +122,28 @@ impl Handle {
         if local.is_empty() {
             return Ok(());
         }
-        let _no_reload = self.shared.reloading.read().await;
-        let (plant, writes) = self.admit(caller, &plant, local)?;
+        self.to_the_end(caller, |handle, caller| async move { handle.write_variables(&caller, &plant, local).await })
+            .await
+    }
+
+    async fn write_variables(&self, caller: &Caller, asked_of: &Plant, writes: Vec<Write>) -> Result<(), WriteError> {
+        let (mut saver, mut no_reload) = (None, self.shared.reloading.read().await);
+        let (mut plant, mut writes) = self.admit(caller, asked_of, writes)?;
+        if writes.iter().any(|write| plant.is_retained(write.part.slot, write.words.len() as u32)) {
+            // The lock keeps a flush from undoing it. A reload takes the two in this order too.
+            drop(no_reload);
+            saver = Some(self.shared.saver.lock().await);
+            no_reload = self.shared.reloading.read().await;
+            (plant, writes) = self.admit(caller, &plant, writes)?;
+        }
         let changes: Vec<Change> = writes.iter().filter_map(|write| self.describe(&plant, write)).collect();
-        // On disk first, so that a write that cannot be saved has no effect. The lock keeps a flush from undoing it.
-        let is_retained = writes.iter().any(|write| plant.is_retained(write.part.slot, write.words.len() as u32));
-        let mut saver = if is_retained { Some(self.shared.saver.lock().await) } else { None };
-        if let Some(saver) = saver.as_deref_mut().and_then(Option::as_mut) {
+        // On disk first, so that a write that cannot be saved has no effect.
+        if let Some(saver) = saver.as_deref_mut() {
+            let saver = saver.as_mut().ok_or(WriteError::ShuttingDown)?;
             self.save_image(saver, &self.image().clone(), &writes).map_err(WriteError::NotStored)?;
         }
         self.ask(|reply| Command::Write { writes, reply }).await??;
+        drop((no_reload, saver));
         changes.iter().for_each(|change| change.log(caller));
         Ok(())
     }
@@ -150,9 +163,9 @@ impl Handle {
             let write = writes.remove(0);
             let (tag, change) =
                 (plant.tag_of(write.part.id).ok_or(WriteError::Changed)?, self.describe(&plant, &write));
-            match self.write_through(&plant, tag, write, deadline).await {
+            match self.write_through(&plant, tag, write, (caller.clone(), change), deadline).await {
                 Err(WriteError::Busy) if !Arc::ptr_eq(&plant, &self.plant()) => {}
-                verdict => return verdict.map(|()| change.iter().for_each(|change| change.log(caller))),
+                verdict => return verdict,
             }
         }
     }
@@ -175,25 +188,7 @@ impl Handle {
     }
 
     fn describe(&self, plant: &Arc<Plant>, write: &Write) -> Option<Change> {
-        let image = Some(self.image())
-            .filter(|image| tracing::enabled!(tracing::Level::INFO) && Arc::ptr_eq(plant, &image.plant))?;
-        Some(Change {
-            name: plant.variables.part_name(&write.part),
-            old: image.snapshot().read(&write.part).json(),
-            new: json::encode(&write.part.ty, &write.words),
-        })
-    }
-}
-
-/// For the log, where JSON keeps a client's text from passing for anything else.
-struct Change {
-    name: String,
-    old: serde_json::Value,
-    new: serde_json::Value,
-}
-
-impl Change {
-    fn log(&self, caller: &Caller) {
-        tracing::info!(client = %caller, name = self.name, old = %self.old, new = %self.new, "write");
+        let image = self.image();
+        Arc::ptr_eq(plant, &image.plant).then(|| Change::of(&image, write))?
     }
 }

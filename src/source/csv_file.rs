@@ -15,6 +15,7 @@ pub type Row = Located<Vec<String>>;
 
 impl Table {
     pub fn load(path: &Path, report: &mut Report) -> Option<Table> {
+        report.note_path(path);
         let text = text_file::read(path).map_err(|why| report.push(Diagnostic::unplaced(why))).ok()?;
         let file = report.add_source(path.display().to_string(), text.as_str());
         // Excel's own way of naming the delimiter.

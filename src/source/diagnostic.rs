@@ -95,6 +95,8 @@ struct Source {
 #[derive(Debug, Default)]
 pub struct Report {
     sources: Vec<Source>,
+    /// Files and folders that were looked for, whether or not they could be read.
+    paths: indexmap::IndexSet<String>,
     diagnostics: Vec<Diagnostic>,
     /// Nobody will read it.
     silent: bool,
@@ -174,8 +176,13 @@ impl Report {
         diagnostic
     }
 
+    pub fn note_path(&mut self, path: &std::path::Path) {
+        self.paths.insert(path.display().to_string());
+    }
+
+    /// All that the result depends on.
     pub fn files(&self) -> Vec<String> {
-        self.sources.iter().map(|source| source.path.clone()).collect()
+        self.paths.iter().cloned().collect()
     }
 
     pub fn error_count(&self) -> usize {

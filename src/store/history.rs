@@ -3,19 +3,26 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
-use rusqlite::{Connection, params};
+use rusqlite::{Connection, Transaction, TransactionBehavior, params};
 
-use super::database;
+use super::clock::{self, Clock};
+use super::database::{self, Database, Fate};
+use super::housekeeping::Housekeeping;
+use super::values;
 use crate::plant::Recorded;
-use crate::value::{Level, SECOND};
+use crate::value::Level;
 
 const FILE: &str = "history.db";
 const SCHEMA: &str = "
     CREATE TABLE series (id INTEGER PRIMARY KEY, name TEXT COLLATE NOCASE, type TEXT, retention INTEGER, UNIQUE (name, type));
     CREATE TABLE samples (series INTEGER, time INTEGER, value, mark INTEGER, PRIMARY KEY (series, time)) WITHOUT ROWID;
     CREATE TABLE watched (until INTEGER); INSERT INTO watched VALUES (0);";
-const EXPIRY_GAP: i64 = 10 * SECOND;
+/// The log stays small, and keeps its room on a disk that fills up.
+const SETTINGS: &str =
+    "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 64; PRAGMA journal_size_limit = 524288;";
+const SAMPLES_A_COMMIT: usize = 5_000;
 
 /// A quality as it is stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,11 +61,14 @@ pub struct Query {
 
 pub struct History {
     path: PathBuf,
-    connection: Option<Connection>,
+    database: Option<Database>,
     /// By name and type, with the retention.
     ids: HashMap<(Arc<str>, &'static str), (i64, i64)>,
-    expired_at: i64,
-    has_marked_gap: bool,
+    housekeeping: Housekeeping,
+    /// What the file was last kept within.
+    max_bytes: u64,
+    /// When this process last wrote.
+    written_at: Option<Instant>,
 }
 
 impl Mark {
@@ -84,61 +94,98 @@ impl History {
     /// The file is made when there is something to put in it.
     pub fn open(directory: &Path) -> Result<Self, String> {
         let path = directory.join(FILE);
-        database::open(&path, false)?;
-        Ok(Self { path, connection: None, ids: HashMap::new(), expired_at: 0, has_marked_gap: false })
+        database::check_format(&path)?;
+        let housekeeping = Housekeeping::default();
+        Ok(Self { path, database: None, ids: HashMap::new(), housekeeping, max_bytes: 0, written_at: None })
     }
 
     pub fn path(&self) -> PathBuf {
         self.path.clone()
     }
 
-    /// Adds `samples`, notes that nothing else has changed until `now`, and keeps within `max_bytes`.
-    pub fn append(&mut self, samples: &[Sample], now: i64, max_bytes: u64) -> Result<(), String> {
-        let failed = |path: &Path, error| format!("cannot write {}: {error}", path.display());
-        let connection = match self.connection.take() {
-            Some(connection) => connection,
-            None => {
-                let connection =
-                    database::open(&self.path, false)?.map_or_else(|| database::create(&self.path, SCHEMA), Ok)?;
-                // A log that is never folded back would make the file readable only where it can be written.
-                let settings = "PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = NORMAL;";
-                connection.execute_batch(settings).map_err(|error| failed(&self.path, error))?;
-                self.ids.clear();
-                connection
-            }
-        };
-        self.write(&connection, samples, now, max_bytes).map_err(|error| failed(&self.path, error))?;
-        self.connection = Some(connection);
-        Ok(())
+    /// Whether there is work to do even without samples.
+    pub fn needs_care(&self, max_bytes: u64) -> bool {
+        let is_lost = self.database.as_ref().is_some_and(|database| database.fate() != Fate::InPlace);
+        is_lost || (max_bytes != self.max_bytes && self.path.exists())
     }
 
-    fn write(&mut self, connection: &Connection, samples: &[Sample], now: i64, max_bytes: u64) -> rusqlite::Result<()> {
-        let transaction = connection.unchecked_transaction()?;
-        if !self.has_marked_gap {
+    /// Takes out of `samples` what it could add, notes that nothing else has changed until `now`, and keeps within
+    /// `max_bytes`.
+    pub fn append(&mut self, samples: &mut Vec<Sample>, now: i64, max_bytes: u64) -> Result<(), String> {
+        self.max_bytes = max_bytes;
+        let database = self.connect()?;
+        let written = self.write(&database.connection, samples, now);
+        if written.is_err() {
+            // Series that were added have been rolled back.
+            self.ids.clear();
+        }
+        self.database = Some(database).filter(|_| !written.as_ref().is_err_and(Database::is_spent));
+        if written.is_err() || self.database.as_ref().is_some_and(|database| !database.has_log()) {
+            self.database.iter_mut().for_each(Database::fold_log);
+        }
+        written.map_err(|error| database::explain("write", &self.path, &error))
+    }
+
+    fn connect(&mut self) -> Result<Database, String> {
+        match self.database.take() {
+            Some(database) if database.fate() == Fate::InPlace => return Ok(database),
+            Some(database) => database.put_back(),
+            None => {}
+        }
+        self.ids.clear();
+        Database::open(&self.path, SETTINGS)?.map_or_else(|| Database::create(&self.path, SCHEMA, SETTINGS), Ok)
+    }
+
+    fn write(&mut self, connection: &Connection, samples: &mut Vec<Sample>, now: i64) -> rusqlite::Result<()> {
+        loop {
+            // First, so that a file which cannot grow makes room for what comes.
+            let believed = Clock::load(connection)?.believed().min(now);
+            self.housekeeping.run(connection, &self.path, believed, self.max_bytes)?;
+            let count = samples.len().min(SAMPLES_A_COMMIT);
+            let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
+            self.note_time(&transaction, samples, now)?;
+            for sample in &samples[..count] {
+                let value = (sample.mark != Mark::Bad)
+                    .then(|| values::encode(&sample.series.ty, sample.text.as_deref().unwrap_or(&[sample.word])));
+                let row = params![self.id_of(&transaction, &sample.series)?, sample.time, value, sample.mark as u8];
+                transaction.prepare_cached("REPLACE INTO samples VALUES (?, ?, ?, ?)")?.execute(row)?;
+            }
+            transaction.commit()?;
+            self.written_at = Some(Instant::now());
+            samples.drain(..count);
+            if samples.is_empty() {
+                return self.housekeeping.run(
+                    connection,
+                    &self.path,
+                    Clock::load(connection)?.believed(),
+                    self.max_bytes,
+                );
+            }
+        }
+    }
+
+    fn note_time(&self, connection: &Connection, samples: &mut [Sample], now: i64) -> rusqlite::Result<()> {
+        if self.written_at.is_none() {
             // While the gateway was down, nothing was known.
             let gap = "INSERT OR IGNORE INTO samples SELECT id, until + 1000, NULL, 2 FROM series, watched
                 WHERE (SELECT mark FROM samples WHERE series = id ORDER BY time DESC LIMIT 1) <> 2";
-            transaction.execute(gap, [])?;
+            connection.execute(gap, [])?;
         }
-        for sample in samples {
-            let value = (sample.mark != Mark::Bad)
-                .then(|| database::encode(&sample.series.ty, sample.text.as_deref().unwrap_or(&[sample.word])));
-            let row = params![self.id_of(&transaction, &sample.series)?, sample.time, value, sample.mark as u8];
-            transaction.prepare_cached("REPLACE INTO samples VALUES (?, ?, ?, ?)")?.execute(row)?;
+        let mut clock = Clock::load(connection)?;
+        let elapsed = self.written_at.map_or(0, |at| at.elapsed().as_nanos() as i64);
+        if let Some(lead) = clock.look(now, elapsed) {
+            // What was recorded under the wrong time happened all the same, and belongs before what comes now.
+            let (lead, future) = (lead / 1_000 * 1_000, now.saturating_add(clock::STEP / 2));
+            let shift =
+                "UPDATE OR REPLACE samples SET time = time - ? WHERE series IN (SELECT id FROM series) AND time > ?";
+            connection.execute(shift, [lead, future])?;
+            samples.iter_mut().filter(|sample| sample.time > future).for_each(|sample| sample.time -= lead);
         }
-        transaction.execute("UPDATE watched SET until = ?", [now])?;
-        if (now - self.expired_at).abs() > EXPIRY_GAP {
-            self.expired_at = now;
-            forget(&transaction, |retention| now.saturating_sub(retention))?;
-        }
-        shrink(&transaction, now, max_bytes)?;
-        transaction.commit()?;
-        self.has_marked_gap = true;
-        Ok(())
+        clock.save(connection)
     }
 
     fn id_of(&mut self, connection: &Connection, series: &Recorded) -> rusqlite::Result<i64> {
-        let key = (series.name.clone(), database::type_name(&series.ty));
+        let key = (series.name.clone(), values::type_name(&series.ty));
         if let Some((id, _)) = self.ids.get(&key).filter(|(_, retention)| *retention == series.retention.0) {
             return Ok(*id);
         }
@@ -151,15 +198,15 @@ impl History {
     /// Reads through a connection of its own, a page of samples at a time, so that writing goes on meanwhile.
     pub fn read(path: &Path, series: &Recorded, query: Query, mut take: impl FnMut(Point)) -> Result<(), String> {
         const PAGE: u32 = 10_000;
-        let Some(connection) = database::open(path, false)? else { return Ok(()) };
+        let Some(connection) = database::read(path, false)? else { return Ok(()) };
         let (order, step) = if query.to < query.from { ("DESC", -1) } else { ("ASC", 1) };
         let select = format!(
             "SELECT time, value, mark FROM samples WHERE series = (SELECT id FROM series WHERE name = ?1 AND type = ?2)
             AND time BETWEEN ?3 AND ?4 ORDER BY time {order} LIMIT ?5"
         );
-        let (ty, mut from, mut left) = (database::type_name(&series.ty), query.from, query.limit);
+        let (ty, mut from, mut left) = (values::type_name(&series.ty), query.from, query.limit);
         let point = |row: &rusqlite::Row| {
-            let words = database::decode(ty, row.get_ref(1)?).and_then(|value| value.to(&series.ty));
+            let words = values::decode(ty, row.get_ref(1)?).and_then(|value| value.to(&series.ty));
             let marks = [Mark::Good, Mark::Uncertain, Mark::Bad, Mark::Forced];
             let mark = marks.get(usize::from(row.get::<_, u8>(2)?)).filter(|_| words.is_some());
             Ok(Point { time: row.get(0)?, mark: mark.copied().unwrap_or(Mark::Bad), words })
@@ -169,7 +216,7 @@ impl History {
             let page: Vec<Point> = connection
                 .prepare_cached(&select)
                 .and_then(|mut statement| statement.query_map(bounds, point)?.collect())
-                .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+                .map_err(|error| database::explain("read", path, &error))?;
             left -= page.len() as u32;
             let last = page
                 .last()
@@ -180,21 +227,4 @@ impl History {
             from = last + step;
         }
     }
-}
-
-/// Each series keeps the one sample that says what it was at its cut-off.
-fn forget(connection: &Connection, cut_off: impl Fn(i64) -> i64) -> rusqlite::Result<usize> {
-    let mut series = connection.prepare("SELECT id, retention FROM series")?;
-    let mut delete = connection.prepare("DELETE FROM samples WHERE series = ?1 AND time < (SELECT max(time) FROM samples WHERE series = ?1 AND time <= ?2)")?;
-    series.query_map([], |row| delete.execute([row.get(0)?, cut_off(row.get(1)?)]))?.sum()
-}
-
-fn shrink(connection: &Connection, now: i64, max_bytes: u64) -> rusqlite::Result<()> {
-    let used = "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
-    let oldest = "SELECT min((SELECT time FROM samples WHERE series = id ORDER BY time LIMIT 1 OFFSET 1)) FROM series";
-    while connection.query_row(used, [], |row| row.get::<_, i64>(0))? as u64 > max_bytes {
-        let Some(oldest) = connection.query_row(oldest, [], |row| row.get::<_, Option<i64>>(0))? else { break };
-        forget(connection, |_| oldest.saturating_add(now.saturating_sub(oldest).saturating_abs() / 20))?;
-    }
-    Ok(())
 }

@@ -2,22 +2,23 @@
 
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, params};
+use rusqlite::{Connection, Transaction, TransactionBehavior, params};
 
-use super::{Directory, LockError, database};
+use super::database::{self, Database, Fate};
+use super::{Directory, LockError, backups, values};
 use crate::plant::{GivenAddress, Leaf, Plant, Restored};
-use crate::value::Portable;
+use crate::value::{Portable, Slot};
 
 const FILE: &str = "state.db";
 const SCHEMA: &str = "
     CREATE TABLE retained (name TEXT COLLATE NOCASE, block TEXT, type TEXT, value, PRIMARY KEY (name, block, type)) WITHOUT ROWID;
     CREATE TABLE addresses (id INTEGER PRIMARY KEY, name TEXT NOT NULL, type TEXT NOT NULL, address TEXT NOT NULL, count INTEGER NOT NULL);";
-const BACKUP_PREFIX: &str = "before-cold-start-";
-const BACKUPS: usize = 10;
+/// A commit is on disk when it returns, also in a file that has no log yet.
+const SETTINGS: &str = "PRAGMA synchronous = EXTRA";
 
 pub struct Keeper {
     directory: Directory,
-    connection: Option<Connection>,
+    database: Option<Database>,
     /// The file is one that we have read or made.
     is_ours: bool,
     kept: Vec<Kept>,
@@ -28,6 +29,8 @@ pub struct Keeper {
     pub trouble: Option<String>,
     is_untried: bool,
     is_cold: bool,
+    /// Made for a cold start that has been asked for.
+    backup: Option<PathBuf>,
 }
 
 pub struct Kept {
@@ -43,7 +46,7 @@ pub struct Kept {
 /// For those who do not hold the directory.
 pub fn given_addresses(directory: &Path) -> Result<Vec<GivenAddress>, String> {
     let path = directory.join(FILE);
-    database::open(&path, false)?.map_or(Ok(Vec::new()), |connection| read_addresses(&connection, &path))
+    database::read(&path, false)?.map_or(Ok(Vec::new()), |connection| read_addresses(&connection, &path))
 }
 
 fn read_addresses(connection: &Connection, path: &Path) -> Result<Vec<GivenAddress>, String> {
@@ -56,7 +59,19 @@ fn read_addresses(connection: &Connection, path: &Path) -> Result<Vec<GivenAddre
         }
         Ok(all)
     };
-    read().map_err(|error| database::damaged(path, &error.to_string()))
+    read().map_err(|error| match error.downcast_ref() {
+        Some(error) => database::explain("read", path, error),
+        None => database::damaged(path, &error.to_string()),
+    })
+}
+
+fn rows_of(connection: &Connection, leaf: &Leaf) -> rusqlite::Result<Vec<(String, Portable)>> {
+    let mut statement = connection.prepare_cached("SELECT type, value FROM retained WHERE name = ? AND block = ?")?;
+    let rows = statement.query_map([&leaf.name, &leaf.block], |row| {
+        let ty: String = row.get(0)?;
+        Ok(values::decode(&ty, row.get_ref(1)?).map(|value| (ty, value)))
+    })?;
+    rows.filter_map(Result::transpose).collect()
 }
 
 impl Keeper {
@@ -66,13 +81,13 @@ impl Keeper {
         if let Err(LockError::Taken(why)) = directory.lock() {
             return Err(why);
         }
-        let connection = database::open(&path.join(FILE), true)?;
+        let connection = database::read(&path.join(FILE), true)?;
         let addresses =
             connection.as_ref().map_or(Ok(Vec::new()), |connection| read_addresses(connection, &path.join(FILE)))?;
         let (is_ours, saved_addresses) = (connection.is_some(), addresses.len());
         Ok(Self {
             directory,
-            connection,
+            database: None,
             is_ours,
             kept: Vec::new(),
             addresses,
@@ -80,6 +95,7 @@ impl Keeper {
             trouble: None,
             is_untried: true,
             is_cold: false,
+            backup: None,
         })
     }
 
@@ -89,15 +105,15 @@ impl Keeper {
 
     /// What the file has for `plant`, and the list to hand to [`Keeper::adopt`] once that plant runs.
     pub fn restore(&mut self, plant: &Plant) -> Result<(Restored, Vec<Kept>), String> {
-        if self.connection.is_none() && self.is_ours {
-            self.connection = database::open(&self.path(), false)?;
-        }
+        let opened = if self.database.is_none() && self.is_ours { database::read(&self.path(), false)? } else { None };
+        let connection = self.database.as_ref().map(|database| &database.connection).or(opened.as_ref());
         let (mut restored, mut all) = (Restored::default(), Vec::new());
         // One read lock for all of it.
-        let _reading = self.connection.as_ref().map(Connection::unchecked_transaction);
+        let _reading = connection.map(Connection::unchecked_transaction);
         for leaf in plant.retained() {
-            let rows = self.rows_of(&leaf).map_err(|error| database::damaged(&self.path(), &error.to_string()))?;
-            let is_exact = |ty: &str| ty == database::type_name(&leaf.ty);
+            let rows = connection.map_or(Ok(Vec::new()), |connection| rows_of(connection, &leaf));
+            let rows = rows.map_err(|error| database::explain("read", &self.path(), &error))?;
+            let is_exact = |ty: &str| ty == values::type_name(&leaf.ty);
             let row = rows.iter().find(|(ty, _)| is_exact(ty)).or(rows.first());
             let (mut saved, mut spares_twins) = (None, false);
             match row.map(|(ty, value)| (ty, value, value.to(&leaf.ty))) {
@@ -124,27 +140,36 @@ impl Keeper {
         Ok((restored, all))
     }
 
-    fn rows_of(&self, leaf: &Leaf) -> rusqlite::Result<Vec<(String, Portable)>> {
-        let Some(connection) = &self.connection else { return Ok(Vec::new()) };
-        let mut statement =
-            connection.prepare_cached("SELECT type, value FROM retained WHERE name = ? AND block = ?")?;
-        let rows = statement.query_map([&leaf.name, &leaf.block], |row| {
-            let ty: String = row.get(0)?;
-            Ok(database::decode(&ty, row.get_ref(1)?).map(|value| (ty, value)))
-        })?;
-        rows.filter_map(Result::transpose).collect()
-    }
-
     pub fn adopt(&mut self, plant: &Plant, kept: Vec<Kept>) {
         self.kept = kept;
         self.addresses.extend(plant.register_map.newly_given.iter().cloned());
     }
 
     /// A client's write counts as a change even if it is none.
-    pub fn note_write(&mut self, slots: std::ops::Range<crate::value::Slot>) {
-        for kept in self.kept.iter_mut().filter(|kept| slots.contains(&kept.leaf.slot)) {
+    pub fn note_writes(&mut self, is_written: impl Fn(Slot) -> bool) {
+        for kept in self.kept.iter_mut().filter(|kept| is_written(kept.leaf.slot)) {
             (kept.saved, kept.spares_twins) = (None, false);
         }
+    }
+
+    pub fn has_values(&self) -> bool {
+        !self.kept.is_empty()
+    }
+
+    /// Copies what has been saved, in place of any copy that no cold start has followed.
+    pub fn back_up(&mut self) -> Result<(), String> {
+        let database = self.connect()?;
+        let made = backups::make(&database, &self.directory.path);
+        self.database = Some(database);
+        if let Some(earlier) = self.backup.replace(made?) {
+            _ = std::fs::remove_file(earlier);
+        }
+        Ok(())
+    }
+
+    /// After this, `state.db` holds everything by itself, unless a reader is in the way.
+    pub fn fold_log(&mut self) {
+        self.database.iter_mut().for_each(Database::fold_log);
     }
 
     /// The next save first makes a backup, and then forgets every retained value.
@@ -154,33 +179,47 @@ impl Keeper {
 
     /// Saves, all or none, the values that have changed. `value_of` gives `None` for one to leave alone.
     pub fn save<'v>(&mut self, value_of: impl Fn(&Leaf) -> Option<&'v [u64]>) -> Result<(), String> {
-        let result = self.connect().and_then(|connection| {
-            self.write(&connection, value_of)
-                .map_err(|error| format!("cannot write {}: {error}", self.path().display()))?;
-            Ok(connection)
+        let result = self.back_up_if_cold().and_then(|()| {
+            let database = self.connect()?;
+            let written = self.write(&database.connection, value_of);
+            self.database = Some(database).filter(|_| !written.as_ref().is_err_and(Database::is_spent));
+            written.map_err(|error| database::explain("write", &self.path(), &error))
         });
-        // After a failure the file is opened afresh, since it may have been opened read-only.
         (self.trouble, self.is_untried) = (result.as_ref().err().cloned(), result.is_err());
-        self.connection = Some(result?);
-        Ok(())
+        result
     }
 
-    fn connect(&mut self) -> Result<Connection, String> {
-        if let Some(connection) = self.connection.take() {
-            return Ok(connection);
-        }
+    fn back_up_if_cold(&mut self) -> Result<(), String> {
+        // Values may have been saved since the backup that let the start go ahead. That one will do, failing another.
+        let made = if self.is_cold { self.back_up() } else { Ok(()) };
+        made.or_else(|why| self.backup.as_ref().map(drop).ok_or(why))
+    }
+
+    fn connect(&mut self) -> Result<Database, String> {
         self.directory.lock().map_err(|(LockError::Taken(why) | LockError::Unavailable(why))| why)?;
-        match database::open(&self.path(), false)? {
-            Some(connection) if self.is_ours => Ok(connection),
-            Some(_) => {
-                Err(format!("{} was not there at the start; restart to use what it holds", self.path().display()))
+        if let Some(database) = self.database.take() {
+            let fate = database.fate();
+            if fate == Fate::InPlace {
+                return Ok(database);
             }
-            None => {
-                self.kept.iter_mut().for_each(|kept| kept.saved = None);
-                (self.is_ours, self.saved_addresses) = (true, 0);
-                database::create(&self.path(), SCHEMA)
-            }
+            database.put_back();
+            self.is_ours = fate != Fate::Replaced;
+            self.forget_what_is_saved();
         }
+        let path = self.path();
+        if !self.is_ours && path.exists() {
+            return Err(format!("{} has been put there since the start; restart to use what it holds", path.display()));
+        }
+        Database::open(&path, SETTINGS)?.map(Ok).unwrap_or_else(|| {
+            self.is_ours = true;
+            self.forget_what_is_saved();
+            Database::create(&path, SCHEMA, SETTINGS)
+        })
+    }
+
+    fn forget_what_is_saved(&mut self) {
+        self.kept.iter_mut().for_each(|kept| kept.saved = None);
+        self.saved_addresses = 0;
     }
 
     fn write<'v>(
@@ -192,15 +231,10 @@ impl Keeper {
             Some((index, value_of(&kept.leaf).filter(|words| self.is_cold || kept.saved.as_deref() != Some(*words))?))
         };
         let changed: Vec<(usize, &[u64])> = self.kept.iter().enumerate().filter_map(is_news).collect();
-        if changed.is_empty() && self.saved_addresses == self.addresses.len() && !self.is_untried {
+        if changed.is_empty() && self.saved_addresses == self.addresses.len() && !self.is_untried && !self.is_cold {
             return Ok(());
         }
-        // EXTRA also syncs the removal of the journal, which is what commits.
-        connection.pragma_update(None, "synchronous", "EXTRA")?;
-        if self.is_cold {
-            self.back_up(connection)?;
-        }
-        let transaction = connection.unchecked_transaction()?;
+        let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
         if self.is_untried {
             transaction.pragma_update(None, "user_version", database::FORMAT)?;
         }
@@ -212,7 +246,7 @@ impl Keeper {
             if *has_twins && !spares_twins {
                 transaction.execute("DELETE FROM retained WHERE name = ? AND block = ?", [&leaf.name, &leaf.block])?;
             }
-            let row = params![leaf.name, leaf.block, database::type_name(&leaf.ty), database::encode(&leaf.ty, words)];
+            let row = params![leaf.name, leaf.block, values::type_name(&leaf.ty), values::encode(&leaf.ty, words)];
             transaction.prepare_cached("REPLACE INTO retained VALUES (?, ?, ?, ?)")?.execute(row)?;
         }
         for (id, given) in (0_u32..).zip(&self.addresses).skip(self.saved_addresses) {
@@ -224,27 +258,11 @@ impl Keeper {
             let kept = &mut self.kept[index];
             (kept.saved, kept.has_twins, kept.spares_twins) = (Some(words.to_vec()), kept.spares_twins, false);
         }
-        (self.saved_addresses, self.is_cold) = (self.addresses.len(), false);
-        Ok(())
-    }
-
-    fn back_up(&self, connection: &Connection) -> rusqlite::Result<()> {
-        let backup =
-            self.directory.path.join(format!("{BACKUP_PREFIX}{}.db", chrono::Utc::now().format("%Y%m%dT%H%M%S%.6f")));
-        connection
-            .execute("VACUUM INTO ?", [backup.to_string_lossy()])
-            .inspect_err(|_| _ = std::fs::remove_file(&backup))?;
-        tracing::info!(backup = %backup.display(), "the retained values from before the cold start are kept");
-        let files = std::fs::read_dir(&self.directory.path).into_iter().flatten().flatten();
-        let mut backups: Vec<PathBuf> = files
-            .filter(|file| file.file_name().to_string_lossy().starts_with(BACKUP_PREFIX))
-            .map(|file| file.path())
-            .collect();
-        backups.sort();
-        // From the middle, so that a loop of cold starts does not push out the one that matters.
-        if backups.len() > BACKUPS {
-            _ = std::fs::remove_file(&backups[BACKUPS / 2]);
+        if let Some(backup) = self.backup.take_if(|_| self.is_cold) {
+            tracing::info!(backup = %backup.display(), "the retained values from before the cold start are kept");
+            backups::thin(&self.directory.path);
         }
+        (self.saved_addresses, self.is_cold) = (self.addresses.len(), false);
         Ok(())
     }
 }

@@ -1,16 +1,29 @@
 //! The state directory. `docs/architecture.md` describes its format.
 
+mod backups;
+mod clock;
 mod database;
 mod history;
+mod housekeeping;
 mod keeper;
+mod read_only;
 mod thinning;
+mod values;
 
 use std::fs::{File, TryLockError};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 pub use history::{History, Mark, Point, Query, Sample};
 pub use keeper::{Keeper, given_addresses};
 pub use thinning::Thinner;
+
+/// Device and inode, which tell a file from another of the same name.
+type Identity = (u64, u64);
+
+fn identity(path: &Path) -> Option<Identity> {
+    std::fs::metadata(path).ok().map(|file| (file.dev(), file.ino()))
+}
 
 /// The state directory, which one gateway at a time may hold.
 struct Directory {
@@ -32,7 +45,8 @@ impl Directory {
     fn lock(&mut self) -> Result<(), LockError> {
         let path = self.path.display();
         let unavailable = |error| LockError::Unavailable(format!("cannot use the state directory {path}: {error}"));
-        if self.lock.is_none() || !self.path.exists() {
+        let held = self.lock.as_ref().and_then(|lock| lock.metadata().ok()).map(|held| (held.dev(), held.ino()));
+        if held.is_none() || held != identity(&self.path) {
             let directory =
                 std::fs::create_dir_all(&self.path).and_then(|()| File::open(&self.path)).map_err(unavailable)?;
             directory.try_lock().map_err(|error| match error {

@@ -10,7 +10,7 @@ use super::problem::Problem;
 use super::status::{self, Status};
 use crate::engine::Start;
 use crate::plant::Changes;
-use crate::runtime::{Caller, Handle};
+use crate::runtime::{Caller, Handle, Reload};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -71,5 +71,6 @@ pub async fn reload(
     Extension(caller): Extension<Caller>,
     options: Result<Query<ReloadOptions>, QueryRejection>,
 ) -> Result<Json<Changes>, Problem> {
-    Ok(Json(handle.reload(&caller, options?.0.dry_run.unwrap_or(false)).await?))
+    let kind = if options?.0.dry_run == Some(true) { Reload::DryRun } else { Reload::Asked };
+    Ok(Json(handle.reload(&caller, kind).await?))
 }

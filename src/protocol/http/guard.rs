@@ -79,7 +79,7 @@ pub async fn guard(
 ) -> Response {
     let anonymous = Caller::anonymous(Protocol::Http, ends.listener, Some(ends.peer));
     if let Some(why) = forgery(&request, ends, handle.plant().servers.http.as_ref().map_or(&[], |http| &http.hosts)) {
-        tracing::warn!(client = %anonymous, "refused: {why}");
+        crate::runtime::log_refusal(anonymous.peer, &anonymous, &why);
         return Problem::new(StatusCode::FORBIDDEN, why).into_response();
     }
     // The page has a login of its own, and a challenge would bring up the browser's.

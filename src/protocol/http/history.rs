@@ -77,8 +77,8 @@ pub async fn history(
     let to = range.to.map(|to| instant(&to, now)).transpose()?;
     let from =
         range.from.map_or(Ok(to.unwrap_or(now).saturating_sub(3600 * SECOND)), |from| instant(&from, now))?.max(0);
-    let (to, points) = (to.unwrap_or(i64::MAX), range.points.unwrap_or(1_000));
-    if from > to || !(4..=limits::HISTORY_POINTS).contains(&points) {
+    let points = range.points.unwrap_or(1_000);
+    if to.is_some_and(|to| from > to) || !(4..=limits::HISTORY_POINTS).contains(&points) {
         let why = format!("`from` must not be after `to`, and `points` must be from 4 to {}", limits::HISTORY_POINTS);
         return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, why));
     }
@@ -89,6 +89,7 @@ pub async fn history(
             quality: point.mark.level().name(),
             forced: point.mark == Mark::Forced,
         };
+        let to = to.unwrap_or_else(|| wall_clock().max(from));
         let (mut thinner, mut before) = (Thinner::new(series.ty.clone(), points), None);
         handle.read_history(&series, store::Query { from, to, limit: u32::MAX }, |point| thinner.push(point))?;
         handle.read_history(&series, store::Query { from: from - 1, to: i64::MIN, limit: 1 }, |point| {

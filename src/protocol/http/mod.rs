@@ -1,5 +1,6 @@
 //! REST, health checks, metrics and the live page.
 
+mod answers;
 mod control;
 mod devices;
 mod forces;
@@ -15,10 +16,13 @@ pub mod tls;
 mod variables;
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::DefaultBodyLimit;
+use axum::extract::{DefaultBodyLimit, Request};
 use axum::http::StatusCode;
+use axum::middleware::Next;
+use axum::response::Response;
 use axum::routing::{get, post, put};
 use axum::{Json, Router};
 use hyper::service::Service;
@@ -34,7 +38,6 @@ use crate::runtime::{Handle, Protocol};
 use problem::Problem;
 
 const IDLE: Duration = Duration::from_secs(120);
-const HEADER_BYTES: usize = 32 << 10;
 
 #[derive(OpenApi)]
 #[openapi(
@@ -58,6 +61,7 @@ const HEADER_BYTES: usize = 32 << 10;
         page::map,
         devices::devices,
         status::health,
+        status::liveness,
         status::readiness,
         metrics::metrics
     )
@@ -86,13 +90,27 @@ fn router(handle: Handle) -> Router {
         .route("/", get(page::index))
         .route("/web/{*path}", get(page::file))
         .route("/healthz", get(status::health))
+        .route("/livez", get(status::liveness))
         .route("/readyz", get(status::readiness))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them"))
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
         })
+        .layer(axum::middleware::from_fn(check_size))
+        .layer(axum::middleware::from_fn_with_state(Arc::default(), answers::bound))
         .layer(DefaultBodyLimit::max(limits::HTTP_BODY_BYTES))
         .with_state(handle)
+}
+
+async fn check_size(request: Request, next: Next) -> Result<Response, Problem> {
+    crate::failpoint::pass("http");
+    let line = request.method().as_str().len() + request.uri().to_string().len() + "  HTTP/1.1\r\n".len();
+    let headers = request.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len());
+    if line + headers.sum::<usize>() + "\r\n".len() > limits::HTTP_HEADER_BYTES {
+        let why = format!("the request line and the headers may have {} KiB", limits::HTTP_HEADER_BYTES >> 10);
+        return Err(Problem::new(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, why));
+    }
+    Ok(next.run(request).await)
 }
 
 pub async fn serve(listener: TcpListener, address: SocketAddr, tls: Option<TlsAcceptor>, handle: Handle) {
@@ -114,7 +132,8 @@ pub async fn serve(listener: TcpListener, address: SocketAddr, tls: Option<TlsAc
         });
         async move {
             let mut http = hyper::server::conn::http1::Builder::new();
-            http.max_buf_size(HEADER_BYTES);
+            // It is only roughly kept to, so `check_size` has the last word.
+            http.max_buf_size(2 * limits::HTTP_HEADER_BYTES);
             let served = match tls {
                 None => http.serve_connection(TokioIo::new(stream), service).await,
                 Some(tls) => match tls.accept(stream).await {
@@ -127,5 +146,5 @@ pub async fn serve(listener: TcpListener, address: SocketAddr, tls: Option<TlsAc
             }
         }
     };
-    listener::serve(listener, IDLE, &metrics, connect).await;
+    listener::serve(&listener, IDLE, &metrics, connect).await;
 }

@@ -1,4 +1,4 @@
-//! `/api/v1/status`, `/healthz` and `/readyz`.
+//! `/api/v1/status`, `/healthz`, `/livez` and `/readyz`.
 
 use std::time::Duration;
 
@@ -94,13 +94,23 @@ pub async fn health() -> &'static str {
     "ok\n"
 }
 
+/// No scan is overdue. Logic that is stopped or faulted is alive, since a restart would start it unasked.
+#[utoipa::path(get, path = "/livez", responses((status = 200, description = "Alive"), (status = 503, body = Problem, description = "Stuck")))]
+pub async fn liveness(State(handle): State<Handle>) -> Result<&'static str, Problem> {
+    match handle.image().due {
+        Some(due) if due.elapsed() >= OVERDUE => {
+            Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "a scan is overdue"))
+        }
+        _ => Ok("alive\n"),
+    }
+}
+
 /// The logic is scanning.
 #[utoipa::path(get, path = "/readyz", responses((status = 200, description = "Scanning"), (status = 503, body = Problem, description = "Not scanning")))]
 pub async fn readiness(State(handle): State<Handle>) -> Result<&'static str, Problem> {
-    let image = handle.image();
-    match image.state {
-        RunState::Running if image.due.is_none_or(|due| due.elapsed() < OVERDUE) => Ok("ready\n"),
-        RunState::Running => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "a scan is overdue")),
+    let state = handle.image().state;
+    match state {
+        RunState::Running => liveness(State(handle)).await.and(Ok("ready\n")),
         state => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, format!("the logic is {}", state.name()))),
     }
 }

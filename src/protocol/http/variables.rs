@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::body::Bytes;
 use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection};
 use axum::extract::{Path, Query, State};
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::de::DeserializeOwned;
@@ -13,8 +13,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
+use super::answers::{Outlet, PIECE_BYTES};
 use super::problem::{Problem, off_thread};
-use crate::plant::{Part, Plant};
+use crate::plant::{Part, Plant, VariableId};
 use crate::runtime::{Caller, Handle, Image, Write, WriteError};
 use crate::source::diagnostic::nearest;
 use crate::value::Scalar;
@@ -23,6 +24,8 @@ use crate::value::json::{self, Spelling};
 
 /// Looking through more names than this for a suggestion would let a client keep the server busy.
 const NAMES_SEARCHED: usize = 5_000;
+/// A longer list is made piece by piece.
+const LISTED_AT_ONCE: usize = 1_000;
 
 #[derive(Serialize, ToSchema)]
 pub struct Variable {
@@ -159,10 +162,28 @@ fn current<'a>(handle: &Handle, names: impl Iterator<Item = &'a String>) -> Vari
     Variables::new(&image, names.filter_map(|name| image.plant.variables.part(name)))
 }
 
+/// The JSON of [`Variables`], made only as fast as it is read.
+fn in_pieces(image: Arc<Image>, ids: Vec<VariableId>) -> impl Iterator<Item = Bytes> + Send {
+    let head = format!(r#"{{"scan":{},"variables":["#, image.scans());
+    let mut ids = ids.into_iter().enumerate();
+    let list = std::iter::from_fn(move || {
+        let mut piece = Vec::new();
+        while piece.len() < PIECE_BYTES
+            && let Some((index, id)) = ids.next()
+        {
+            piece.extend((index > 0).then_some(b','));
+            _ = serde_json::to_writer(&mut piece, &Variable::new(&image, &image.plant.variables.whole(id)));
+        }
+        (!piece.is_empty()).then(|| piece.into())
+    });
+    [head.into()].into_iter().chain(list).chain(["]}".into()])
+}
+
 /// Every variable, from one scan. A struct is listed by its members.
 #[utoipa::path(get, path = "/api/v1/variables", params(Filter), responses((status = 200, body = Variables, description = "The variables")))]
 pub async fn list(
     State(handle): State<Handle>,
+    Extension(outlet): Extension<Outlet>,
     filter: Result<Query<Filter>, QueryRejection>,
 ) -> Result<Response, Problem> {
     let Filter { prefix, search, limit } = filter?.0;
@@ -181,7 +202,12 @@ pub async fn list(
                         .any(|text| text.to_lowercase().contains(&search))
             })
             .take(limit.unwrap_or(usize::MAX));
-        Json(Variables::new(&image, wanted.map(|(id, ..)| variables.whole(id)))).into_response()
+        let ids: Vec<VariableId> = wanted.map(|(id, ..)| id).collect();
+        if ids.len() <= LISTED_AT_ONCE {
+            return Json(Variables::new(&image, ids.iter().map(|id| variables.whole(*id)))).into_response();
+        }
+        let held = 2 * size_of_val(image.memory.words()) + size_of_val(&ids[..]);
+        ([(header::CONTENT_TYPE, "application/json")], outlet.body(held, in_pieces(image, ids))).into_response()
     })
     .await
 }

@@ -4,16 +4,24 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::net::IpAddr;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use ::opcua::crypto::{PrivateKey, X509, X509Data};
+use chrono::{TimeDelta, Utc};
 use parking_lot::Mutex;
+use tokio::sync::Notify;
 
 use super::trust::{TrustStore, read_certificate};
 use crate::config::KeyPair;
 use crate::plant::Plant;
 
 const VALID_DAYS: u32 = 20 * 365;
+const LOOK: Duration = Duration::from_secs(1);
+/// 2026-01-01. A clock before this has not been set, and is no judge of a certificate.
+const EARLIEST_TRUE_TIME: i64 = 1_767_225_600;
+/// A clock that is only a little behind mends itself, with no need for clients to trust a new certificate.
+const CLOCK_SLACK: TimeDelta = TimeDelta::hours(1);
 
 pub struct Identity {
     pub trust: TrustStore,
@@ -23,6 +31,9 @@ pub struct Identity {
     is_host_chosen: bool,
     supplied: Option<KeyPair>,
     ready: Mutex<Option<KeyPair>>,
+    /// What the files that we made hold, in case they are deleted.
+    copies: Mutex<Vec<(PathBuf, Vec<u8>, u32)>>,
+    renewal: Notify,
 }
 
 /// Through a new file, so that a power cut leaves no half of one.
@@ -38,6 +49,13 @@ fn write_whole(path: &Path, bytes: &[u8], mode: u32) -> Result<(), String> {
 
 fn read_key(path: &Path) -> Result<PrivateKey, String> {
     PrivateKey::read_pem_file(path).map_err(|_| format!("cannot read {} as an RSA private key in PEM", path.display()))
+}
+
+/// It was made under a wrong clock, or has run out.
+fn is_out_of_date(certificate: &X509) -> bool {
+    let now = Utc::now();
+    let is_early = certificate.not_before().is_ok_and(|start| start > now + CLOCK_SLACK);
+    now.timestamp() >= EARLIEST_TRUE_TIME && (is_early || certificate.not_after().is_ok_and(|end| end < now))
 }
 
 impl Identity {
@@ -64,6 +82,8 @@ impl Identity {
             host: chosen.unwrap_or_else(own),
             supplied: server.and_then(|server| server.keys.clone()),
             ready: Mutex::new(None),
+            copies: Mutex::default(),
+            renewal: Notify::new(),
         }
     }
 
@@ -84,6 +104,7 @@ impl Identity {
         });
         if self.supplied.is_none() {
             self.provide(&keys)?;
+            self.remember(&keys);
         }
         self.check(&keys)?;
         let [certificate, private_key] =
@@ -91,19 +112,58 @@ impl Identity {
         Ok(ready.insert(KeyPair { certificate, private_key }).clone())
     }
 
-    /// It is issued again, for the same key, only if the config asks for a name that it does not have.
+    fn remember(&self, keys: &KeyPair) {
+        let copy = |(path, mode): (&PathBuf, u32)| Some((path.clone(), fs::read(path).ok()?, mode));
+        *self.copies.lock() =
+            [(&keys.private_key, 0o600), (&keys.certificate, 0o644)].into_iter().filter_map(copy).collect();
+    }
+
+    /// For ever: writes our own key and certificate again if their folder has gone, and issues the
+    /// certificate again if the clock is put right.
+    pub async fn keep(&self) {
+        loop {
+            tokio::time::sleep(LOOK).await;
+            let Some(keys) = self.ready.try_lock().and_then(|ready| ready.clone()).filter(|_| !self.is_supplied())
+            else {
+                continue;
+            };
+            tokio::task::block_in_place(|| {
+                let copies = self.copies.lock().clone();
+                if !self.trust.folder().exists()
+                    && copies.iter().all(|(path, bytes, mode)| write_whole(path, bytes, *mode).is_ok())
+                {
+                    ["trusted", "rejected"].iter().for_each(|name| _ = fs::create_dir(self.trust.folder().join(name)));
+                    tracing::warn!(
+                        "the OPC UA certificate was deleted, and is saved again; others' must be trusted again"
+                    );
+                }
+                if read_certificate(&keys.certificate).is_ok_and(|own| is_out_of_date(&own))
+                    && self.provide(&keys).is_ok()
+                {
+                    self.remember(&keys);
+                    self.renewal.notify_one();
+                }
+            });
+        }
+    }
+
+    /// Resolves when the certificate has been issued again.
+    pub async fn renewed(&self) {
+        self.renewal.notified().await;
+    }
+
+    /// It is issued again, for the same key, only if it is out of date or lacks a name that the config asks for.
     fn provide(&self, keys: &KeyPair) -> Result<(), String> {
         if keys.certificate.exists() {
             let old = read_certificate(&keys.certificate)?;
-            if old.is_application_uri_valid(&self.uri).is_ok()
-                && (!self.is_host_chosen || old.is_hostname_valid(&self.host).is_ok())
-            {
+            let has_names = old.is_application_uri_valid(&self.uri).is_ok()
+                && (!self.is_host_chosen || old.is_hostname_valid(&self.host).is_ok());
+            if has_names && !is_out_of_date(&old) {
                 return Ok(());
             }
             write_whole(&keys.certificate.with_file_name("previous.der"), old.as_byte_string().as_ref(), 0o644)?;
-            tracing::warn!(
-                "`name` or `opcua.advertise` has changed, so the certificate is issued again, and clients must trust it again"
-            );
+            let why = if has_names { "it is not valid today" } else { "`name` or `opcua.advertise` has changed" };
+            tracing::warn!("{why}, so the certificate is issued again, and clients must trust it again");
         } else if !keys.private_key.exists() {
             let key = PrivateKey::new(2048)
                 .ok()
@@ -153,7 +213,7 @@ impl Identity {
                 .is_hostname_valid(&self.host)
                 .is_err()
                 .then(|| format!("does not name the advertised host, {}: see `opcua.advertise`", self.host)),
-            certificate.is_time_valid(&chrono::Utc::now()).is_err().then(|| "is not valid today".to_owned()),
+            certificate.is_time_valid(&Utc::now()).is_err().then(|| "is not valid today".to_owned()),
         ];
         faults
             .iter()

@@ -36,7 +36,7 @@ struct Bus {
 
 enum Job {
     Outputs(usize),
-    Client(DeviceWrite),
+    Client(Box<DeviceWrite>),
     Read(usize, Read),
     Reconnect,
 }
@@ -77,7 +77,7 @@ pub async fn drive(link: ModbusLink, handle: Handle) {
     }
     bus.writes.close();
     while let Ok(request) = bus.writes.try_recv() {
-        _ = request.reply.send(Err(WriteError::Busy));
+        request.finish(Err(WriteError::Busy));
     }
 }
 
@@ -125,7 +125,7 @@ impl Bus {
             return if writer < clients {
                 Ok(Job::Outputs(writer))
             } else {
-                self.writes.try_recv().map(Job::Client).or(Err(now))
+                self.writes.try_recv().map(|request| Job::Client(request.into())).or(Err(now))
             };
         }
         if let Some(((_, read), unit)) = read {
@@ -139,6 +139,7 @@ impl Bus {
     }
 
     async fn perform(&mut self, job: Job) {
+        crate::failpoint::pass("driver");
         let start = Instant::now();
         self.last_was_write = matches!(job, Job::Outputs(_) | Job::Client(_));
         let (asked, result) = match job {
@@ -148,7 +149,7 @@ impl Bus {
                 (Some(unit), self.units[unit].write_outputs(owed, &mut self.connection).await)
             }
             Job::Read(unit, read) => (Some(unit), self.units[unit].read(read, &mut self.connection).await),
-            Job::Client(request) => return self.write_through(request).await,
+            Job::Client(request) => return self.write_through(*request).await,
             Job::Reconnect => (None, self.reconnect().await),
         };
         if let Err(error) = result {
@@ -168,12 +169,12 @@ impl Bus {
         })
     }
 
-    async fn write_through(&mut self, request: DeviceWrite) {
+    async fn write_through(&mut self, mut request: DeviceWrite) {
         let verdict = match self.units.iter_mut().find(|unit| unit.driver.is_for(&request)) {
-            Some(unit) => unit.write_through(&request, &mut self.connection).await,
+            Some(unit) => unit.write_through(&mut request, &mut self.connection).await,
             None => Err(WriteError::Busy),
         };
-        _ = request.reply.send(verdict);
+        request.finish(verdict);
     }
 
     async fn wait(&mut self, until: Instant, mut phases: watch::Receiver<Phase>) -> Option<Job> {
@@ -181,7 +182,7 @@ impl Bus {
             () = sleep_until(until) => {}
             () = self.bell.notified() => {}
             _ = phases.changed() => {}
-            Some(request) = self.writes.recv() => return Some(Job::Client(request)),
+            Some(request) = self.writes.recv() => return Some(Job::Client(request.into())),
             () = self.connection.broke() => match self.connection.age() {
                 // Most likely a proxy, which takes connections whether or not there is a device behind it.
                 age if !self.connection.is_used() && age < 2 * TURNAROUND => {

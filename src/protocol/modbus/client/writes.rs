@@ -95,7 +95,7 @@ impl Unit {
     /// A client's write is sent once: whether to try again is for the client to say.
     pub async fn write_through(
         &mut self,
-        request: &DeviceWrite,
+        request: &mut DeviceWrite,
         connection: &mut Connection,
     ) -> Result<(), WriteError> {
         self.driver.admit(request)?;
@@ -111,6 +111,7 @@ impl Unit {
         connection.prepare(&device.settings).await.map_err(|error| self.driver.unanswered(&error.to_string()))?;
         let words = self.driver.admit(request)?;
         let values = Values { tags: vec![(tag, written)], skipped };
+        request.note_sent();
         match self.write(&values, &device.settings, Silence::Unexpected, false, connection).await {
             Ok(()) => {}
             Err(error @ RequestError::Exception(code)) if error.is_refusal() => {

@@ -1,8 +1,10 @@
 //! The Modbus server on a serial line, which it may share with other units.
 
 use std::io::ErrorKind;
+use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_serial::SerialStream;
@@ -34,7 +36,10 @@ pub async fn serve(config: RtuServer, handle: Handle) {
             Ok(port) => {
                 tracing::info!(path = %config.line.path.display(), unit = config.unit, "Modbus RTU is on the line");
                 failures = 0;
-                converse(port, &config, &service).await.err().map_or(String::new(), |error| error.to_string())
+                match AssertUnwindSafe(converse(port, &config, &service)).catch_unwind().await {
+                    Ok(ended) => ended.err().map_or(String::new(), |error| error.to_string()),
+                    Err(_) => "a request could not be handled".to_owned(),
+                }
             }
             Err(why) => why,
         };

@@ -38,6 +38,7 @@ impl From<WriteError> for Exception {
 impl Service {
     /// Appends the reply to `pdu`, which must not be empty.
     pub async fn answer(&self, pdu: &[u8], out: &mut Vec<u8>) {
+        crate::failpoint::pass("modbus");
         let start = out.len();
         out.push(pdu[0]);
         self.metrics.requests.inc();

@@ -27,7 +27,7 @@ pub async fn serve(listener: TcpListener, address: SocketAddr, handle: Handle) {
             }
         }
     };
-    listener::serve(listener, IDLE, &metrics, connect).await;
+    listener::serve(&listener, IDLE, &metrics, connect).await;
 }
 
 async fn converse(mut stream: TcpStream, service: &Service, activity: &Activity) -> std::io::Result<()> {

@@ -68,7 +68,7 @@ pub async fn drive(link: OpcuaLink, identity: Arc<Identity>, handle: Handle) {
     }
     upstream.writes.close();
     while let Ok(request) = upstream.writes.try_recv() {
-        _ = request.reply.send(Err(WriteError::Busy));
+        request.finish(Err(WriteError::Busy));
     }
     OptionFuture::from(upstream.connection.map(Connection::close)).await;
 }
@@ -110,7 +110,7 @@ impl Drivers {
                 result = &mut future => return result,
                 Some(request) = writes.recv() => {
                     let refusal = self.all[0].lock().await.unanswered("it is not connected");
-                    _ = request.reply.send(Err(refusal));
+                    request.finish(Err(refusal));
                 }
             }
         }
@@ -253,13 +253,13 @@ async fn write_for_clients(
     let Some(own) = drivers.own else { return };
     let mut writer = Writer::new(connection);
     loop {
-        let request = tokio::select! {
+        let mut request = tokio::select! {
             biased;
             () = connection.lost() => return,
             () = drivers.outdated() => return,
             Some(request) = writes.recv() => request,
         };
-        let verdict = writer.write_through(&request, &drivers.all[own], &written).await;
-        _ = request.reply.send(verdict);
+        let verdict = writer.write_through(&mut request, &drivers.all[own], &written).await;
+        request.finish(verdict);
     }
 }

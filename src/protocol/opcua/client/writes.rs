@@ -135,7 +135,7 @@ impl<'a> Writer<'a> {
 
     pub async fn write_through(
         &mut self,
-        request: &DeviceWrite,
+        request: &mut DeviceWrite,
         driver: &Mutex<Driver>,
         inputs: &mpsc::Sender<Written>,
     ) -> Result<(), WriteError> {
@@ -151,6 +151,7 @@ impl<'a> Writer<'a> {
         let encoded = value
             .and_then(|value| Some((values::encode(tag, &value.raw, self.types.get(&node).copied())?, value.words)));
         let (variant, words) = encoded.ok_or_else(|| WriteError::OutOfRange(name.clone(), DOES_NOT_FIT.into()))?;
+        request.note_sent();
         let status = match self.send(vec![(node, variant)], driver, patience).await {
             Ok(statuses) => statuses[0],
             Err(Fault::Status(status)) => status,

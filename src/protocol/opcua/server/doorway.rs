@@ -12,7 +12,7 @@ use tokio::task;
 use tokio::time::timeout;
 
 use crate::protocol::listener::{self, Activity};
-use crate::runtime::ServerMetrics;
+use crate::runtime::{ServerMetrics, log_refusal};
 
 /// Longer than any session may be silent.
 const IDLE: Duration = Duration::from_secs(120);
@@ -118,7 +118,8 @@ async fn relay(mut client: TcpStream, inner: SocketAddr, visit: Visit, activity:
             read_chunk(&mut from_client, &mut request).await?;
             is_restricted |= !visit.0.may_be_plain && opens_plain_channel(&request);
             if is_restricted && !is_discovery(&request) {
-                tracing::warn!(client = %visit.1, "refused: OPC UA with no security; `opcua.security: [none, sign, encrypt]` would allow it");
+                let why = "OPC UA with no security; `opcua.security: [none, sign, encrypt]` would allow it";
+                log_refusal(Some(visit.1), &visit.1, why);
                 return Err(std::io::ErrorKind::PermissionDenied.into());
             }
             activity.note();
@@ -137,7 +138,7 @@ async fn relay(mut client: TcpStream, inner: SocketAddr, visit: Visit, activity:
 }
 
 /// `inner` is where the library listens, on loopback.
-pub async fn serve(listener: TcpListener, inner: SocketAddr, peers: Arc<Peers>, metrics: ServerMetrics) {
+pub async fn serve(listener: &TcpListener, inner: SocketAddr, peers: Arc<Peers>, metrics: ServerMetrics) {
     let connect = |stream, peer, activity| {
         let relay = relay(stream, inner, Visit(peers.clone(), peer), activity);
         async move { _ = relay.await.inspect_err(|error| tracing::debug!(%peer, %error, "OPC UA connection closed")) }

@@ -5,6 +5,7 @@ mod browse;
 mod capabilities;
 mod doorway;
 mod history;
+mod index_range;
 mod node_manager;
 mod nodes;
 mod sessions;
@@ -12,6 +13,7 @@ mod units;
 mod watches;
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -20,6 +22,7 @@ use ::opcua::server::diagnostics::DiagnosticsNodeManagerBuilder;
 use ::opcua::server::node_manager::memory::{CoreNodeManagerBuilder, InMemoryNodeManagerBuilder};
 use ::opcua::server::{Limits, Server, ServerBuilder, ServerEndpoint, ServerHandle};
 use ::opcua::types::BuildInfo;
+use futures_util::FutureExt;
 use tokio::net::TcpListener;
 
 use super::{Identity, message_mode};
@@ -29,6 +32,7 @@ use node_manager::PlantNodes;
 use sessions::Sessions;
 use watches::Watches;
 
+const RESTART_PAUSE: std::time::Duration = std::time::Duration::from_millis(100);
 const PRODUCT: &str = "gateway";
 const PRODUCT_URI: &str = "urn:gateway";
 /// How often subscriptions are looked at, and so the shortest publishing interval.
@@ -124,11 +128,32 @@ fn build(
     builder.build()
 }
 
-/// Ends only if the server fails.
+/// Ends only if the server fails. It starts again, and its clients must connect again, when it has a new certificate
+/// or when work that they share has panicked.
 pub async fn serve(
     listener: TcpListener,
     address: SocketAddr,
     identity: Arc<Identity>,
+    keys: Option<KeyPair>,
+    handle: Handle,
+) -> Result<(), String> {
+    loop {
+        let server = AssertUnwindSafe(serve_once(&listener, address, &identity, keys.clone(), handle.clone()));
+        tokio::select! {
+            ended = server.catch_unwind() => match ended {
+                Ok(result) => return result,
+                Err(_) => tokio::time::sleep(RESTART_PAUSE).await,
+            },
+            () = identity.renewed() => {}
+        }
+        tracing::warn!("the OPC UA server starts again");
+    }
+}
+
+async fn serve_once(
+    listener: &TcpListener,
+    address: SocketAddr,
+    identity: &Identity,
     keys: Option<KeyPair>,
     handle: Handle,
 ) -> Result<(), String> {
@@ -138,8 +163,11 @@ pub async fn serve(
     let endpoints = endpoints(&config.security, keys.is_some());
     if endpoints.is_empty() {
         tracing::error!("with no certificate, OPC UA is not served");
-        drop(listener);
-        return std::future::pending().await;
+        loop {
+            if listener.accept().await.is_err() {
+                tokio::time::sleep(RESTART_PAUSE).await;
+            }
+        }
     }
     let (watches, peers, metrics) = (
         Arc::new(Watches::default()),
@@ -162,7 +190,7 @@ pub async fn serve(
         tree: Default::default(),
     };
     let port = config.advertise.map(|advertised| advertised.port).filter(|port| *port != 0).unwrap_or(address.port());
-    let (server, control) = build(&identity, keys, port, endpoints, nodes)?;
+    let (server, control) = build(identity, keys, port, endpoints, nodes)?;
     let inner = crate::protocol::listener::bind("OPC UA", &Ipv4Addr::LOCALHOST.to_string(), 0).await?;
     let (inner_address, subscriptions) =
         (inner.local_addr().map_err(|error| error.to_string())?, server.subscriptions());

@@ -18,6 +18,7 @@ use parking_lot::Mutex;
 
 use super::attributes;
 use super::browse::{self, Tree};
+use super::index_range;
 use super::nodes::{NAMESPACE, Node};
 use super::sessions::Sessions;
 use super::watches::Watches;
@@ -55,10 +56,8 @@ fn refusal(error: WriteError) -> StatusCode {
     }
 }
 
-fn tailor(mut value: DataValue, range: &NumericRange, timestamps: TimestampsToReturn) -> Result<DataValue, StatusCode> {
-    if *range != NumericRange::None {
-        value.value = value.value.map(|whole| whole.range_of(range)).transpose()?;
-    }
+fn tailor(value: DataValue, range: &NumericRange, timestamps: TimestampsToReturn) -> Result<DataValue, StatusCode> {
+    let mut value = index_range::apply(value, range)?;
     if !matches!(timestamps, TimestampsToReturn::Both | TimestampsToReturn::Source) {
         value.source_timestamp = None;
     }
@@ -126,6 +125,7 @@ impl NodeManager for PlantNodes {
         nodes: &mut [&mut ReadNode],
     ) -> Result<(), StatusCode> {
         self.metrics.requests.inc();
+        crate::failpoint::pass("opcua");
         let (image, visitor, now) = (self.handle.image(), Arc::new(self.sessions.visitor(context)?), DateTime::now());
         let may_write = visitor.caller.role(&image.plant) >= Role::Operator;
         for node in nodes {
@@ -193,8 +193,9 @@ impl NodeManager for PlantNodes {
         for item in items {
             match attributes::read(&image, item.item_to_monitor(), may_write, now) {
                 Ok(value) => {
-                    item.set_initial_value(value);
-                    self.watches.add(&image, item, &visitor, now);
+                    let range = index_range::take(item);
+                    item.set_initial_value(index_range::apply_or_tell(value, &range));
+                    self.watches.add(&image, item, range, &visitor, now);
                     item.set_status(StatusCode::Good);
                 }
                 Err(status) => item.set_status(status),

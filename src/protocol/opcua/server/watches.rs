@@ -8,11 +8,12 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use ::opcua::server::{CreateMonitoredItem, MonitoredItemHandle, SubscriptionCache};
-use ::opcua::types::{AttributeId, DataValue, DateTime, MonitoringMode, NodeId, StatusCode};
+use ::opcua::types::{AttributeId, DataValue, DateTime, MonitoringMode, NodeId, NumericRange, StatusCode};
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
+use super::index_range;
 use super::nodes::Node;
 use super::sessions::Visitor;
 use crate::plant::{Plant, VariableId};
@@ -29,6 +30,7 @@ const MARGIN_NS: i64 = 1_000;
 /// One monitored item, and what it was last told.
 struct Watch {
     node: NodeId,
+    range: NumericRange,
     /// In `plant`; `None` if a reload has removed it.
     variable: Option<VariableId>,
     /// Only ever compared, and weak so that the address is not used again.
@@ -59,7 +61,14 @@ fn interval(milliseconds: f64) -> Option<Duration> {
 
 impl Watches {
     /// Starts to watch `item` if it is a variable's value, and gives it its first.
-    pub fn add(&self, image: &Image, item: &mut CreateMonitoredItem, visitor: &Arc<Visitor>, server_time: DateTime) {
+    pub fn add(
+        &self,
+        image: &Image,
+        item: &mut CreateMonitoredItem,
+        range: NumericRange,
+        visitor: &Arc<Visitor>,
+        server_time: DateTime,
+    ) {
         let node = item.item_to_monitor().node_id.clone();
         let (Some(Node::Variable(variable)), AttributeId::Value) = (
             Node::find(&image.plant, &node)
@@ -72,6 +81,7 @@ impl Watches {
             (interval(item.sampling_interval()), item.monitoring_mode() != MonitoringMode::Disabled);
         let mut watch = Watch {
             node,
+            range,
             variable: Some(variable),
             plant: Arc::downgrade(&image.plant),
             visitor: visitor.clone(),
@@ -173,6 +183,7 @@ impl Watches {
                 batch.data_value_to_item(null, item);
                 watch.source_time = None;
             }
+            crate::failpoint::pass("opcua-sampling");
             batch.data_value_to_item(watch.sample(&image, now, slack, server_time), item);
             true
         });
@@ -221,6 +232,6 @@ impl Watch {
             self.words = reading.words.into();
         }
         self.status = Some(variant::status(&reading));
-        variant::data_value(&reading, self.source_time, server_time)
+        index_range::apply_or_tell(variant::data_value(&reading, self.source_time, server_time), &self.range)
     }
 }

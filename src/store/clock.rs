@@ -1,0 +1,116 @@
+//! The time by which history expires. A wall clock that leaps ahead is not believed at once.
+
+use rusqlite::{Connection, OptionalExtension, params};
+
+use crate::value::SECOND;
+
+/// A smaller step is taken as it comes.
+pub const STEP: i64 = 60 * SECOND;
+/// A clock that has kept to its new time for this much running time is right.
+const PROOF: i64 = 24 * 3600 * SECOND;
+
+/// All in nanoseconds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Clock {
+    /// The wall clock at the last look.
+    seen: i64,
+    doubt: Option<Doubt>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Doubt {
+    /// When the clock leapt, by its old time.
+    from: i64,
+    /// The running time since.
+    lasted: i64,
+}
+
+impl Clock {
+    /// The table is there only once a clock has been doubted.
+    pub fn load(connection: &Connection) -> rusqlite::Result<Self> {
+        let seen = connection.query_row("SELECT until FROM watched", [], |row| row.get(0))?;
+        let doubt = if connection.table_exists(None, "doubt")? {
+            let doubt = |row: &rusqlite::Row| Ok(Doubt { from: row.get(0)?, lasted: row.get(1)? });
+            connection.query_row("SELECT leapt_from, lasted FROM doubt", [], doubt).optional()?
+        } else {
+            None
+        };
+        Ok(Self { seen, doubt })
+    }
+
+    pub fn save(self, connection: &Connection) -> rusqlite::Result<()> {
+        connection.execute("UPDATE watched SET until = ?", [self.seen])?;
+        let Some(Doubt { from, lasted }) = self.doubt else {
+            return connection.execute_batch("DROP TABLE IF EXISTS doubt");
+        };
+        connection.execute_batch(
+            "CREATE TABLE IF NOT EXISTS doubt (leapt_from INTEGER, lasted INTEGER); DELETE FROM doubt;",
+        )?;
+        connection.execute("INSERT INTO doubt VALUES (?, ?)", params![from, lasted]).map(drop)
+    }
+
+    /// Takes the time after `elapsed` of running. If a leap has been undone, gives how far ahead its samples are.
+    pub fn look(&mut self, now: i64, elapsed: i64) -> Option<i64> {
+        let is_new = self.seen == 0;
+        let expected = std::mem::replace(&mut self.seen, now).saturating_add(elapsed);
+        let step = now.saturating_sub(expected);
+        let undone = self
+            .doubt
+            .filter(|doubt| step < -STEP && now >= doubt.from.saturating_sub(STEP))
+            .map(|_| step.saturating_neg());
+        self.doubt = match self.doubt {
+            // Each leap has to prove itself anew.
+            _ if step > STEP && !is_new => {
+                let believed = self.doubt.map_or(expected, |doubt| doubt.believed().saturating_add(elapsed));
+                Some(Doubt { from: believed, lasted: 0 })
+            }
+            doubt => doubt.map(|doubt| Doubt { lasted: doubt.lasted.saturating_add(elapsed), ..doubt }),
+        }
+        .filter(|doubt| doubt.lasted < PROOF && now.saturating_sub(doubt.believed()) > STEP);
+        undone
+    }
+
+    pub fn believed(self) -> i64 {
+        self.doubt.map_or(self.seen, Doubt::believed)
+    }
+}
+
+impl Doubt {
+    fn believed(self) -> i64 {
+        self.from.saturating_add(self.lasted)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const DAY: i64 = 24 * 3600 * SECOND;
+    const START: i64 = 20_000 * DAY;
+
+    #[test]
+    fn a_leap_that_is_undone_is_never_believed() {
+        let mut clock = Clock { seen: START, doubt: None };
+        assert_eq!(clock.look(START + 30 * DAY + SECOND, SECOND), None);
+        assert_eq!(clock.believed(), START + SECOND);
+        assert_eq!(clock.look(START + 3 * SECOND, 2 * SECOND), Some(30 * DAY));
+        assert_eq!(clock, Clock { seen: START + 3 * SECOND, doubt: None });
+    }
+
+    #[test]
+    fn a_leap_that_lasts_a_day_is_believed() {
+        let mut clock = Clock { seen: START, doubt: None };
+        clock.look(START + 30 * DAY, 0);
+        clock.look(START + 31 * DAY - SECOND, DAY - SECOND);
+        assert_eq!(clock.believed(), START + DAY - SECOND);
+        clock.look(START + 31 * DAY, SECOND);
+        assert_eq!(clock.believed(), START + 31 * DAY);
+    }
+
+    #[test]
+    fn a_step_back_from_a_believed_time_moves_no_sample() {
+        let mut clock = Clock { seen: START, doubt: None };
+        assert_eq!(clock.look(START - 30 * DAY, SECOND), None);
+        assert_eq!(clock.believed(), START - 30 * DAY);
+    }
+}
