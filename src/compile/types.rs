@@ -8,8 +8,8 @@ use crate::config::{Composite, Definition};
 use crate::library::{self, Builtin};
 use crate::limits;
 use crate::source::diagnostic::{Report, Span};
-use crate::st::ast::{Expression, Identifier, TypeKind, TypeSyntax};
-use crate::st::tree::{Declaration, UnitKind};
+use crate::st::ast::{Expression, Identifier};
+use crate::st::tree::{Declaration, TypeKind, TypeSyntax, UnitKind};
 use crate::value::{EnumType, Role, Scalar, StructType, Type};
 
 impl<'a> Catalogue<'a> {

@@ -5,7 +5,8 @@ use super::section::{Key, Section, Shape};
 use super::state::{HISTORY, HistoryConfig};
 use crate::source::diagnostic::{Located, Report, Span};
 use crate::st;
-use crate::st::ast::{Expression, ExpressionKind, Literal, TypeKind, TypeSyntax};
+use crate::st::ast::{Expression, ExpressionKind, Literal};
+use crate::st::tree::{TypeKind, TypeSyntax};
 
 #[derive(Default)]
 pub struct Graph {

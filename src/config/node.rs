@@ -3,6 +3,7 @@
 //! Scalars stay text until then, so `010`, `ON` and `40001.10` mean what the user meant.
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use serde_json::Value as Json;
 
@@ -25,8 +26,9 @@ pub enum Kind {
         text: Box<str>,
         verbatim: bool,
     },
-    List(Box<[Node]>),
-    Map(Box<[Entry]>),
+    /// Shared, since aliases repeat them.
+    List(Arc<[Node]>),
+    Map(Arc<[Entry]>),
     /// Already reported.
     Invalid,
 }
@@ -184,7 +186,7 @@ impl Node {
         parse(text, origin).map_err(|error| report.push(*error)).ok()
     }
 
-    pub fn type_syntax(&self, report: &mut Report) -> Option<st::ast::TypeSyntax> {
+    pub fn type_syntax(&self, report: &mut Report) -> Option<st::tree::TypeSyntax> {
         self.structured_text("a type", report, st::type_syntax)
     }
 }

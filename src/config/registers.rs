@@ -4,7 +4,7 @@ use super::node::Node;
 use super::section::{Key, Section, Shape};
 use crate::register::{Address, Order, Scaling};
 use crate::source::diagnostic::{Located, Report, Span};
-use crate::st::ast::TypeSyntax;
+use crate::st::tree::TypeSyntax;
 
 #[derive(Clone, Debug)]
 pub struct Placement {

@@ -1,4 +1,4 @@
-//! The syntax tree.
+//! The syntax tree of an expression.
 
 use crate::source::diagnostic::{Located, Span};
 use crate::value::Scalar;
@@ -64,23 +64,6 @@ pub struct Argument {
     /// `name => value`.
     pub is_output: bool,
     pub value: Expression,
-}
-
-#[derive(Clone, Debug)]
-pub struct TypeSyntax {
-    pub kind: TypeKind,
-    pub span: Span,
-}
-
-#[derive(Clone, Debug)]
-pub enum TypeKind {
-    Named(String),
-    String(Option<Box<Expression>>),
-    /// One dimension's bounds, and the rest.
-    Array(Box<[Expression; 2]>, Box<TypeSyntax>),
-    /// Each member, perhaps with its value.
-    Enum(Vec<(Identifier, Option<Expression>)>),
-    Struct(Vec<super::tree::Declaration>),
 }
 
 impl Expression {

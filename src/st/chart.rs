@@ -5,10 +5,10 @@
 
 use std::fmt::Write;
 
-use super::ast::{Expression, Identifier, Literal, TypeKind, TypeSyntax};
+use super::ast::{Expression, Identifier, Literal};
 use super::lexer::Token;
 use super::parser::{Origin, Parsed, Parser};
-use super::tree::{Declaration, Section, Statement, StatementKind, Unit, UnitKind};
+use super::tree::{Declaration, Section, Statement, StatementKind, TypeKind, TypeSyntax, Unit, UnitKind};
 use crate::source::diagnostic::{Diagnostic, Located, Span, nearest};
 use crate::value::{NameMap, NameRef};
 

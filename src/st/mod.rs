@@ -21,7 +21,7 @@ pub fn expression(text: &str, origin: Origin) -> Parsed<ast::Expression> {
 }
 
 /// Parses all of `text` as a type, such as `ARRAY[1..4] OF REAL`.
-pub fn type_syntax(text: &str, origin: Origin) -> Parsed<ast::TypeSyntax> {
+pub fn type_syntax(text: &str, origin: Origin) -> Parsed<tree::TypeSyntax> {
     parser::Parser::parse_all(text, origin, parser::Parser::type_syntax)
 }
 

@@ -1,6 +1,6 @@
 //! The syntax tree of a file: its declarations and statements.
 
-use super::ast::{Call, Expression, Identifier, Path, TypeSyntax};
+use super::ast::{Call, Expression, Identifier, Path};
 use crate::source::diagnostic::Span;
 
 #[derive(Debug, Default)]
@@ -112,4 +112,21 @@ pub fn assigned<'a>(statements: &'a [Statement], names: &mut Vec<&'a str>) {
             _ => {}
         }
     }
+}
+
+#[derive(Clone, Debug)]
+pub struct TypeSyntax {
+    pub kind: TypeKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum TypeKind {
+    Named(String),
+    String(Option<Box<Expression>>),
+    /// One dimension's bounds, and the rest.
+    Array(Box<[Expression; 2]>, Box<TypeSyntax>),
+    /// Each member, perhaps with its value.
+    Enum(Vec<(Identifier, Option<Expression>)>),
+    Struct(Vec<Declaration>),
 }

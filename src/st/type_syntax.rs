@@ -1,8 +1,8 @@
 //! The grammar of types.
 
-use super::ast::{Expression, TypeKind, TypeSyntax};
+use super::ast::Expression;
 use super::parser::{Parsed, Parser};
-use super::tree::Section;
+use super::tree::{Section, TypeKind, TypeSyntax};
 use crate::source::diagnostic::Diagnostic;
 
 impl Parser<'_> {
