@@ -232,3 +232,13 @@ def test_a_master_that_only_ever_repeats_one_write_is_soon_told_from_an_echo(run
     for count in [1, 2, 2, 2, 1, 1]:
         line.write(write * count)
         assert line.read(len(write)) == write
+
+
+def test_one_garbled_echo_does_not_make_the_server_answer_the_next(run, tmp_path):
+    line, gateway = slow_server(run, tmp_path)
+    write = rtu(5, "06 0000 0007")
+    line.write(READ)
+    line.write(line.read(len(SEVEN))[:-1] + b"\xff" + write)
+    line.write(line.read(len(write)) + READ)
+    assert line.read(len(SEVEN)) == SEVEN
+    assert gateway.metric('gateway_server_requests_total{server="modbus_rtu"}') == 3

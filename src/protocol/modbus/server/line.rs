@@ -1,6 +1,7 @@
 //! Picks one unit's requests out of all that is heard on a serial line: other units' frames, noise, and its own replies.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use tokio::time::Instant;
 
@@ -9,7 +10,11 @@ use crate::protocol::modbus::rtu::{self, Direction, Framing};
 /// Replies whose echoes may be outstanding.
 const MOST_SENT: usize = 8;
 /// After this many frames have been taken for echoes with nothing to prove it, the line is put to the test.
-const MOST_GUESSES: u8 = 3;
+const MOST_GUESSES: u32 = 3;
+/// Or after this many that were answered, but may have been echoes. It grows with each test that hears none.
+const MOST_REPEATS: u32 = 5;
+/// How much later than is usual an echo may come. A USB adapter can be set to hold bytes back for 255 ms.
+pub const LATE_ECHO: Duration = Duration::from_millis(200);
 
 /// How long nothing has been heard.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -43,13 +48,28 @@ pub struct Line {
     sent: VecDeque<Sent>,
     /// How many of `bytes` came before the first of `sent` went out.
     earlier: usize,
-    guesses: u8,
+    guesses: u32,
+    repeats: u32,
+    most_repeats: u32,
+    /// Bytes have been thrown away since the first of `sent` went out, and may have been its echo.
+    has_lost_bytes: bool,
 }
 
 impl Line {
     pub fn new(unit: u8, echoes: bool) -> Self {
         let echo = if echoes { Echo::Configured } else { Echo::Unknown };
-        Self { unit, bytes: Vec::new(), awaited: None, echo, sent: VecDeque::new(), earlier: 0, guesses: 0 }
+        Self {
+            unit,
+            bytes: Vec::new(),
+            awaited: None,
+            echo,
+            sent: VecDeque::new(),
+            earlier: 0,
+            guesses: 0,
+            repeats: 0,
+            most_repeats: MOST_REPEATS,
+            has_lost_bytes: false,
+        }
     }
 
     pub fn hear(&mut self, bytes: &[u8]) {
@@ -61,12 +81,12 @@ impl Line {
     }
 
     pub fn abandon(&mut self) {
-        self.take(self.bytes.len());
+        self.discard(self.bytes.len());
     }
 
     pub fn sent(&mut self, request: &[u8], frame: Vec<u8>, echo_due: Instant) {
         if self.sent.is_empty() {
-            self.earlier = self.bytes.len();
+            (self.earlier, self.has_lost_bytes) = (self.bytes.len(), false);
         } else if self.sent.len() == MOST_SENT {
             self.sent.pop_front();
         }
@@ -75,11 +95,21 @@ impl Line {
 
     /// A master that only ever repeats one write, and at once, looks just like an echo.
     pub fn needs_echo_test(&self) -> bool {
-        self.echo == Echo::Unknown && self.guesses >= MOST_GUESSES
+        (self.echo == Echo::Unknown && self.guesses >= MOST_GUESSES) || self.repeats >= self.most_repeats
+    }
+
+    pub fn may_echo_late(&self) -> bool {
+        self.repeats > 0
     }
 
     pub fn tested(&mut self, echoes: bool) {
-        (self.echo, self.guesses) = (if echoes { Echo::Heard } else { Echo::Absent }, 0);
+        (self.echo, self.guesses, self.repeats) = (if echoes { Echo::Heard } else { Echo::Absent }, 0, 0);
+        self.most_repeats = if echoes { MOST_REPEATS } else { self.most_repeats.saturating_mul(100) };
+    }
+
+    fn discard(&mut self, len: usize) {
+        self.has_lost_bytes |= len > self.earlier;
+        self.take(len);
     }
 
     fn take(&mut self, len: usize) -> Vec<u8> {
@@ -91,8 +121,10 @@ impl Line {
     fn take_frame(&mut self, len: usize) -> Vec<u8> {
         self.awaited = None;
         if self.earlier == 0 && !std::mem::take(&mut self.sent).is_empty() {
+            self.repeats = 0;
             self.echo = match self.echo {
                 Echo::Configured => Echo::Configured,
+                echo if self.has_lost_bytes => echo,
                 // One may have been garbled.
                 Echo::Heard => Echo::Unknown,
                 Echo::Unknown | Echo::Absent => Echo::Absent,
@@ -112,7 +144,10 @@ impl Line {
             (Echo::Configured | Echo::Heard, _) => {}
             (_, None) => self.echo = Echo::Heard,
             (Echo::Unknown, Some(until)) if now < until => self.guesses = self.guesses.saturating_add(1),
-            _ => return Some(false),
+            (_, Some(until)) => {
+                self.repeats = if now < until + LATE_ECHO { self.repeats.saturating_add(1) } else { 0 };
+                return Some(false);
+            }
         }
         self.take(frame.len());
         Some(true)
@@ -151,13 +186,13 @@ impl Line {
                     return Some(self.take_frame(bytes.len()));
                 }
                 (Framing::Invalid, Framing::Invalid) if bytes[0] != self.unit || bytes.len() > rtu::MAX_FRAME_BYTES => {
-                    self.take(1);
+                    self.discard(1);
                     continue;
                 }
                 _ if silence == Silence::Long || (silence == Silence::Short && !is_awaited) => {
                     let is_request =
                         |start: &usize| self.is_ours(&bytes[*start..]) && rtu::has_valid_crc(&bytes[*start..]);
-                    self.take((1..bytes.len()).find(is_request)?);
+                    self.discard((1..bytes.len()).find(is_request)?);
                     continue;
                 }
                 _ => return None,

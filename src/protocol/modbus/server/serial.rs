@@ -9,7 +9,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_serial::SerialStream;
 
-use super::line::{Line, Silence};
+use super::line::{LATE_ECHO, Line, Silence};
 use super::service::Service;
 use crate::config::RtuServer;
 use crate::io::serial_port;
@@ -86,7 +86,8 @@ async fn converse(mut port: SerialStream, config: &RtuServer, service: &Service)
             let (first, rest) = frame.split_at(usize::from(line.needs_echo_test()));
             if !first.is_empty() {
                 port.write_all(first).await?;
-                let echoes = listen(&mut port, &mut line, echo_time).await?;
+                let patience = if line.may_echo_late() { echo_time + LATE_ECHO } else { echo_time };
+                let echoes = listen(&mut port, &mut line, patience).await?;
                 line.tested(echoes);
                 silence = Silence::None;
             }
