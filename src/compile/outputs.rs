@@ -1,11 +1,10 @@
 //! What can be known of outputs before they run: which would fight, and which devices feed each.
 
-use std::collections::{HashMap, VecDeque};
-use std::net::{IpAddr, Ipv4Addr};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 
 use super::network::{Network, Work};
 use super::order::Order;
-use crate::config::{Link, ModbusLink};
+use crate::config::Link;
 use crate::plant::{Device, Kind, OutputIndex, Station, Tag};
 use crate::register::Table;
 use crate::source::diagnostic::Report;
@@ -26,21 +25,9 @@ pub fn list(devices: &[Device]) -> Vec<OutputIndex> {
     outputs
 }
 
-/// The same for all spellings of one address.
-fn canonical(device: &Device) -> Station {
-    let address = match &device.link {
-        Link::Modbus(ModbusLink::Tcp { host, port, .. }) => {
-            let ip = if host == "localhost" { Ok(Ipv4Addr::LOCALHOST.into()) } else { host.parse::<IpAddr>() };
-            format!("{} {port}", ip.map_or(host.clone(), |ip| ip.to_canonical().to_string()))
-        }
-        link => link.address().trim_end_matches('/').replace("//localhost:", "//127.0.0.1:"),
-    };
-    Station { address, ..device.station() }
-}
-
 /// Tags that are only read may overlap, but two outputs would fight, under one device's name or under two.
 pub fn report_clashes(network: &Network, devices: &[Device], report: &mut Report) {
-    let stations: Vec<Station> = devices.iter().map(canonical).collect();
+    let stations: Vec<Station> = devices.iter().map(Device::station).collect();
     let mut outputs: Vec<(usize, &Tag)> =
         list(devices).iter().map(|output| (output.device, &devices[output.device].tags[output.tag])).collect();
     outputs.sort_by_cached_key(|(device, tag)| {
@@ -122,6 +109,27 @@ pub fn find_feeders(network: &Network, order: &Order, devices: &mut [Device]) {
             if let Some((node, output)) = symbols[symbol_of(tag)].producer.zip(tag.output.as_mut()) {
                 output.feeders.extend((0..64).filter(|bit| fed[node] >> bit & 1 == 1).map(|bit| first + bit));
             }
+        }
+    }
+    share_feeders(devices, &outputs);
+}
+
+/// Bits of a register that cannot be read are always written together, so each waits for what feeds the others.
+fn share_feeders(devices: &mut [Device], outputs: &[OutputIndex]) {
+    let mut registers = HashMap::<_, Vec<&OutputIndex>>::new();
+    for index in outputs {
+        let (device, tag) = (&devices[index.device], &devices[index.device].tags[index.tag]);
+        let is_blind = tag.poll.is_none() && !device.settings.workarounds.mask_write;
+        if let Some((address, _)) = tag.registers().filter(|(address, _)| is_blind && address.bit.is_some()) {
+            registers.entry((device.station(), address.index)).or_default().push(index);
+        }
+    }
+    for bits in registers.values() {
+        let own = bits.iter().filter_map(|bit| devices[bit.device].tags[bit.tag].output.as_ref());
+        let feeders: BTreeSet<usize> = own.flat_map(|output| output.feeders.iter().copied()).collect();
+        for bit in bits {
+            let output = &mut devices[bit.device].tags[bit.tag].output;
+            output.iter_mut().for_each(|output| output.feeders = feeders.iter().copied().collect());
         }
     }
 }

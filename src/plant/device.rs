@@ -1,9 +1,10 @@
 //! Devices and their tags, placed in memory.
 
+use std::net::{IpAddr, Ipv4Addr};
 use std::ops::Range;
 
 use super::{Output, Part};
-use crate::config::{At, DeviceSettings, Link};
+use crate::config::{At, DeviceSettings, Link, ModbusLink};
 use crate::engine::Patch;
 use crate::register::{Address, Codec, Scaling};
 use crate::value::{MILLISECOND, Number, Quality, Reason, Scalar, Slot, Time, Type};
@@ -178,8 +179,16 @@ impl Tag {
 }
 
 impl Device {
+    /// The same for all spellings of one address.
     pub fn station(&self) -> Station {
-        Station { address: self.link.address(), unit: self.settings.unit }
+        let address = match &self.link {
+            Link::Modbus(ModbusLink::Tcp { host, port, .. }) => {
+                let ip = if host == "localhost" { Ok(Ipv4Addr::LOCALHOST.into()) } else { host.parse::<IpAddr>() };
+                format!("{} {port}", ip.map_or(host.clone(), |ip| ip.to_canonical().to_string()))
+            }
+            link => link.address().trim_end_matches('/').replace("//localhost:", "//127.0.0.1:"),
+        };
+        Station { address, unit: self.settings.unit }
     }
 
     /// Whether it is `other`, from before or after a reload.

@@ -302,17 +302,21 @@ impl Driver {
     }
 
     /// How long a request may take. In a shutdown the time that is left is shared among the `owed` outputs of the
-    /// link, so that one that gets no answer does not take it all.
-    pub fn patience(&self, owed: usize) -> Duration {
+    /// link, so that one that gets no answer does not take it all; but not so thinly that the `usual` answer is missed.
+    pub fn patience(&self, owed: usize, usual: Duration) -> Duration {
         let timeout = self.device.settings.timeout.to_duration();
         let left = self.handle.outputs().with(|ledger, now| Some(ledger.deadline()?.since(now).to_duration()));
-        left.map_or(timeout, |left| (left / owed.max(1) as u32).max(LEAST_PATIENCE).min(timeout))
+        left.map_or(timeout, |left| (left / owed.max(1) as u32).max(LEAST_PATIENCE).max(usual * 2).min(timeout))
     }
 
     /// The next request's writes, of which an OPC UA server takes `most_nodes`.
     pub fn take_writes(&self, most_nodes: usize) -> Option<Writes> {
         let request = self.handle.outputs().with(|ledger, now| ledger.take(self.account, most_nodes, now))?;
         Some(Writes { handle: self.handle.clone(), request: Some(request) })
+    }
+
+    pub fn handle(&self) -> &Handle {
+        &self.handle
     }
 
     pub fn hung_up(&self) {
@@ -324,7 +328,7 @@ impl Driver {
         self.handle.outputs().with(|ledger, now| ledger.take_read_back(self.account, now))
     }
 
-    pub fn read_back(&self, target: &Target, raw: &[u64]) {
+    pub fn read_back(&self, target: &Target, raw: Option<&[u64]>) {
         self.handle.outputs().with(|ledger, now| ledger.read_back(target, raw, now));
     }
 
@@ -342,7 +346,7 @@ impl Driver {
                 && image.memory.quality(tag.part.slot).is_good()
             {
                 mask |= 1 << bit;
-                values |= u16::from(image.true_words(tag.part.slot, 1)[0] != 0) << bit;
+                values = values & !(1 << bit) | u16::from(image.true_words(tag.part.slot, 1)[0] != 0) << bit;
             }
         }
         (mask, values)

@@ -31,7 +31,7 @@ pub use driver::{Driver, back_off};
 pub use image::Image;
 pub use logins::Credentials;
 pub use metrics::{Metrics, ServerMetrics};
-pub use outputs::{Outcome, OutputWrite, Outputs, Phase, Target};
+pub use outputs::{Outcome, OutputWrite, Outputs, Phase, Stray, Target};
 pub use reload::{Origin, Reload, ReloadError};
 pub use writes::{Write, WriteError};
 

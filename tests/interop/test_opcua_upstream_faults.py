@@ -90,10 +90,7 @@ async def test_a_subscription_that_fails_in_silence_leaves_nothing_stale(start, 
         await follows(gateway, server, 4.0)
         await until(lambda: plan(gateway) == [("subscription", 1)] and len(subscriptions(server)) == 1)
         await follows(gateway, server, 5.0)
-        assert (bool(gateway.logged("a subscription is lost")), gateway.logged("offline")) == (
-            mishap != "one message lost",
-            [],
-        )
+        assert (bool(gateway.logged("a subscription is lost")), gateway.logged("offline")) == (True, [])
 
 
 async def test_a_server_with_no_subscription_to_give_is_polled_and_written_until_it_has_one(start, host):
@@ -195,7 +192,7 @@ async def test_an_output_that_is_refused_spoils_no_other_and_a_narrow_node_is_no
 
     async with upstream(host):
         monkeypatch.setattr(InternalSession, "write", recording)
-        narrow = f"narrow: {{at: 'nsu={URI};s=Target', type: REAL, from: x, safe: 0}}"
+        narrow = f"narrow: {{at: 'nsu={URI};s=Target', type: REAL, from: x, safe: 0, deadband: 0.05}}"
         locked = f"locked: {{at: 'nsu={URI};s=Speed', type: REAL, from: x, safe: hold}}"
         gateway = await start(locked, narrow, OUT, more="variables: {x: {type: REAL, init: 5.2, writable: true}}")
         for value, shown in [(5.3, 5), (4.9, 5), (5.8, 6)]:
@@ -230,3 +227,23 @@ async def test_reloads_keep_the_session_and_leave_no_subscription_behind(start, 
             await follows(gateway, server, 10.0 + turn)
         await until(lambda: len(subscriptions(server)) == 1)
         assert (requests["CreateSession"], plan(gateway)) == (1, [("subscription", 1), ("read", 2)])
+
+
+async def test_a_message_that_comes_again_is_not_believed(start, host):
+    async with upstream(host) as (server, _):
+        gateway = await start(SPEED, more="variables: {top: {type: REAL, from: line.speed, history: true}}")
+        await follows(gateway, server, 2.0)
+        [subscription] = subscriptions(server).values()
+        deliver, first = subscription.pub_result_callback, []
+
+        async def repeat_the_first(result, *rest):
+            if result.NotificationMessage.NotificationData:
+                first.append(result)
+            await deliver(first[0] if len(first) > 1 and result is not first[-1] else result, *rest)
+
+        subscription.pub_result_callback = repeat_the_first
+        await follows(gateway, server, 99.0, 3.0)
+        await until(lambda: gateway.logged("out of turn"))
+        await follows(gateway, server, 4.0)
+        points = (await asyncio.to_thread(gateway.get, "/api/v1/history/top"))["points"]
+        assert [point["value"] for point in points].count(99) <= 1

@@ -1,7 +1,10 @@
 """Outputs arrive: through outages, reloads and shutdowns, and without needless writes."""
 
+import contextlib
+import copy
 import itertools
 import signal
+import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -92,13 +95,17 @@ def test_the_same_device_under_another_address_ends_with_the_live_value(run, scr
     gateway = run(config)
     # The safe value is held back until the new link has written.
     device.ignores = lambda request: (request.function, request.count) == (6, 98) and time.sleep(0.05)
+    twin = copy.copy(device)
+    twin.host = fresh_host()
+    twin.start()
     for turn in range(6):
         gateway.shows("d.a", 21)
-        gateway.reload(config.replace(device.host, f"'::ffff:{device.host}'") if turn % 2 == 0 else config)
+        gateway.reload(config.replace(device.host, twin.host) if turn % 2 == 0 else config)
         wait_for(lambda turn=turn: len(gateway.logged("has its safe value")) == turn + 1)
         wait_for(lambda: device.registers[100] == 21)
         device.polled()
         assert device.registers[100] == 21
+    twin.stop()
 
 
 @pytest.mark.parametrize("spoil", ["no reply", "0B", "wrong address", "02"])
@@ -380,3 +387,99 @@ def test_the_example_ends_on_the_right_value_through_restarts_reloads_and_a_sigt
     wait_for(lambda: not gateway.is_listening())
     with tank(100):
         assert (gateway.wait(), valve()) == (0, 0)
+
+
+def restart(device):
+    """Loses its registers, and closes its connections."""
+    device.registers.clear()
+    for each in device.sockets:
+        with contextlib.suppress(OSError):
+            each.shutdown(socket.SHUT_RDWR)
+
+
+@pytest.mark.parametrize("code", [2, 4, 6])
+def test_an_output_that_cannot_be_read_back_after_a_restart_is_written(run, scripted, code):
+    device = scripted().start()
+    run(plant(device, T, A)).shows("d.a", 21)
+    wait_for(lambda: device.registers[100] == 21)
+    device.polled()
+    device.refuses = lambda request: (request.function, request.address) == (3, 100) and code
+    restart(device)
+    wait_for(lambda: device.registers[100] == 21)
+
+
+def test_a_held_output_is_written_again_if_its_device_restarted_meanwhile(run, scripted):
+    device = scripted().start()
+    gateway = run(plant(device, T, A.replace("98", "hold")))
+    gateway.shows("d.a", 21)
+    gateway.post("stop")
+    device.polled()
+    restart(device)
+    device.polled()
+    gateway.post("start")
+    wait_for(lambda: device.registers[100] == 21)
+
+
+def test_a_shutdown_gives_a_slow_device_the_time_that_it_usually_takes(run, scripted):
+    device = scripted().start()
+    device.tamper = lambda request, pdu, frame: [0.6, frame(pdu)]
+    bits = [f"b{bit}: {{at: 'hr:5.{bit}', from: true, safe: false}}" for bit in range(16)]
+    gateway = run(plant(device, *bits[:15], head=HEAD + "options: {safe_timeout: 8s}\n", timeout="5s", poll="1h"))
+    gateway.shows("d.b0", True)
+    assert (gateway.stop(), device.registers[5]) == (0, 0)
+
+
+def test_an_array_that_was_written_in_part_is_owed_its_safe_value(run, scripted):
+    device = scripted().start()
+    device.refuses = lambda request: request.function == 6 and request.count == 5000 and 3
+    head = "variables: {v: {type: 'ARRAY[0..2] OF UINT', init: [50, 60, 5000]}}\n"
+    tag = "a: {at: 'hr:10', type: 'ARRAY[0..2] OF UINT', from: v, safe: [1, 2, 3]}"
+    gateway = run(plant(device, T, tag, head=head, extra="workarounds: {write_function: 6}"))
+    wait_for(lambda: device.written(12))
+    gateway.reload(plant(device, T, head=head))
+    wait_for(lambda: [device.registers[at] for at in (10, 11, 12)] == [1, 2, 3])
+
+
+def test_the_safe_value_of_a_removed_bit_outlasts_later_reloads(run, scripted):
+    device = scripted().start()
+    kept = "c: {at: 'hr:5.1', from: n > 1, safe: false, poll: never}"
+    gateway = run(plant(device, "a: {at: 'hr:5.0', from: false, safe: true, poll: never}", kept))
+    gateway.shows("d.a", False)
+    gateway.reload(plant(device, kept))
+    wait_for(lambda: device.registers[5] == 1)
+    gateway.post("reload")
+    gateway.set("n", 2)
+    assert wait_for(lambda: device.registers[5] & 2 and device.registers[5]) == 3
+
+
+def test_a_device_whose_last_polled_tag_was_removed_comes_back_from_an_outage(run, scripted):
+    device, out = scripted().start(), N.replace("safe", "poll: never, safe")
+    gateway = run(plant(device, T, out))
+    gateway.becomes("d.t", "good")
+    gateway.reload(plant(device, out))
+    device.stop()
+    gateway.set("n", 2)
+    gateway.becomes("d.out", "bad")
+    device.start()
+    wait_for(lambda: device.registers[5] == 2)
+
+
+def test_a_busy_device_gets_its_pulse(run, scripted):
+    device = scripted().start()
+    gateway = run(plant(device, T, "p: {at: 'hr:5', type: UINT, from: 'SEL(n <> PREV(n), 0, 1)', safe: 0}"))
+    gateway.shows("d.p", 0)
+    device.polled()
+    device.requests.clear()
+    device.refuses = lambda request: is_write(request) and len(device.writes()) <= 2 and 6
+    gateway.set("n", 2)
+    wait_for(lambda: 0 in device.written(5))
+    assert device.written(5) == [1, 1, 1, 0]
+
+
+def test_a_dead_rtu_unit_does_not_keep_the_line_from_a_shutdown(run, scripted):
+    device = scripted("rtu").start()
+    device.ignores = lambda request: request.unit == 2
+    config = plant(device, A, head=HEAD + "options: {safe_timeout: 3s}\n", poll="1h")
+    gateway = run(config + device.config(T, "unit_id: 2", name="dead", timeout="5s"))
+    wait_for(lambda: device.registers[100] == 21 and gateway.get("/api/v1/devices")["devices"][1]["errors"])
+    assert (gateway.stop(), device.registers[100]) == (0, 98)

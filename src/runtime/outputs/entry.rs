@@ -79,7 +79,11 @@ pub struct Entry {
     confirmed_at: Time,
     /// Nothing has happened since to make the device lose `confirmed`.
     is_certain: bool,
+    /// The device has hung up, and this is about to be read back.
+    pub is_unchecked: bool,
     in_flight: Option<InFlight>,
+    /// The values of writes that are no longer waited for, but that the device may still carry out.
+    strays: Vec<DeviceValue>,
     /// When it joined the queue, so that outputs take turns.
     owed_since: Time,
     failures: u32,
@@ -108,7 +112,9 @@ impl Entry {
             confirmed: None,
             confirmed_at: Time::ZERO,
             is_certain: false,
+            is_unchecked: false,
             in_flight: None,
+            strays: Vec::new(),
             owed_since: Time::ZERO,
             failures: 0,
             retry_at: Time::ZERO,
@@ -145,7 +151,7 @@ impl Entry {
 
     /// While the device `is_offline`, only the latest value is kept.
     pub fn want(&mut self, want: Want, is_offline: bool, now: Time) {
-        let was_owed = self.is_owed();
+        let was_owed = self.needs_write();
         let value = match want {
             Want::Live(words) => self.tag().device_value(words),
             Want::Safe => self.safe_value(),
@@ -213,12 +219,13 @@ impl Entry {
         let Some(confirmed) = &self.confirmed else { return true };
         let deadband = self.output().deadband;
         match self.tag().part.ty.innermost().scalar().filter(|_| deadband > 0.0 && !command.is_safe) {
+            _ if confirmed.raw == command.value.raw => false,
             Some(scalar) => {
                 let unit = if scalar == Scalar::Time { MILLISECOND as f64 } else { 1.0 };
                 let size = |word: &u64| Number::of(scalar, *word).to_f64() / unit;
                 confirmed.words.iter().zip(&command.value.words).any(|(a, b)| (size(a) - size(b)).abs() > deadband)
             }
-            None => confirmed.raw != command.value.raw,
+            None => true,
         }
     }
 
@@ -232,6 +239,14 @@ impl Entry {
     }
 
     pub fn is_owed(&self) -> bool {
+        self.needs_write() || self.wanted.as_ref().is_some_and(|wanted| self.may_lose(&wanted.value))
+    }
+
+    fn may_lose(&self, value: &DeviceValue) -> bool {
+        self.strays.iter().any(|stray| stray.raw != value.raw)
+    }
+
+    fn needs_write(&self) -> bool {
         self.wanted.is_some() && !(self.is_certain && self.has_arrived())
     }
 
@@ -245,7 +260,7 @@ impl Entry {
 
     /// When a change may be written. One that restores a lost value does not wait.
     fn change_due(&self) -> Option<Time> {
-        let wanted = self.wanted.as_ref().filter(|_| self.is_owed())?;
+        let wanted = self.wanted.as_ref().filter(|_| self.needs_write())?;
         let waits = self.is_certain && self.edges.is_empty() && !wanted.is_safe;
         Some(self.owed_since.max(if waits { self.confirmed_at.plus(self.output().min_interval) } else { Time::ZERO }))
     }
@@ -320,7 +335,10 @@ impl Entry {
         }
         if self.is_failing() {
             self.fault = Some((reason, Some(why.clone())));
-            self.lapse();
+            // A device that is only busy still gets its pulse.
+            if self.is_held || !matches!(outcome, Outcome::Busy(_)) {
+                self.lapse();
+            }
         }
         let is_superseded =
             self.wanted.as_ref().is_some_and(|now| now.value.raw != value.raw && (is_final || now.is_safe));
@@ -329,7 +347,28 @@ impl Entry {
         }
     }
 
-    fn may_have_taken(&mut self, value: &DeviceValue) {
+    pub fn begin_stray(&mut self, value: DeviceValue) {
+        self.strays.push(value);
+    }
+
+    /// The stray write of `value` may have landed by now, or `has_landed`.
+    pub fn mind_stray(&mut self, value: &DeviceValue, has_landed: bool, now: Time) {
+        let mut later = self.confirmed.iter().chain(self.in_flight.iter().map(|write| &write.value));
+        if later.any(|later| later.raw != value.raw) {
+            self.doubt(now);
+            if has_landed {
+                self.may_have_taken(value);
+            }
+        }
+    }
+
+    pub fn end_stray(&mut self, value: &DeviceValue) {
+        if let Some(index) = self.strays.iter().position(|stray| stray.raw == value.raw) {
+            self.strays.swap_remove(index);
+        }
+    }
+
+    pub fn may_have_taken(&mut self, value: &DeviceValue) {
         (self.is_driven, self.is_certain) = (true, false);
         self.left_behind.take_if(|earlier| earlier.raw != value.raw);
     }
@@ -338,6 +377,7 @@ impl Entry {
         self.edges.pop_front_if(|edge| edge.value.raw == value.raw);
         (self.confirmed, self.confirmed_at, self.is_certain) = (Some(value), now, !is_overtaken);
         (self.failures, self.retry_at, self.goes_alone, self.fault) = (0, Time::ZERO, false, None);
+        self.is_unchecked = false;
         if self.is_held && self.has_arrived() {
             self.lapse();
         }
@@ -370,7 +410,7 @@ impl Entry {
 
     /// The device may no longer have what it confirmed, so it is written again.
     pub fn doubt(&mut self, now: Time) {
-        if !self.is_owed() {
+        if !self.needs_write() {
             self.owed_since = now;
         }
         self.is_certain = false;
@@ -389,11 +429,21 @@ impl Entry {
         self.confirmed.as_ref().filter(|_| can_tell)
     }
 
+    /// Whether its value must be remembered for as long as other bits of its register are written.
+    pub fn is_blind_bit(&self) -> bool {
+        let is_bit = self.tag().registers().is_some_and(|(address, _)| address.bit.is_some());
+        is_bit && self.tag().poll.is_none() && self.bit_to_keep(false) == Some(true)
+    }
+
     /// What a write of another bit in the same register must put in this one; `None` for what the device has.
     pub fn bit_to_keep(&self, can_be_read: bool) -> Option<bool> {
         let confirmed = self.confirmed.as_ref()?;
         let is_current = self.wanted.as_ref().is_some_and(|now| self.is_certain || now.value.raw == confirmed.raw);
         (is_current || !can_be_read).then(|| confirmed.raw[0] != 0)
+    }
+
+    pub fn confirmed_raw(&self) -> Option<&[u64]> {
+        self.confirmed.as_ref().map(|value| &value.raw[..])
     }
 
     pub fn confirmed(&self) -> Option<&[u64]> {

@@ -113,7 +113,10 @@ impl Ledger {
                 row.since_reload = self.reloads;
                 row.entry.want(Want::Safe, false, now);
             }
-            owed.extend(row.entry.is_owed().then_some(row));
+            if !row.entry.is_owed() {
+                row.entry.release();
+            }
+            owed.extend((row.entry.is_owed() || row.entry.is_blind_bit()).then_some(row));
         }
         owed.sort_by_key(|row| (row.since_reload, row.id));
         let excess = owed.len().saturating_sub(limits::RETIRED_OUTPUTS);

@@ -47,6 +47,8 @@ pub struct OutputWrite {
     pub outcome: Outcome,
     /// What a confirmed value has become in the device, if it is not `value.words`.
     pub taken_as: Option<Vec<u64>>,
+    /// It took several requests, and the device took some of them.
+    pub is_partly_written: bool,
 }
 
 /// The writes of one request. They are in flight until it is handed to [`Ledger::settle`].
@@ -142,7 +144,15 @@ impl Ledger {
             let is_failing = row.entry.is_failing();
             let value = account.change(position, |entry| entry.take(now))?;
             let outcome = Outcome::Interrupted;
-            writes.push(OutputWrite { target, value, replaces, is_failing, outcome, taken_as: None });
+            writes.push(OutputWrite {
+                target,
+                value,
+                replaces,
+                is_failing,
+                outcome,
+                taken_as: None,
+                is_partly_written: false,
+            });
         }
         (!writes.is_empty()).then_some(Request { writes, taken_at: now })
     }
@@ -163,11 +173,14 @@ impl Ledger {
         // Where some were confirmed, the device has answered for each.
         let is_shared_fate = request.writes.len() > 1 && failed == request.writes.len();
         let is_closing = self.deadline.is_some();
-        for OutputWrite { target, outcome, taken_as, .. } in request.writes {
+        for OutputWrite { target, value, outcome, taken_as, is_partly_written, .. } in request.writes {
             let Some((id, account, position)) = self.find(target.id) else { continue };
             let is_retired = account.index.is_none();
             let is_offline = account.is_offline;
             account.change(position, |entry| {
+                if is_partly_written {
+                    entry.may_have_taken(&value);
+                }
                 entry.settle(&outcome, taken_as, is_shared_fate, now);
                 if is_offline {
                     entry.went_offline(now);
@@ -206,10 +219,11 @@ impl Ledger {
         self.stirred.insert(id);
     }
 
-    /// Any device may be the retired output's under another address.
+    /// Any device may be the retired output's under another address or unit id.
     fn check_aliases(&mut self, retired: &Target) {
+        let station = retired.device.station();
         for (id, account) in &mut self.accounts {
-            if account.station.unit == retired.device.settings.unit
+            if (account.station.unit == station.unit || account.station.address == station.address)
                 && account.overlaps(retired.tag())
                 && account.index.is_some()
             {
@@ -245,17 +259,38 @@ impl Ledger {
         // A write that is under way may have been carried out before the device restarted.
         (account.needs_read_back, account.read_back_at) =
             (account.rows.iter().any(|row| row.entry.is_in_flight()), Some(now));
-        let readable =
-            account.rows.iter().filter(|row| row.entry.expected().is_some() && row.entry.tag().poll.is_some());
-        readable.map(|row| Target::of(row.id, &row.entry)).collect()
+        let mut targets = Vec::new();
+        for position in 0..account.rows.len() {
+            let id = account.rows[position].id;
+            account.change(position, |entry| match entry.expected() {
+                _ if entry.tag().poll.is_none() || entry.is_in_flight() => {}
+                Some(_) => {
+                    entry.is_unchecked = true;
+                    targets.push(Target::of(id, entry));
+                }
+                // It is held, and is written when a value is next wanted.
+                None => entry.doubt(now),
+            });
+        }
+        targets
     }
 
-    /// `raw` must have been read since the output's last write was settled.
-    pub fn read_back(&mut self, target: &Target, raw: &[u64], now: Time) {
-        if let Some((_, account, position)) = self.find(target.id)
-            && account.rows[position].entry.expected().is_some_and(|expected| expected.raw != raw)
-        {
-            account.change(position, |entry| entry.doubt(now));
+    /// `raw` must have been read since the output's last write was settled. `None` if it could not be.
+    pub fn read_back(&mut self, target: &Target, raw: Option<&[u64]>, now: Time) {
+        self.change(target, |entry| {
+            let was_unchecked = std::mem::take(&mut entry.is_unchecked);
+            let differs = raw.is_some_and(|raw| entry.confirmed_raw().is_some_and(|confirmed| confirmed != raw));
+            if !entry.is_in_flight() && (differs || (was_unchecked && raw.is_none())) {
+                entry.doubt(now);
+            }
+        });
+    }
+
+    /// For what drivers learn between requests.
+    pub(super) fn change(&mut self, target: &Target, change: impl FnOnce(&mut Entry)) {
+        if let Some((id, account, position)) = self.find(target.id) {
+            account.change(position, change);
+            self.stirred.insert(id);
         }
     }
 
@@ -286,7 +321,7 @@ impl Ledger {
                 entry.want(Want::Safe, is_offline, now);
                 entry.retry_now();
                 // There is no time to read it back.
-                if is_unchecked {
+                if is_unchecked || entry.is_unchecked {
                     entry.doubt(now);
                 }
             });

@@ -7,6 +7,7 @@ mod account;
 mod entry;
 mod handover;
 mod ledger;
+mod strays;
 mod watcher;
 
 use std::collections::HashMap;
@@ -20,6 +21,7 @@ use tokio::time::Instant;
 pub use account::{AccountId, Due};
 pub use entry::Outcome;
 pub use ledger::{Delivery, Ledger, OutputWrite, Request, Target};
+pub use strays::Stray;
 pub use watcher::{Feed, Watcher};
 
 use crate::plant::Plant;

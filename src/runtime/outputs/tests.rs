@@ -191,7 +191,7 @@ impl Rig {
             device.read_backs.extend((!targets.is_empty() && link != 1).then_some(tick));
             for target in targets {
                 let found = device.registers.get(&target.tag().registers().unwrap().1.start).copied().unwrap_or(BLANK);
-                self.ledger.read_back(&target, &[found], now);
+                self.ledger.read_back(&target, Some(&[found]), now);
             }
         }
         let ids = || accounts.iter().map(|(id, ..)| *id);

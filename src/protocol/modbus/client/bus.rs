@@ -70,6 +70,9 @@ pub async fn drive(link: ModbusLink, handle: Handle) {
         let delays = bus.units.iter().map(|unit| unit.driver.device.settings.workarounds.connect_delay);
         let Some(delay) = delays.max().filter(|_| phase != Phase::Ended) else { break };
         bus.connection.connect_delay = delay.to_duration();
+        if phase == Phase::ShuttingDown {
+            bus.connection.hurry();
+        }
         tokio::select! {
             () = bus.run(&phases) => {}
             () = handle.outputs().must_give_up(phase) => {}

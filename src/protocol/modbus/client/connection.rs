@@ -35,6 +35,10 @@ pub struct Connection {
     replies: u32,
     /// The other end closed the last connection after its first reply.
     is_single_use: bool,
+    /// It did so at once, which says nothing of a restart.
+    has_hung_up_at_once: bool,
+    /// How long the slower of the recent replies took.
+    pub usual_latency: Duration,
     /// The longest that any device on the link asks for.
     pub connect_delay: Duration,
     buffer: Vec<u8>,
@@ -62,6 +66,8 @@ impl Connection {
             closed_at: None,
             replies: 0,
             is_single_use: false,
+            has_hung_up_at_once: false,
+            usual_latency: Duration::ZERO,
             connect_delay: Duration::ZERO,
             buffer: Vec::new(),
             transaction: 0,
@@ -102,6 +108,15 @@ impl Connection {
         }
     }
 
+    pub fn hangs_up_by_habit(&self) -> bool {
+        self.is_single_use && self.has_hung_up_at_once
+    }
+
+    /// A shutdown has no time to leave the line to a late reply.
+    pub fn hurry(&mut self) {
+        self.not_before = self.not_before.min(self.opened_at + self.connect_delay);
+    }
+
     /// For when no unit answers any more: the other end may be gone without having closed.
     pub fn replace_if_silent(&mut self) {
         if self.silences >= 2 {
@@ -112,7 +127,7 @@ impl Connection {
     fn broken(&mut self, why: impl ToString) -> RequestError {
         if matches!(self.link, ModbusLink::Tcp { .. }) && self.replies == 1 {
             // It hangs up after each reply, so it has not heard what came after that.
-            self.is_single_use = true;
+            (self.is_single_use, self.has_hung_up_at_once) = (true, self.last_traffic.elapsed() < 5 * TURNAROUND);
             self.unanswered.clear();
         }
         self.close();
@@ -226,11 +241,13 @@ impl Connection {
         request: &[u8],
         may_repeat: bool,
     ) -> Result<Vec<u8>, RequestError> {
+        let start = Instant::now();
         let reply = match self.is_rtu() {
             true => self.exchange_rtu(settings, request, may_repeat).await?,
             false => self.exchange_tcp(settings, request).await?,
         };
         self.replies = self.replies.saturating_add(1);
+        self.usual_latency = (self.usual_latency * 7 / 8).max(self.last_traffic.saturating_duration_since(start));
         self.is_single_use &= self.replies == 1;
         check(request, &reply).map(|()| reply)
     }
@@ -252,8 +269,12 @@ impl Connection {
                 _ = self.drain(silence).await;
                 self.unanswered(settings).settled();
             }
-            if verdict == Reply::Certain || !may_repeat {
-                return Ok(reply);
+            match verdict {
+                Reply::Certain => return Ok(reply),
+                _ if !may_repeat => {
+                    return Err(RequestError::BadReply("the reply may be a late one to an earlier write".into()));
+                }
+                _ => {}
             }
             self.prepare(settings).await?;
         }

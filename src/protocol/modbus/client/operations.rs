@@ -25,6 +25,8 @@ pub struct Session<'a> {
     /// A request that may have been carried out can be sent again.
     pub may_repeat: bool,
     pub attempts: Vec<Attempt>,
+    /// The device has taken a write.
+    pub has_written: bool,
 }
 
 /// Some bits of one register.
@@ -90,7 +92,7 @@ fn chunk_len(most: usize, step: u32) -> usize {
 
 impl<'a> Session<'a> {
     pub fn new(connection: &'a mut Connection, settings: &'a DeviceSettings) -> Self {
-        Self { connection, settings, may_repeat: true, attempts: Vec::new() }
+        Self { connection, settings, may_repeat: true, attempts: Vec::new(), has_written: false }
     }
 
     async fn request(&mut self, request: &[u8]) -> Result<Vec<u8>, RequestError> {
@@ -179,6 +181,7 @@ impl<'a> Session<'a> {
                 }
             };
             self.request(&request).await?;
+            self.has_written = true;
         }
         Ok(())
     }

@@ -84,7 +84,8 @@ impl Unit {
 
     /// Goes on from the same device before a reload, so that reloads cannot keep its failing from being noticed.
     pub fn follow(&mut self, earlier: &Unit) {
-        (self.silences, self.has_answered_a_poll) = (earlier.silences, earlier.has_answered_a_poll);
+        (self.silences, self.has_answered_a_poll) =
+            (earlier.silences, earlier.has_answered_a_poll && self.reads.count() > 0);
         if let Some((ping, earlier)) = self.ping.as_mut().zip(earlier.ping.as_ref()).filter(|(a, b)| a.area == b.area) {
             (ping.is_trusted, ping.due) = (earlier.is_trusted, ping.due.min(earlier.due));
         }
@@ -321,21 +322,27 @@ impl Unit {
         let step = operations::layout(read.targets[0].tag()).1.element_registers();
         let error = match self.ask(&read.area, if read.targets.len() == 1 { step } else { 1 }, true, connection).await {
             Ok(values) => {
-                read.found(&values).for_each(|(target, raw)| self.driver.read_back(target, &raw));
+                read.found(&values).for_each(|(target, raw)| self.driver.read_back(target, Some(&raw)));
                 return Ok(());
             }
             Err(error) => error,
         };
         read.failures += 1;
         let takes_reads = self.find_witness().is_some();
-        if error.is_refusal() && !error.is_busy() {
-            self.read_backs
-                .extend(Some(read.targets).filter(|all| all.len() > 1).into_iter().flatten().map(ReadBack::of));
-        } else if read.failures <= settings.retries.into() && (takes_reads || error.is_busy()) {
+        let is_refused = error.is_refusal() && !error.is_busy();
+        if is_refused && read.targets.len() > 1 {
+            self.read_backs.extend(read.targets.into_iter().map(ReadBack::of));
+        } else if !is_refused && read.failures <= settings.retries.into() && (takes_reads || error.is_busy()) {
             read.not_before = Instant::now() + busy_pause(read.failures, settings.timeout);
             self.read_backs.push_front(read);
-        } else if !takes_reads {
-            self.read_backs.clear();
+        } else {
+            let others =
+                if error.is_refusal() || takes_reads { VecDeque::new() } else { std::mem::take(&mut self.read_backs) };
+            // What cannot be read back is written again, unless that would go on for ever.
+            if !connection.hangs_up_by_habit() {
+                let unread = others.iter().chain([&read]).flat_map(|read| &read.targets);
+                unread.for_each(|target| self.driver.read_back(target, None));
+            }
         }
         if !error.is_refusal() {
             self.note_silence(&error, if takes_reads { Silence::Unexpected } else { Silence::Expected }, false, start);

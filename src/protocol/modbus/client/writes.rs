@@ -34,6 +34,7 @@ async fn send(session: &mut Session<'_>, driver: &Driver, values: &Values<'_>) -
 }
 
 impl Unit {
+    /// Also says whether any of it has been written.
     async fn write(
         &mut self,
         values: &Values<'_>,
@@ -41,22 +42,21 @@ impl Unit {
         silence: Silence,
         may_repeat: bool,
         connection: &mut Connection,
-    ) -> Result<(), RequestError> {
+    ) -> (Result<(), RequestError>, bool) {
         let (mut session, start) = (Session { may_repeat, ..Session::new(connection, settings) }, Instant::now());
         let result = send(&mut session, &self.driver, values).await;
-        let attempts = session.attempts;
+        let Session { attempts, has_written, .. } = session;
         self.account(attempts, false, connection);
-        result.inspect_err(|error| {
-            if !error.is_refusal() {
-                self.note_silence(error, silence, true, start);
-            }
-        })
+        if let Some(error) = result.as_ref().err().filter(|error| !error.is_refusal()) {
+            self.note_silence(error, silence, true, start);
+        }
+        (result, has_written)
     }
 
     /// Sends the next request that the ledger has, of the `owed` ones on the link. The error is one that every unit on
     /// the link has too.
     pub async fn write_outputs(&mut self, owed: usize, connection: &mut Connection) -> Result<(), RequestError> {
-        let timeout = Time::from_duration(self.driver.patience(owed));
+        let timeout = Time::from_duration(self.driver.patience(owed, connection.usual_latency));
         let settings = DeviceSettings { timeout, ..self.driver.device.settings.clone() };
         // Connecting takes time, in which another value may come to be wanted.
         let start = Instant::now();
@@ -74,7 +74,7 @@ impl Unit {
             tags: each.iter().map(|write| (write.target.tag(), registers(&write.value.raw))).collect(),
             skipped: 0,
         };
-        let result = self.write(&values, &settings, silence, true, connection).await;
+        let (result, has_written) = self.write(&values, &settings, silence, true, connection).await;
         let first = values.tags[0].0;
         let reads_first =
             operations::layout(first).0.bit.is_some() && first.poll.is_some() && !settings.workarounds.mask_write;
@@ -83,6 +83,7 @@ impl Unit {
         } else {
             ""
         };
+        each.iter_mut().for_each(|write| write.is_partly_written = has_written && result.is_err());
         writes.settle_all(&match &result {
             Ok(()) => Outcome::Confirmed,
             Err(error) if error.is_busy() => Outcome::Busy(error.to_string()),
@@ -112,7 +113,7 @@ impl Unit {
         let words = self.driver.admit(request)?;
         let values = Values { tags: vec![(tag, written)], skipped };
         request.note_sent();
-        match self.write(&values, &device.settings, Silence::Unexpected, false, connection).await {
+        match self.write(&values, &device.settings, Silence::Unexpected, false, connection).await.0 {
             Ok(()) => {}
             Err(error @ RequestError::Exception(code)) if error.is_refusal() => {
                 return Err(WriteError::Refused { name, why: error.to_string(), modbus: code, opcua: None });

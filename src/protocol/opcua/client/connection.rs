@@ -1,6 +1,7 @@
 //! One session with an upstream server, on the library's secure channel. The library's own sessions are not used: they
 //! leave a refused one open, and do not notice a subscription that has fallen silent.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,12 +13,12 @@ use ::opcua::crypto::{SecurityPolicy, X509};
 use ::opcua::types::{
     ApplicationDescription, ApplicationType, AttributeId, CloseSessionRequest, DataValue, DateTime,
     EndpointDescription, MessageSecurityMode, NodeId, ReadRequest, ReadValueId, RequestHeader, ServerState, StatusCode,
-    TimestampsToReturn, VariableId, Variant,
+    TimestampsToReturn, VariableId, Variant, VariantScalarTypeId,
 };
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
-use tokio::time::timeout;
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::config::{At, OpcuaLink, POLICIES, Security};
 use crate::plant::Tag;
@@ -26,6 +27,7 @@ use crate::protocol::opcua::{Identity, message_mode, variant};
 /// Nodes in one request, unless the server allows fewer.
 const BATCH: usize = 1_000;
 const MESSAGE_BYTES: usize = 16 << 20;
+const LONGEST_CHECK: Duration = Duration::from_secs(2);
 const CLOSING: Duration = Duration::from_millis(500);
 /// The library fails a closing channel's requests a moment before it says that it has closed.
 const LOSS_NOTICE: Duration = Duration::from_millis(200);
@@ -44,7 +46,13 @@ pub struct Connection {
     transport: AbortHandle,
     namespaces: Mutex<Vec<String>>,
     pub limits: Limits,
-    pub patience: Duration,
+    patience: Mutex<Duration>,
+    /// How long the slower of the recent reads and writes took.
+    usual_latency: Mutex<Duration>,
+    /// Tells how long each check took.
+    pub checked: watch::Sender<Duration>,
+    /// The type that each node takes.
+    pub types: Mutex<HashMap<NodeId, VariantScalarTypeId>>,
     /// Those that the server has of ours.
     pub subscriptions: Mutex<Vec<u32>>,
 }
@@ -185,7 +193,10 @@ impl Connection {
             transport: transport.abort_handle(),
             namespaces: Mutex::default(),
             limits: Limits { read: 1, write: 1, monitor: 1 },
-            patience,
+            patience: patience.into(),
+            usual_latency: Mutex::default(),
+            checked: watch::Sender::default(),
+            types: Mutex::default(),
             subscriptions: Mutex::default(),
         })
     }
@@ -202,7 +213,7 @@ impl Connection {
             store,
             &endpoint,
             0,
-            self.patience,
+            self.patience(),
             NodeId::null(),
             self.channel.request_handle(),
         )
@@ -210,14 +221,19 @@ impl Connection {
         .endpoint_url(link.url.as_str())
         .session_name("gateway")
         .client_cert_from_store(store)
-        .session_timeout((4 * self.patience.as_millis()).clamp(60_000, 2_400_000) as f64);
+        .session_timeout((4 * self.patience().as_millis()).clamp(60_000, 2_400_000) as f64);
         self.token = create.send(&self.channel).await?.authentication_token;
         let login = link.upstream.login.as_ref().map_or(IdentityToken::Anonymous, |(user, password)| {
             IdentityToken::new_user_name(user, password.0.as_str())
         });
-        let mut activate =
-            ActivateSession::new_manual(endpoint, 0, self.patience, self.token.clone(), self.channel.request_handle())
-                .identity_token(login);
+        let mut activate = ActivateSession::new_manual(
+            endpoint,
+            0,
+            self.patience(),
+            self.token.clone(),
+            self.channel.request_handle(),
+        )
+        .identity_token(login);
         if let Ok(key) = store.read().read_own_pkey() {
             activate = activate.private_key(key);
         }
@@ -235,7 +251,8 @@ impl Connection {
             VariableId::Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
             VariableId::Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
         ];
-        let limits = self.read(&limits.map(NodeId::from), AttributeId::Value, self.patience).await.unwrap_or_default();
+        let limits =
+            self.read(&limits.map(NodeId::from), AttributeId::Value, self.patience()).await.unwrap_or_default();
         let [read, write, monitor] = [0, 1, 2].map(|index| {
             let limit = limits.get(index).and_then(|limit| variant::as_number(limit.value.as_ref()?));
             limit
@@ -245,6 +262,41 @@ impl Connection {
         });
         self.limits = Limits { read, write, monitor };
         Ok(())
+    }
+
+    pub fn patience(&self) -> Duration {
+        *self.patience.lock()
+    }
+
+    pub fn set_patience(&self, patience: Duration) {
+        *self.patience.lock() = patience;
+    }
+
+    pub fn usual_latency(&self) -> Duration {
+        *self.usual_latency.lock()
+    }
+
+    /// Requests of a kind go one at a time, so that a slow server is not swamped. One that has taken this long may
+    /// be hanging, and holds up the next no longer.
+    pub fn stall(&self) -> Duration {
+        (self.usual_latency() * 2).max(self.patience() / 10)
+    }
+
+    /// Returns when the session has ended, which it does if the server stops answering.
+    pub async fn keep_checking(self: Arc<Self>) {
+        let mut has_failed = false;
+        while timeout((self.patience() / 2).min(LONGEST_CHECK), self.lost()).await.is_err() {
+            let start = Instant::now();
+            match self.check().await {
+                Ok(()) => {
+                    has_failed = false;
+                    self.checked.send_replace(start.elapsed());
+                }
+                // A server that refuses at once may only be busy.
+                Err(_) if !has_failed && start.elapsed() < self.patience() / 2 => has_failed = true,
+                Err(why) => self.lose(why),
+            }
+        }
     }
 
     pub fn lose(&self, why: String) {
@@ -285,6 +337,7 @@ impl Connection {
         build: impl FnOnce(RequestHeader) -> R,
     ) -> Result<ResponseMessage, Fault> {
         let request: RequestMessage = build(self.header(patience)).into();
+        let (is_timed, start) = (matches!(request, RequestMessage::Read(_) | RequestMessage::Write(_)), Instant::now());
         let result = tokio::select! {
             biased;
             () = self.lost() => return Err(Fault::Lost),
@@ -299,6 +352,10 @@ impl Connection {
                     .map_or(Fault::Status(error.status()), |()| Fault::Lost));
             }
         };
+        if is_timed && start.elapsed() < self.patience() {
+            let mut usual = self.usual_latency.lock();
+            *usual = (*usual * 3 / 4).max(start.elapsed());
+        }
         match response.response_header().service_result {
             status if SESSION_ENDED.contains(&status) => {
                 self.lose(format!("the server has ended the session: {status}"));
@@ -309,7 +366,7 @@ impl Connection {
         }
     }
 
-    pub async fn close(self) {
+    pub async fn close(&self) {
         let closing = async {
             if !self.token.is_null() {
                 let request = CloseSessionRequest { request_header: self.header(CLOSING), delete_subscriptions: true };
@@ -317,16 +374,17 @@ impl Connection {
             }
             self.channel.close_channel().await;
             while !self.transport.is_finished() {
-                tokio::time::sleep(Duration::from_millis(1)).await;
+                sleep(Duration::from_millis(1)).await;
             }
         };
         _ = timeout(CLOSING, closing).await;
+        self.lose("the session has been closed".into());
     }
 
     /// Reads the namespaces. It also fails if the server is up but not running, when its values mean nothing.
-    pub async fn check(&self) -> Result<(), String> {
+    async fn check(&self) -> Result<(), String> {
         let nodes = [VariableId::Server_NamespaceArray, VariableId::Server_ServerStatus_State].map(NodeId::from);
-        let values = self.read(&nodes, AttributeId::Value, self.patience).await;
+        let values = self.read(&nodes, AttributeId::Value, self.patience()).await;
         let values = values.map_err(|fault| format!("the server stopped answering: {}", self.describe(fault)))?;
         if let Some(Variant::Array(uris)) = &values[0].value {
             let text =

@@ -4,9 +4,10 @@ use std::future::pending;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::OptionFuture;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use tokio::sync::{Mutex, Notify, mpsc, watch};
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep_until};
 
 use super::connection::Connection;
 use super::inputs::{Inputs, Written};
@@ -17,11 +18,12 @@ use crate::limits;
 use crate::protocol::opcua::Identity;
 use crate::runtime::{DeviceWrite, Driver, Handle, Phase, WriteError, back_off};
 
-const LONGEST_CHECK: Duration = Duration::from_secs(2);
 /// A server may lock an account out, and writes each refusal to its audit log.
 const LOGIN_PAUSES: std::ops::Range<Duration> = Duration::from_secs(5)..Duration::from_secs(30);
 /// Between two tries to connect, during a shutdown.
 const CLOSING_PAUSE: Duration = Duration::from_millis(100);
+/// Writes that hang, at one time.
+const MOST_WRITES: usize = 32;
 const IDLE: Duration = Duration::from_secs(3600);
 
 /// What lasts through reloads.
@@ -30,7 +32,7 @@ struct Upstream {
     identity: Arc<Identity>,
     writes: mpsc::Receiver<DeviceWrite>,
     bell: Arc<Notify>,
-    connection: Option<Connection>,
+    connection: Option<Arc<Connection>>,
     quarantine: Quarantine,
 }
 
@@ -70,7 +72,7 @@ pub async fn drive(link: OpcuaLink, identity: Arc<Identity>, handle: Handle) {
     while let Ok(request) = upstream.writes.try_recv() {
         request.finish(Err(WriteError::Busy));
     }
-    OptionFuture::from(upstream.connection.map(Connection::close)).await;
+    upstream.close().await;
 }
 
 impl Drivers {
@@ -118,7 +120,13 @@ impl Drivers {
 }
 
 impl Upstream {
-    /// Returns after a reload, once no write is under way.
+    async fn close(&mut self) {
+        if let Some(connection) = self.connection.take() {
+            connection.close().await;
+        }
+    }
+
+    /// Returns after a reload, once no write is under way but those that hang.
     async fn run(&mut self, drivers: &Drivers) {
         let (mut failures, mut login_pause) = (0, LOGIN_PAUSES.start);
         let is_closing = drivers.phase == Phase::ShuttingDown;
@@ -130,17 +138,20 @@ impl Upstream {
             let opened = match self.connection.take() {
                 Some(connection) => Ok(connection),
                 None => {
-                    drivers
-                        .refusing(Connection::open(&self.link, &self.identity, drivers.patience), &mut self.writes)
-                        .await
+                    let opening = Connection::open(&self.link, &self.identity, drivers.patience);
+                    // Apart from the drivers, which each reload replaces.
+                    let opened = drivers.refusing(opening, &mut self.writes).await.map(Arc::new);
+                    opened.inspect(|connection| _ = tokio::spawn(connection.clone().keep_checking()))
                 }
             };
             let why = match opened {
                 Ok(connection) => {
-                    self.connection.insert(connection).patience = drivers.patience;
+                    self.connection.insert(connection).set_patience(drivers.patience);
                     drivers.tell(Driver::came_online).await;
                     self.serve(drivers).await;
-                    let Some(loss) = self.connection.as_ref().and_then(Connection::loss) else { continue };
+                    let Some(loss) = self.connection.as_ref().and_then(|connection| connection.loss()) else {
+                        continue;
+                    };
                     if loss.is_garbled && self.quarantine.follow_up() {
                         self.connection = None;
                         continue;
@@ -160,7 +171,7 @@ impl Upstream {
                     driver.went_offline(&why);
                 })
                 .await;
-            OptionFuture::from(self.connection.take().map(Connection::close)).await;
+            self.close().await;
             failures += 1;
             let pause = match (is_closing, is_login_refused) {
                 (true, false) => CLOSING_PAUSE,
@@ -200,26 +211,25 @@ impl Upstream {
         tokio::select! {
             _ = writing => {}
             () = reading => {}
-            () = keep_checking(connection, drivers) => {}
+            () = count_checks(connection, drivers) => {}
         }
     }
 }
 
-async fn keep_checking(connection: &Connection, drivers: &Drivers) {
-    while connection.loss().is_none() {
-        sleep((connection.patience / 2).min(LONGEST_CHECK)).await;
-        let start = Instant::now();
-        match connection.check().await {
-            Ok(()) => drivers.tell(|driver| driver.count_request(Some(start.elapsed()))).await,
-            Err(why) => connection.lose(why),
-        }
+async fn count_checks(connection: &Connection, drivers: &Drivers) {
+    let mut checks = connection.checked.subscribe();
+    while checks.changed().await.is_ok() {
+        let latency = *checks.borrow();
+        drivers.tell(|driver| driver.count_request(Some(latency))).await;
     }
-    pending().await
 }
 
-async fn write_outputs(connection: &Connection, drivers: &Drivers, bell: &Notify) {
-    let mut writer = Writer::new(connection);
-    while connection.loss().is_none() && !drivers.are_done().await {
+async fn write_outputs(connection: &Arc<Connection>, drivers: &Drivers, bell: &Notify) {
+    let (writer, mut under_way) = (Writer::new(connection), FuturesUnordered::new());
+    // Of the latest request: its number, and when it stops holding up the next.
+    let (mut latest, mut free_at) = (0_u64, Instant::now());
+    // The requests lock the drivers too, so they go on while this waits for one.
+    let first_due = async || {
         let (mut safe, mut live) = (Vec::new(), Vec::new());
         for (index, driver) in drivers.all.iter().enumerate() {
             let mut driver = driver.lock().await;
@@ -229,29 +239,57 @@ async fn write_outputs(connection: &Connection, drivers: &Drivers, bell: &Notify
             live.extend(due.live.map(|due| (due, index)));
         }
         let firsts = [safe.into_iter().min(), live.into_iter().min()].into_iter().flatten();
-        if let Some((_, index)) = firsts.clone().find(|(due, _)| *due <= Instant::now()) {
-            writer.write_outputs(&drivers.all[index], drivers.owed().await).await;
+        let first = firsts.clone().find(|(due, _)| *due <= Instant::now()).or(firsts.min());
+        (connection.loss().is_none() && !drivers.are_done().await).then_some(first)
+    };
+    loop {
+        let mut look = std::pin::pin!(first_due());
+        let first = loop {
+            tokio::select! {
+                biased;
+                Some(ended) = under_way.next() => {
+                    free_at = if ended == latest { Instant::now() } else { free_at };
+                    bell.notify_one();
+                }
+                first = &mut look => break first,
+            }
+        };
+        let Some(first) = first else { break };
+        let first = first.filter(|_| under_way.len() < MOST_WRITES).map(|(due, index)| (due.max(free_at), index));
+        if let Some((_, index)) = first.filter(|(due, _)| *due <= Instant::now()) {
+            // A shutdown has no time to wait for each that hangs.
+            let stall =
+                if drivers.phase == Phase::ShuttingDown { connection.usual_latency() } else { connection.stall() };
+            (latest, free_at) = (latest + 1, Instant::now() + stall);
+            under_way.push(async move {
+                writer.write_outputs(&drivers.all[index]).await;
+                latest
+            });
             // A write that needs no request would otherwise leave no turn to the rest.
             tokio::task::yield_now().await;
             continue;
         }
         tokio::select! {
-            () = sleep_until(firsts.min().map_or(Instant::now() + IDLE, |(due, _)| due)) => {}
+            Some(ended) = under_way.next() => free_at = if ended == latest { Instant::now() } else { free_at },
+            () = sleep_until(first.map_or(Instant::now() + IDLE, |(due, _)| due)) => {}
             () = bell.notified() => {}
             () = connection.lost() => {}
             () = drivers.outdated() => {}
         }
     }
+    // Those that hang are left to stray, so that they do not hold up a reload.
+    let give_up = free_at.max(Instant::now() + connection.stall());
+    _ = tokio::time::timeout_at(give_up, under_way.count()).await;
 }
 
 async fn write_for_clients(
-    connection: &Connection,
+    connection: &Arc<Connection>,
     drivers: &Drivers,
     writes: &mut mpsc::Receiver<DeviceWrite>,
     written: mpsc::Sender<Written>,
 ) {
     let Some(own) = drivers.own else { return };
-    let mut writer = Writer::new(connection);
+    let writer = Writer::new(connection);
     loop {
         let mut request = tokio::select! {
             biased;

@@ -1,15 +1,18 @@
 //! Keeps an upstream server's tags up to date. Each is polled until a subscription has told of it, and again as soon
 //! as that subscription is in doubt.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ::opcua::types::{AttributeId, DataValue};
+use ::opcua::types::{AttributeId, DataValue, StatusCode};
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use tokio::sync::{Mutex, mpsc, oneshot};
 use tokio::time::{Instant, sleep_until};
 
 use super::connection::{Connection, Fault};
+use super::polls::{Polls, Request};
 use super::quarantine::Quarantine;
 use super::subscriptions::{Event, Item, Subscriptions, UNKNOWN};
 use super::values;
@@ -19,9 +22,11 @@ use crate::value::{Reason, Type};
 
 /// The fastest that a node which the server does not have is asked for.
 const UNKNOWN_POLL: Duration = Duration::from_secs(1);
-/// A node that gets no answer waits this many timeouts, since its read holds up the others.
+/// A node that gets no answer waits this many timeouts, since each try burdens the server.
 const TIMEOUTS_TO_WAIT: u32 = 5;
 const SUBSCRIBE_PAUSES: std::ops::Range<Duration> = Duration::from_secs(2)..Duration::from_secs(60);
+/// Servers forget to tell of some changes, such as a node's deletion, so quiet items are read this often.
+const AUDIT: Duration = Duration::from_secs(10);
 /// After this long with no trouble, the next is met at once again.
 const CALM: Duration = Duration::from_secs(300);
 
@@ -31,6 +36,8 @@ pub struct Written {
     pub shown: oneshot::Sender<()>,
 }
 
+type Answer = (Request, Option<Written>, Result<Vec<DataValue>, Fault>);
+
 pub struct Inputs<'a> {
     connection: &'a Connection,
     driver: &'a Mutex<Driver>,
@@ -38,26 +45,40 @@ pub struct Inputs<'a> {
     quarantine: &'a Quarantine,
     /// A read's index is its item's handle.
     reads: Vec<Read>,
+    /// How many of them have neither had a value nor failed.
+    untried: usize,
+    polls: Polls,
+    answers: FuturesUnordered<std::pin::Pin<Box<dyn Future<Output = Answer> + Send + Sync + 'a>>>,
+    /// Reads whose shared request got no answer, and when each goes bad unless it has had one of its own.
+    reprieves: VecDeque<(Instant, usize)>,
     subscriptions: Subscriptions<'a>,
-    /// No read is due before this.
-    poll_at: Option<Instant>,
+    audit_at: Instant,
     subscribe_at: Option<Instant>,
     subscribe_pause: Duration,
     troubled_at: Option<Instant>,
 }
 
 /// A tag, or those that `read_with` keeps together, which are always polled.
+#[derive(Default)]
 struct Read {
     tags: Vec<usize>,
     period: Duration,
-    /// `None` while a subscription tells of it.
-    due: Option<Instant>,
     has_item: bool,
+    /// What its item last told. It tells only of changes from that, so the node is polled while reads find another.
+    notified: Option<DataValue>,
+    /// Its item is believed, and any read of it is only an audit.
+    is_told: bool,
+    is_tried: bool,
     is_unknown: bool,
-    /// It was in a request that got no answer.
-    goes_alone: bool,
+    is_reprieved: bool,
     /// Until then a notification may be from before a client's write, and only has it read.
     doubts_until: Option<Instant>,
+}
+
+impl Read {
+    fn agrees_with(&self, found: &[DataValue]) -> bool {
+        self.notified.as_ref().is_some_and(|told| told.value == found[0].value && told.status() == found[0].status())
+    }
 }
 
 /// The connection has been lost.
@@ -65,24 +86,15 @@ struct Lost;
 
 impl<'a> Inputs<'a> {
     pub fn new(
-        connection: &'a Connection,
+        connection: &'a Arc<Connection>,
         driver: &'a Mutex<Driver>,
         device: Arc<Device>,
         quarantine: &'a Quarantine,
     ) -> Self {
-        let (now, mut reads) = (Instant::now(), BTreeMap::<usize, Read>::new());
+        let mut reads = BTreeMap::<usize, Read>::new();
         for (index, tag) in device.tags.iter().enumerate() {
             let Some(period) = tag.period().map(|period| period.to_duration()) else { continue };
-            let empty = Read {
-                tags: Vec::new(),
-                period,
-                due: Some(now),
-                has_item: false,
-                is_unknown: false,
-                goes_alone: false,
-                doubts_until: None,
-            };
-            reads.entry(tag.read_with.unwrap_or(index)).or_insert(empty).tags.push(index);
+            reads.entry(tag.read_with.unwrap_or(index)).or_insert(Read { period, ..Read::default() }).tags.push(index);
         }
         let reads: Vec<Read> = reads.into_values().collect();
         let interval = reads.iter().map(|read| read.period).min().unwrap_or(UNKNOWN_POLL);
@@ -91,10 +103,14 @@ impl<'a> Inputs<'a> {
             driver,
             device,
             quarantine,
+            untried: reads.len(),
+            polls: Polls::new(reads.iter().map(|read| read.tags.len())),
             reads,
+            answers: FuturesUnordered::new(),
+            reprieves: VecDeque::new(),
             subscriptions: Subscriptions::new(connection, interval),
-            poll_at: Some(now),
-            subscribe_at: Some(now),
+            audit_at: Instant::now() + AUDIT,
+            subscribe_at: None,
             subscribe_pause: Duration::ZERO,
             troubled_at: None,
         }
@@ -105,39 +121,49 @@ impl<'a> Inputs<'a> {
         if self.quarantine.take_search() && self.search().await.is_err() {
             return;
         }
-        // In this order, so that no change falls between the two.
+        // Before the first reads, so that no change falls between the two.
         self.subscribe().await;
-        (0..self.reads.len()).for_each(|read| self.poll_by(read, Instant::now()));
-        if self.poll().await.is_err() {
-            return;
-        }
-        (0..self.reads.len()).for_each(|read| self.await_notification(read));
-        self.driver.lock().await.set_tried();
         while self.step(written).await.is_ok() {}
     }
 
     async fn step(&mut self, written: &mut mpsc::Receiver<Written>) -> Result<(), Lost> {
-        self.driver.lock().await.flush(false).await;
-        let wake = self.poll_at.into_iter().chain(self.subscribe_at).min().unwrap_or(Instant::now() + CALM);
-        let event = tokio::select! {
-            biased;
-            () = self.connection.lost() => return Err(Lost),
-            event = self.subscriptions.next() => Some(event),
-            Some(written) = written.recv() => self.read_back(written).await.map(|()| None)?,
-            () = sleep_until(wake) => None,
-        };
-        for event in event.into_iter().chain(self.subscriptions.find_silent()).collect::<Vec<_>>() {
-            self.receive(event).await;
+        let now = Instant::now();
+        if self.audit_at <= now {
+            self.audit_at = now + AUDIT;
+            for read in (0..self.reads.len()).filter(|read| self.reads[*read].is_told) {
+                self.polls.set(read, Some(now));
+            }
         }
-        if let Ok(written) = written.try_recv() {
-            self.read_back(written).await?;
+        if let Some(reads) = self.polls.take_due(self.connection.limits.read) {
+            self.poll(reads).await;
         }
-        if self.poll_at.is_some_and(|at| at <= Instant::now()) {
-            self.poll().await?;
+        while let Some((_, read)) = self.reprieves.pop_front_if(|(until, _)| *until <= now) {
+            if self.reads[read].is_reprieved {
+                self.fail(read, Reason::Offline, &self.connection.describe(Fault::Timeout)).await;
+            }
         }
-        if self.subscribe_at.is_some_and(|at| at <= Instant::now()) {
-            self.driver.lock().await.flush(false).await;
+        let mut driver = self.driver.lock().await;
+        if self.untried == 0 {
+            driver.set_tried();
+        }
+        driver.flush(false).await;
+        drop(driver);
+        // Nothing else is heard while it subscribes, so the reads that are under way come first, unless they hang.
+        let subscribe_at = self.subscribe_at.map(|at| self.polls.free_at().min(at + self.connection.stall()).max(at));
+        if subscribe_at.is_some_and(|at| at <= now) {
             self.subscribe().await;
+            return Ok(());
+        }
+        let times = [self.polls.next_due(), subscribe_at, self.reprieves.front().map(|(until, _)| *until)];
+        tokio::select! {
+            () = self.connection.lost() => return Err(Lost),
+            event = self.subscriptions.next() => self.receive(event).await,
+            Some(answer) = self.answers.next() => self.take_answer(answer).await?,
+            Some(written) = written.recv() => self.read_back(written),
+            () = sleep_until(times.into_iter().flatten().fold(self.audit_at, Instant::min)) => {}
+        }
+        if let Some(event) = self.subscriptions.find_silent() {
+            self.receive(event).await;
         }
         Ok(())
     }
@@ -150,7 +176,7 @@ impl<'a> Inputs<'a> {
         for tag in tags {
             self.quarantine.suspect(Some(&tag.at));
             let node = [self.connection.node(tag)];
-            if self.connection.read(&node, AttributeId::Value, self.connection.patience).await == Err(Fault::Lost) {
+            if self.connection.read(&node, AttributeId::Value, self.connection.patience()).await == Err(Fault::Lost) {
                 return Err(Lost);
             }
         }
@@ -162,185 +188,175 @@ impl<'a> Inputs<'a> {
         read.tags.iter().any(|tag| self.quarantine.holds(&self.device.tags[*tag].at))
     }
 
-    fn poll_by(&mut self, read: usize, time: Instant) {
-        self.reads[read].due = Some(self.reads[read].due.map_or(time, |due| due.min(time)));
-        self.poll_at = Some(self.poll_at.map_or(time, |at| at.min(time)));
-    }
-
-    async fn poll(&mut self) -> Result<(), Lost> {
-        let (now, mut batches, mut shared) = (Instant::now(), Vec::new(), (Vec::new(), 0));
-        for index in 0..self.reads.len() {
-            let read = &mut self.reads[index];
-            let Some(due) = read.due.filter(|due| *due <= now) else { continue };
-            read.due = Some(Some(due + read.period).filter(|due| *due > now).unwrap_or(now + read.period));
-            let read = &self.reads[index];
-            if self.is_quarantined(read) {
-                self.fail(&[index], Reason::NoValue, "the server's value cannot be decoded; text must be UTF-8").await;
-            } else if read.goes_alone {
-                batches.push(vec![index]);
-            } else {
-                if shared.1 > 0 && shared.1 + read.tags.len() > self.connection.limits.read {
-                    batches.push(std::mem::take(&mut shared).0);
-                }
-                shared.0.push(index);
-                shared.1 += read.tags.len();
-            }
+    async fn poll(&mut self, mut reads: Vec<usize>) {
+        let now = Instant::now();
+        for &read in &reads {
+            let period = self.reads[read].period;
+            let next = self.polls.due(read).map(|due| due + period).filter(|due| *due > now);
+            self.polls.set(read, next.or(Some(now + period)));
         }
-        batches.extend(Some(shared.0).filter(|batch| !batch.is_empty()));
-        while let Some(mut batch) = batches.pop() {
-            match self.read(&batch).await {
-                Ok(()) => {}
-                Err(Fault::Lost) => return Err(Lost),
-                Err(Fault::Status(_)) if batch.len() > 1 => batches.extend([batch.split_off(batch.len() / 2), batch]),
-                Err(fault) => self.note_failure(&batch, fault).await,
-            }
+        for read in reads.extract_if(.., |read| self.is_quarantined(&self.reads[*read])).collect::<Vec<_>>() {
+            self.fail(read, Reason::NoValue, "the server's value cannot be decoded; text must be UTF-8").await;
         }
-        self.poll_at = self.reads.iter().filter_map(|read| read.due).min();
-        Ok(())
-    }
-
-    async fn note_failure(&mut self, batch: &[usize], fault: Fault) {
-        let (why, is_timeout) = (self.connection.describe(fault), fault == Fault::Timeout);
-        self.driver.lock().await.count_error(if is_timeout { "timeout" } else { "exception" }, &why);
-        self.fail(batch, if is_timeout { Reason::Offline } else { Reason::Refused }, &why).await;
-        for &index in batch {
-            let read = &mut self.reads[index];
-            let pause = if is_timeout && batch.len() == 1 {
-                self.connection.patience * TIMEOUTS_TO_WAIT
-            } else {
-                Duration::ZERO
-            };
-            let due = Instant::now() + pause.max(read.period);
-            (read.goes_alone, read.due) = (true, None);
-            self.poll_by(index, due);
+        if !reads.is_empty() {
+            self.ask(reads, None);
         }
     }
 
-    async fn fail(&self, batch: &[usize], reason: Reason, why: &str) {
-        let mut driver = self.driver.lock().await;
-        for &tag in batch.iter().flat_map(|read| &self.reads[*read].tags) {
-            driver.put_failure(tag, self.device.tags[tag].quality(reason), why);
-        }
-        driver.flush(false).await;
-    }
-
-    async fn fetch(&self, batch: &[usize]) -> Result<Vec<DataValue>, Fault> {
-        let tags = batch.iter().flat_map(|read| &self.reads[*read].tags);
-        let nodes: Vec<_> = tags.map(|tag| self.connection.node(&self.device.tags[*tag])).collect();
-        let start = Instant::now();
-        let values = self.connection.read_at_once(&nodes, AttributeId::Value, self.connection.patience).await;
-        self.driver.lock().await.count_request(values.is_ok().then(|| start.elapsed()));
-        values
-    }
-
-    async fn read(&mut self, batch: &[usize]) -> Result<(), Fault> {
-        let values = self.fetch(batch).await?;
-        let (mut driver, mut rest, now) = (self.driver.lock().await, &values[..], Instant::now());
-        for &index in batch {
-            let read = &mut self.reads[index];
-            let own = rest.split_off(..read.tags.len()).unwrap_or_default();
-            read.tags.iter().zip(own).for_each(|(tag, value)| put(&mut driver, *tag, value));
-            let is_unknown = own.iter().all(|value| UNKNOWN.contains(&value.status()));
-            if is_unknown {
-                read.due = read.due.map(|due| due.max(now + UNKNOWN_POLL));
-            } else if read.is_unknown {
-                self.subscribe_at = Some(now);
-            }
-            (read.is_unknown, read.goes_alone) = (is_unknown, false);
-        }
-        driver.flush(false).await;
-        Ok(())
+    fn ask(&mut self, reads: Vec<usize>, written: Option<Written>) {
+        let (connection, tags) = (self.connection, reads.iter().flat_map(|read| &self.reads[*read].tags));
+        let nodes: Vec<_> = tags.map(|tag| connection.node(&self.device.tags[*tag])).collect();
+        let request = self.polls.ask(reads, connection.stall());
+        self.answers.push(Box::pin(async move {
+            (request, written, connection.read_at_once(&nodes, AttributeId::Value, connection.patience()).await)
+        }));
     }
 
     /// Read, not assumed: a server that clamps the value to what it had sends no notification.
-    async fn read_back(&mut self, Written { tag, shown }: Written) -> Result<(), Lost> {
-        let found = self.reads.iter().position(|read| read.tags.contains(&tag));
-        let Some(index) = found.filter(|index| !self.is_quarantined(&self.reads[*index])) else { return Ok(()) };
-        let values = match self.fetch(&[index]).await {
-            Ok(values) => values,
-            Err(Fault::Lost) => return Err(Lost),
-            Err(_) => return Ok(()),
-        };
-        let (mut driver, read) = (self.driver.lock().await, &mut self.reads[index]);
-        read.doubts_until = Some(Instant::now() + read.period * 2 + UNKNOWN_POLL);
-        read.tags.iter().zip(&values).for_each(|(tag, value)| put(&mut driver, *tag, value));
-        match read
+    fn read_back(&mut self, written: Written) {
+        let found = self.reads.iter().position(|read| read.tags.contains(&written.tag));
+        if let Some(index) = found.filter(|index| !self.is_quarantined(&self.reads[*index])) {
+            self.reads[index].doubts_until = Some(Instant::now() + CALM);
+            self.reads[index].is_told = false;
+            self.polls.set(index, None);
+            self.ask(vec![index], Some(written));
+        }
+    }
+
+    fn note_tried(&mut self, read: usize) {
+        let read = &mut self.reads[read];
+        self.untried -= usize::from(!read.is_tried);
+        (read.is_tried, read.is_reprieved) = (true, false);
+    }
+
+    async fn fail(&mut self, read: usize, reason: Reason, why: &str) {
+        self.note_tried(read);
+        let mut driver = self.driver.lock().await;
+        self.reads[read]
             .tags
             .iter()
-            .position(|other| *other == tag)
-            .map(|at| (values::decode(&self.device.tags[tag], &values[at]), at))
-        {
-            Some((Ok((words, quality)), at)) => {
-                driver.publish_written(tag, &words, quality, time_of(&values[at])).await
+            .for_each(|tag| driver.put_failure(*tag, self.device.tags[*tag].quality(reason), why));
+    }
+
+    async fn take_answer(&mut self, (request, written, answer): Answer) -> Result<(), Lost> {
+        let wanted = self.polls.end(&request);
+        self.driver.lock().await.count_request(answer.is_ok().then(|| request.sent_at.elapsed()));
+        match &answer {
+            Err(Fault::Lost) => return Err(Lost),
+            Err(fault) => self.note_failure(&request.reads, &wanted, *fault).await,
+            Ok(values) => {
+                let (mut driver, mut rest) = (self.driver.lock().await, &values[..]);
+                for (&read, is_wanted) in request.reads.iter().zip(wanted) {
+                    let own = rest.split_off(..self.reads[read].tags.len()).unwrap_or_default();
+                    if is_wanted {
+                        if !(self.reads[read].is_told && self.reads[read].agrees_with(own)) {
+                            self.reads[read]
+                                .tags
+                                .iter()
+                                .zip(own)
+                                .for_each(|(tag, value)| put(&mut driver, *tag, value));
+                        }
+                        self.plan_next(read, own);
+                    }
+                }
             }
+        }
+        let Some(Written { tag, shown }) = written else { return Ok(()) };
+        let (mut driver, read) = (self.driver.lock().await, &mut self.reads[request.reads[0]]);
+        read.doubts_until = Some(Instant::now() + read.period * 2 + UNKNOWN_POLL);
+        let found = answer.iter().flatten().zip(&read.tags).find(|(_, other)| **other == tag);
+        match found.map(|(value, _)| (values::decode(&self.device.tags[tag], value), time_of(value))) {
+            Some((Ok((words, quality)), time)) => driver.publish_written(tag, &words, quality, time).await,
             _ => driver.flush(true).await,
         }
         _ = shown.send(());
         Ok(())
     }
 
+    fn plan_next(&mut self, index: usize, found: &[DataValue]) {
+        let (read, now) = (&mut self.reads[index], Instant::now());
+        let is_unknown = found.iter().all(|value| UNKNOWN.contains(&value.status()));
+        if std::mem::replace(&mut read.is_unknown, is_unknown) && !is_unknown {
+            self.subscribe_at = Some(now);
+        }
+        read.notified.take_if(|_| is_unknown);
+        read.is_told = read.agrees_with(found);
+        let due = self.polls.due(index).unwrap_or(now + read.period);
+        let due = match read.is_told {
+            _ if is_unknown => Some(due.max(now + UNKNOWN_POLL)),
+            true => None,
+            false if read.has_item && !read.is_tried => Some(due + UNKNOWN_POLL),
+            false => Some(due),
+        };
+        self.polls.set(index, due);
+        self.polls.set_alone(index, false);
+        self.note_tried(index);
+    }
+
+    async fn note_failure(&mut self, reads: &[usize], wanted: &[bool], fault: Fault) {
+        let (why, is_timeout, now) = (self.connection.describe(fault), fault == Fault::Timeout, Instant::now());
+        if is_timeout || reads.len() == 1 {
+            self.driver.lock().await.count_error(if is_timeout { "timeout" } else { "exception" }, &why);
+        }
+        for (&read, _) in reads.iter().zip(wanted).filter(|(_, is_wanted)| **is_wanted) {
+            self.polls.set_alone(read, true);
+            if self.reads[read].is_told {
+                self.polls.set(read, None);
+                continue;
+            }
+            if reads.len() > 1 {
+                // Any one of them may be to blame.
+                self.polls.set(read, Some(now));
+                self.reads[read].is_reprieved = true;
+                self.reprieves.push_back((now + self.connection.patience() / 2, read));
+                continue;
+            }
+            let pause = if is_timeout { self.connection.patience() * TIMEOUTS_TO_WAIT } else { Duration::ZERO };
+            self.polls.set(read, Some(now + pause.max(self.reads[read].period)));
+            self.fail(read, if is_timeout { Reason::Offline } else { Reason::Refused }, &why).await;
+        }
+    }
+
     async fn receive(&mut self, event: Event) {
-        let now = Instant::now();
+        let (mut driver, now) = (self.driver.lock().await, Instant::now());
         match event {
-            Event::Values { values, missed } => {
-                let mut again = missed;
-                let mut driver = self.driver.lock().await;
+            Event::Values(values) => {
                 for (handle, value) in values {
                     let Some(read) = self.reads.get_mut(handle).filter(|read| read.has_item) else { continue };
-                    match read.doubts_until {
-                        Some(until) if now < until => again.push(handle),
-                        _ => put(&mut driver, read.tags[0], &value),
+                    if read.notified.is_none() && value.status() == StatusCode::BadWaitingForInitialData {
+                        continue;
                     }
-                    read.due = None;
+                    let is_in_doubt = read.doubts_until.is_some_and(|until| now < until);
+                    read.is_told = !is_in_doubt && !UNKNOWN.contains(&value.status());
+                    if is_in_doubt {
+                        self.polls.set(handle, Some(now));
+                    } else {
+                        put(&mut driver, read.tags[0], &value);
+                        // A node that is made again may be another to the server.
+                        self.polls.restart(handle, UNKNOWN.contains(&value.status()).then(|| now + UNKNOWN_POLL));
+                        self.note_tried(handle);
+                    }
+                    self.reads[handle].notified = Some(value);
                 }
-                drop(driver);
-                again.sort_unstable();
-                again.dedup();
-                self.read_once(&again).await;
             }
-            Event::Ended { items, why } => {
-                tracing::warn!(
-                    device = self.device.name,
-                    tags = items.len(),
-                    why,
-                    "a subscription is lost, so its tags are read again"
-                );
-                let mut driver = self.driver.lock().await;
+            Event::Ended { items, why, is_stale } => {
+                let (device, tags) = (&self.device.name, items.len());
+                tracing::warn!(device, tags, why, "a subscription is lost, so its tags are read again");
                 driver.count_error("connection", &format!("a subscription is lost: {why}"));
-                for &index in &items {
+                for index in items {
                     let read = &mut self.reads[index];
-                    read.has_item = false;
+                    (read.has_item, read.notified) = (false, None);
                     // One that was still being polled is not stale.
-                    if read.due.is_none() {
+                    if std::mem::take(&mut read.is_told) && is_stale {
                         driver.put_quality(read.tags[0], self.device.tags[read.tags[0]].quality(Reason::Offline));
                     }
+                    self.polls.set(index, Some(now));
                 }
                 driver.flush(true).await;
                 drop(driver);
-                items.into_iter().for_each(|index| self.poll_by(index, now));
                 self.subscribe_later();
                 self.show_plan().await;
             }
-        }
-    }
-
-    /// For reads that a subscription goes on telling of. Those that fail are polled until it next does.
-    async fn read_once(&mut self, reads: &[usize]) {
-        for batch in reads.chunks(self.connection.limits.read) {
-            match self.read(batch).await {
-                Ok(()) => batch.iter().for_each(|index| self.reads[*index].due = None),
-                Err(_) => batch.iter().for_each(|index| self.poll_by(*index, Instant::now())),
-            }
-        }
-    }
-
-    /// Gives an item's first notification time to come before it is polled.
-    fn await_notification(&mut self, index: usize) {
-        let read = &mut self.reads[index];
-        if read.has_item && !read.goes_alone {
-            let due = Instant::now() + read.period + UNKNOWN_POLL;
-            read.due = None;
-            self.poll_by(index, due);
         }
     }
 
@@ -368,7 +384,6 @@ impl<'a> Inputs<'a> {
         let (taken, trouble) = self.subscriptions.monitor(&items).await;
         for &index in &taken {
             self.reads[index].has_item = true;
-            self.await_notification(index);
         }
         if let Some(fault) = trouble.filter(|fault| *fault != Fault::Lost && self.troubled_at.is_none()) {
             let (tags, why) = (items.len() - taken.len(), self.connection.describe(fault));

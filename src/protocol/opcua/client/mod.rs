@@ -3,6 +3,7 @@
 mod connection;
 mod driver;
 mod inputs;
+mod polls;
 mod quarantine;
 mod subscriptions;
 mod values;
@@ -42,7 +43,7 @@ pub async fn probe(link: &OpcuaLink, identity: &std::sync::Arc<super::Identity>,
 
 async fn read(connection: &Connection, tags: &[Tag]) -> Result<Vec<Probed>, Fault> {
     let nodes: Vec<_> = tags.iter().filter(|tag| tag.poll.is_some()).map(|tag| connection.node(tag)).collect();
-    let mut values = connection.read(&nodes, AttributeId::Value, connection.patience).await?.into_iter();
+    let mut values = connection.read(&nodes, AttributeId::Value, connection.patience()).await?.into_iter();
     let describe = |tag: &Tag| match tag.poll.and_then(|_| values.next()) {
         None => Probed::write_only(),
         Some(value) => Probed {

@@ -71,7 +71,7 @@ impl Quarantine {
                 continue;
             };
             let is_readable =
-                connection.read(&[connection.node(tag)], AttributeId::Value, connection.patience).await.is_ok();
+                connection.read(&[connection.node(tag)], AttributeId::Value, connection.patience()).await.is_ok();
             connection.close().await;
             pause = if is_readable { RETRY_PAUSES.start } else { (pause * 2).min(RETRY_PAUSES.end) };
             let nodes = &mut self.0.lock().nodes;

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use ::opcua::core::ResponseMessage;
@@ -13,12 +14,15 @@ use ::opcua::types::{
 };
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
+use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use super::connection::{Connection, Fault, UNEXPECTED, one_each};
 
 /// With two, one is at the server while the other's answer is on its way.
 const PUBLISH_REQUESTS: usize = 2;
+/// Between two that a server times out at once.
+const PUBLISH_PAUSE: Duration = Duration::from_millis(250);
 const KEEP_ALIVE: Duration = Duration::from_secs(2);
 const LEAST_LIFETIME: Duration = Duration::from_secs(60);
 pub const UNKNOWN: [StatusCode; 2] = [StatusCode::BadNodeIdUnknown, StatusCode::BadNodeIdInvalid];
@@ -32,7 +36,7 @@ const TOO_MANY: [StatusCode; 4] = [
 type Publish<'a> = Pin<Box<dyn Future<Output = Result<ResponseMessage, Fault>> + Send + Sync + 'a>>;
 
 pub struct Subscriptions<'a> {
-    connection: &'a Connection,
+    connection: &'a Arc<Connection>,
     interval: Duration,
     pub open: Vec<Subscription>,
     publishes: FuturesUnordered<Publish<'a>>,
@@ -45,7 +49,8 @@ pub struct Subscription {
     /// The handles of its items.
     pub items: Vec<usize>,
     is_full: bool,
-    next_sequence: u32,
+    /// `None` before the first message.
+    next_sequence: Option<u32>,
     /// The longest that the server may leave between two messages.
     keep_alive: Duration,
     expected_by: Instant,
@@ -61,14 +66,14 @@ pub struct Item {
 }
 
 pub enum Event {
-    /// New values by handle, and the items that may have had others in a message that was missed.
-    Values { values: Vec<(usize, DataValue)>, missed: Vec<usize> },
-    /// These items are no longer watched, and may not have been for some time.
-    Ended { items: Vec<usize>, why: String },
+    /// New values by handle.
+    Values(Vec<(usize, DataValue)>),
+    /// These items are no longer watched. If it `is_stale`, they may not have been for some time.
+    Ended { items: Vec<usize>, why: String, is_stale: bool },
 }
 
 impl<'a> Subscriptions<'a> {
-    pub fn new(connection: &'a Connection, interval: Duration) -> Self {
+    pub fn new(connection: &'a Arc<Connection>, interval: Duration) -> Self {
         Self {
             connection,
             interval,
@@ -84,9 +89,7 @@ impl<'a> Subscriptions<'a> {
         let is_open = |id: &u32| self.open.iter().any(|subscription| subscription.id == *id);
         let stale: Vec<u32> = self.connection.subscriptions.lock().iter().copied().filter(|id| !is_open(id)).collect();
         if !stale.is_empty() {
-            let subscription_ids = Some(stale.clone());
-            let request = |request_header| DeleteSubscriptionsRequest { request_header, subscription_ids };
-            _ = self.connection.ask(self.connection.patience, request).await;
+            delete(self.connection, stale.clone()).await;
             self.connection.subscriptions.lock().retain(|id| !stale.contains(id));
         }
         if self.open.is_empty() {
@@ -97,20 +100,27 @@ impl<'a> Subscriptions<'a> {
 
     async fn create(&mut self) -> Result<(), Fault> {
         let cycles = |time: Duration| time.div_duration_f64(self.interval).clamp(1.0, 1e6) as u32;
-        let keep_alive = cycles(KEEP_ALIVE.min(self.connection.patience / 2));
-        let request = |request_header| CreateSubscriptionRequest {
+        let keep_alive = cycles(KEEP_ALIVE.min(self.connection.patience() / 2));
+        let (interval, lifetime) = (self.interval, cycles(LEAST_LIFETIME).max(30 * keep_alive));
+        let request = move |request_header| CreateSubscriptionRequest {
             request_header,
-            requested_publishing_interval: self.interval.as_secs_f64() * 1e3,
-            requested_lifetime_count: cycles(LEAST_LIFETIME).max(30 * keep_alive),
+            requested_publishing_interval: interval.as_secs_f64() * 1e3,
+            requested_lifetime_count: lifetime,
             requested_max_keep_alive_count: keep_alive,
             max_notifications_per_publish: 0,
             publishing_enabled: true,
             priority: 0,
         };
-        let ResponseMessage::CreateSubscription(made) = self.connection.ask(self.connection.patience, request).await?
-        else {
-            return Err(UNEXPECTED);
-        };
+        let (connection, (maker, made)) = (self.connection.clone(), oneshot::channel());
+        // Apart from this, so that one which is made after a reload or a timeout is not left behind.
+        tokio::spawn(async move {
+            let answer = connection.ask(connection.patience().max(LEAST_LIFETIME), request).await;
+            if let Err(Ok(ResponseMessage::CreateSubscription(unwanted))) = maker.send(answer) {
+                delete(&connection, vec![unwanted.subscription_id]).await;
+            }
+        });
+        let answer = tokio::time::timeout(self.connection.patience(), made).await.or(Err(Fault::Timeout))?;
+        let ResponseMessage::CreateSubscription(made) = answer.or(Err(Fault::Lost))?? else { return Err(UNEXPECTED) };
         self.connection.subscriptions.lock().push(made.subscription_id);
         // Some servers count one cycle more than they say.
         let millis = made.revised_publishing_interval * (f64::from(made.revised_max_keep_alive_count) + 1.0);
@@ -119,9 +129,9 @@ impl<'a> Subscriptions<'a> {
             id: made.subscription_id,
             items: Vec::new(),
             is_full: false,
-            next_sequence: 1,
+            next_sequence: None,
             keep_alive,
-            expected_by: Instant::now() + keep_alive + self.connection.patience / 2,
+            expected_by: Instant::now() + keep_alive + self.connection.patience() / 2,
             is_overdue: false,
         });
         Ok(())
@@ -147,7 +157,7 @@ impl<'a> Subscriptions<'a> {
             timestamps_to_return: TimestampsToReturn::Both,
             items_to_create: Some(items.iter().map(item).collect()),
         };
-        match self.connection.ask(self.connection.patience, request).await? {
+        match self.connection.ask(self.connection.patience(), request).await? {
             ResponseMessage::CreateMonitoredItems(made) => {
                 Ok(one_each(made.results, items.len())?.iter().map(|result| result.status_code).collect())
             }
@@ -213,18 +223,26 @@ impl<'a> Subscriptions<'a> {
 
     fn publish(&mut self) {
         let Some(longest) = self.open.iter().map(|subscription| subscription.keep_alive).max() else { return };
-        let (connection, patience) = (self.connection, (longest * 4 + self.connection.patience).max(LEAST_LIFETIME));
+        let (connection, patience) = (self.connection, (longest * 4 + self.connection.patience()).max(LEAST_LIFETIME));
         while self.publishes.len() < self.most_publishes {
             let subscription_acknowledgements = Some(std::mem::take(&mut self.acknowledgements));
             let request = move |request_header| PublishRequest { request_header, subscription_acknowledgements };
-            self.publishes.push(Box::pin(connection.ask(patience, request)));
+            self.publishes.push(Box::pin(async move {
+                let again_at = Instant::now() + PUBLISH_PAUSE;
+                let answer = connection.ask(patience, request).await;
+                if matches!(answer, Err(Fault::Timeout | Fault::Status(StatusCode::BadTimeout))) {
+                    tokio::time::sleep_until(again_at).await;
+                }
+                answer
+            }));
         }
     }
 
-    fn end(&mut self, has_ended: impl Fn(&Subscription) -> bool, why: String) -> Event {
+    fn end(&mut self, has_ended: impl Fn(&Subscription) -> bool, why: String, is_stale: bool) -> Event {
         Event::Ended {
             items: self.open.extract_if(.., |open| has_ended(open)).flat_map(|ended| ended.items).collect(),
             why,
+            is_stale,
         }
     }
 
@@ -245,7 +263,7 @@ impl<'a> Subscriptions<'a> {
                 }
                 Ok(Some(other)) => {
                     let why = self.connection.describe(other.err().unwrap_or(UNEXPECTED));
-                    Some(self.end(|_| true, why))
+                    Some(self.end(|_| true, why, true))
                 }
                 Err(_) => None,
             };
@@ -259,10 +277,10 @@ impl<'a> Subscriptions<'a> {
     pub fn find_silent(&mut self) -> Option<Event> {
         let now = Instant::now();
         for subscription in self.open.iter_mut().filter(|open| open.expected_by <= now && !open.is_overdue) {
-            (subscription.is_overdue, subscription.expected_by) = (true, now + self.connection.patience / 2);
+            (subscription.is_overdue, subscription.expected_by) = (true, now + self.connection.patience() / 2);
         }
         let is_silent = |subscription: &Subscription| subscription.expected_by <= now;
-        self.open.iter().any(is_silent).then(|| self.end(is_silent, "its keep-alives have stopped".into()))
+        self.open.iter().any(is_silent).then(|| self.end(is_silent, "its keep-alives have stopped".into(), true))
     }
 
     fn receive(&mut self, response: PublishResponse) -> Option<Event> {
@@ -272,26 +290,38 @@ impl<'a> Subscriptions<'a> {
             self.acknowledgements.push(SubscriptionAcknowledgement { subscription_id: id, sequence_number });
         }
         let subscription = self.open.iter_mut().find(|subscription| subscription.id == id)?;
-        subscription.expected_by = Instant::now() + subscription.keep_alive + self.connection.patience / 2;
+        subscription.expected_by = Instant::now() + subscription.keep_alive + self.connection.patience() / 2;
         subscription.is_overdue = false;
         // A keep-alive has the number of the next message. Some servers give the last one's, or 0.
-        let is_in_turn = match data.is_empty() {
-            true => sequence_number <= subscription.next_sequence,
-            false => sequence_number == subscription.next_sequence,
-        };
-        if !data.is_empty() || !is_in_turn {
-            subscription.next_sequence = sequence_number.wrapping_add(u32::from(!data.is_empty())).max(1);
+        let is_in_turn = subscription.next_sequence.is_none_or(|next| match data.is_empty() {
+            true => sequence_number <= next,
+            false => sequence_number == next,
+        });
+        if !is_in_turn {
+            return Some(self.end(|open| open.id == id, "a message was missed, or came out of turn".into(), false));
         }
-        let (missed, mut values) = (if is_in_turn { Vec::new() } else { subscription.items.clone() }, Vec::new());
+        if !data.is_empty() {
+            subscription.next_sequence = Some(sequence_number.wrapping_add(1).max(1));
+        }
+        let mut values = Vec::new();
         for notification in data {
             if let Some(change) = notification.inner_as::<StatusChangeNotification>() {
-                return Some(self.end(|open| open.id == id, format!("the server has ended it: {}", change.status)));
+                return Some(self.end(
+                    |open| open.id == id,
+                    format!("the server has ended it: {}", change.status),
+                    true,
+                ));
             }
             let changes =
                 notification.into_inner_as::<DataChangeNotification>().and_then(|changes| changes.monitored_items);
             let changes = changes.into_iter().flatten();
             values.extend(changes.filter_map(|item| Some((item.client_handle.checked_sub(1)? as usize, item.value))));
         }
-        Some(Event::Values { values, missed })
+        Some(Event::Values(values))
     }
+}
+
+async fn delete(connection: &Connection, ids: Vec<u32>) {
+    let request = |request_header| DeleteSubscriptionsRequest { request_header, subscription_ids: Some(ids) };
+    _ = connection.ask(connection.patience(), request).await;
 }

@@ -1,36 +1,68 @@
 //! Carries the ledger's writes, and clients', to an upstream server.
 
-use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use ::opcua::core::ResponseMessage;
 use ::opcua::types::{
-    AttributeId, DataValue, NodeId, StatusCode, Variant, VariantScalarTypeId, WriteRequest, WriteValue,
+    AttributeId, DataValue, NodeId, RequestHeader, StatusCode, Variant, VariantScalarTypeId, WriteRequest, WriteValue,
 };
+use futures_util::future::BoxFuture;
 use tokio::sync::{Mutex, mpsc, oneshot};
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout};
 
 use super::connection::{Connection, Fault, UNEXPECTED, one_each};
 use super::inputs::Written;
 use super::values;
-use crate::runtime::{DeviceWrite, Driver, Outcome, OutputWrite, WriteError, wall_clock};
+use crate::plant::DeviceValue;
+use crate::runtime::{DeviceWrite, Driver, Handle, Outcome, OutputWrite, Stray, Target, WriteError, wall_clock};
 use crate::value::Quality;
 
 const DOES_NOT_FIT: &str = "the value does not fit the node's type";
 
+/// How long the answer to an output's write is listened for, after its timeout.
+const LATE_ANSWER: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy)]
 pub struct Writer<'a> {
-    connection: &'a Connection,
-    /// The type that each node takes.
-    types: HashMap<NodeId, VariantScalarTypeId>,
+    connection: &'a Arc<Connection>,
+}
+
+/// A write that has been sent. If it is dropped before its answer has come, the ledger goes on minding it.
+struct Awaited {
+    answer: Option<BoxFuture<'static, Result<Vec<StatusCode>, Fault>>>,
+    outputs: Vec<(Target, DeviceValue)>,
+    handle: Handle,
+    patience: Duration,
+}
+
+impl Drop for Awaited {
+    fn drop(&mut self) {
+        if let Some((answer, runtime)) = self.answer.take().zip(tokio::runtime::Handle::try_current().ok())
+            && !self.outputs.is_empty()
+        {
+            let stray = Stray::new(self.handle.clone(), std::mem::take(&mut self.outputs));
+            runtime.spawn(stray.follow(async { answer.await.is_ok() }, self.patience));
+        }
+    }
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(connection: &'a Connection) -> Self {
-        Self { connection, types: HashMap::new() }
+    pub fn new(connection: &'a Arc<Connection>) -> Self {
+        Self { connection }
+    }
+
+    fn type_of(&self, node: &NodeId) -> Option<VariantScalarTypeId> {
+        self.connection.types.lock().get(node).copied()
+    }
+
+    /// It may have been replaced by one of another type.
+    fn forget_type(&self, node: &NodeId) {
+        self.connection.types.lock().remove(node);
     }
 
     /// A node that does not tell is written in its tag's type.
-    async fn learn_types(&mut self, nodes: &[NodeId], patience: Duration) {
+    async fn learn_types(&self, nodes: &[NodeId], patience: Duration) {
         let declared = |value: Variant| match value {
             Variant::NodeId(id) => {
                 VariantScalarTypeId::try_from(&*id).ok().filter(|ty| *ty as u32 <= VariantScalarTypeId::DateTime as u32)
@@ -39,20 +71,21 @@ impl<'a> Writer<'a> {
         };
         // A subtype, such as an enum, shows what it is made of only in its value.
         for attribute in [AttributeId::DataType, AttributeId::Value] {
-            let unknown: Vec<NodeId> = nodes.iter().filter(|node| !self.types.contains_key(node)).cloned().collect();
+            let unknown: Vec<NodeId> = nodes.iter().filter(|node| self.type_of(node).is_none()).cloned().collect();
             let Ok(values) = self.connection.read(&unknown, attribute, patience).await else { return };
             for (node, value) in unknown.into_iter().zip(values).filter_map(|(node, found)| Some((node, found.value?)))
             {
                 let ty = if attribute == AttributeId::DataType { declared(value) } else { value.scalar_type_id() };
-                self.types.extend(ty.map(|ty| (node, ty)));
+                self.connection.types.lock().extend(ty.map(|ty| (node, ty)));
             }
         }
     }
 
     /// The values alone: many servers refuse a write that has a timestamp or a status.
     async fn send(
-        &mut self,
-        values: Vec<(NodeId, Variant)>,
+        &self,
+        values: &[(NodeId, Variant)],
+        outputs: Vec<(Target, DeviceValue)>,
         driver: &Mutex<Driver>,
         patience: Duration,
     ) -> Result<Vec<StatusCode>, Fault> {
@@ -63,12 +96,22 @@ impl<'a> Writer<'a> {
             value: DataValue { value: Some(value.clone()), ..DataValue::null() },
         };
         let (nodes_to_write, start) = (Some(values.iter().map(write).collect()), Instant::now());
-        let result =
-            match self.connection.ask(patience, |request_header| WriteRequest { request_header, nodes_to_write }).await
-            {
-                Ok(ResponseMessage::Write(response)) => one_each(response.results, values.len()),
-                other => Err(other.err().unwrap_or(UNEXPECTED)),
-            };
+        let timeout_hint = patience.as_millis().min(u32::MAX.into()) as u32;
+        let (connection, count) = (self.connection.clone(), values.len());
+        let answer = async move {
+            let request =
+                |header| WriteRequest { request_header: RequestHeader { timeout_hint, ..header }, nodes_to_write };
+            match connection.ask(patience + LATE_ANSWER, request).await? {
+                ResponseMessage::Write(response) => one_each(response.results, count),
+                _ => Err(UNEXPECTED),
+            }
+        };
+        let handle = driver.lock().await.handle().clone();
+        let mut awaited = Awaited { answer: None, outputs, handle, patience };
+        let result = timeout(patience, awaited.answer.insert(Box::pin(answer))).await;
+        awaited.answer.take_if(|_| result.is_ok());
+        drop(awaited);
+        let result = result.unwrap_or(Err(Fault::Timeout));
         let mut driver = driver.lock().await;
         driver.count_request(result.is_ok().then(|| start.elapsed()));
         match &result {
@@ -80,19 +123,19 @@ impl<'a> Writer<'a> {
             Ok(statuses) => {
                 for ((node, _), status) in values.iter().zip(statuses).filter(|(_, status)| !status.is_good()) {
                     driver.count_error("exception", &format!("a write to {node}: the server says {status}"));
-                    // It may have been replaced by one of another type.
-                    self.types.remove(node);
+                    self.forget_type(node);
                 }
             }
         }
         result
     }
 
-    /// Sends the next request that the ledger has for `driver`, of the `owed` ones on the link.
-    pub async fn write_outputs(&mut self, driver: &Mutex<Driver>, owed: usize) {
+    /// Sends the next request that the ledger has for `driver`.
+    pub async fn write_outputs(&self, driver: &Mutex<Driver>) {
         let (writes, patience) = {
             let driver = driver.lock().await;
-            (driver.take_writes(self.connection.limits.write), driver.patience(owed))
+            // In a shutdown, half of the time is left for writing them one by one.
+            (driver.take_writes(self.connection.limits.write), driver.patience(2, self.connection.usual_latency()))
         };
         let Some(mut writes) = writes else { return };
         let nodes: Vec<NodeId> = writes.each().iter().map(|write| self.connection.node(write.target.tag())).collect();
@@ -102,9 +145,12 @@ impl<'a> Writer<'a> {
         }
         let (mut sent, mut values) = (Vec::<&mut OutputWrite>::new(), Vec::new());
         for (write, node) in writes.each().iter_mut().zip(nodes) {
-            let encode = |raw: &[u64]| values::encode(write.target.tag(), raw, self.types.get(&node).copied());
+            let encode = |raw: &[u64]| values::encode(write.target.tag(), raw, self.type_of(&node));
             match encode(&write.value.raw) {
-                None => write.outcome = Outcome::DoesNotFit(DOES_NOT_FIT.into()),
+                None => {
+                    self.forget_type(&node);
+                    write.outcome = Outcome::DoesNotFit(DOES_NOT_FIT.into());
+                }
                 value if write.replaces.as_ref().is_some_and(|held| encode(&held.raw) == value) => {
                     write.outcome = Outcome::Needless
                 }
@@ -119,9 +165,11 @@ impl<'a> Writer<'a> {
         if sent.is_empty() {
             return;
         }
-        let result = self.send(values, driver, patience).await;
+        let outputs = sent.iter().map(|write| (write.target.clone(), write.value.clone())).collect();
+        let result = self.send(&values, outputs, driver, patience).await;
         for (index, write) in sent.into_iter().enumerate() {
             write.outcome = match result.as_ref().map(|statuses| statuses[index]) {
+                Ok(StatusCode::GoodClamped) => self.find_clamped(write, &values[index].0, patience).await,
                 Ok(status) if status.is_good() => Outcome::Confirmed,
                 Ok(status) | Err(&Fault::Status(status)) if !may_have_happened(status) => {
                     Outcome::Refused(format!("the server says {status}"))
@@ -133,8 +181,17 @@ impl<'a> Writer<'a> {
         }
     }
 
+    async fn find_clamped(&self, write: &mut OutputWrite, node: &NodeId, patience: Duration) -> Outcome {
+        let found = self.connection.read(std::slice::from_ref(node), AttributeId::Value, patience).await;
+        write.taken_as = found.ok().and_then(|found| Some(values::decode(write.target.tag(), &found[0]).ok()?.0));
+        match write.taken_as {
+            Some(_) => Outcome::Confirmed,
+            None => Outcome::Unanswered("the server has clamped the value, and does not say to what".into()),
+        }
+    }
+
     pub async fn write_through(
-        &mut self,
+        &self,
         request: &mut DeviceWrite,
         driver: &Mutex<Driver>,
         inputs: &mpsc::Sender<Written>,
@@ -144,15 +201,18 @@ impl<'a> Writer<'a> {
             driver.admit(request)?;
             (driver.device.clone(), driver.tag_name(request.tag).to_owned())
         };
-        let (tag, patience) = (&device.tags[request.tag], self.connection.patience);
+        let (tag, patience) = (&device.tags[request.tag], self.connection.patience());
         let node = self.connection.node(tag);
         self.learn_types(std::slice::from_ref(&node), patience).await;
         let value = tag.device_value(&driver.lock().await.admit(request)?);
-        let encoded = value
-            .and_then(|value| Some((values::encode(tag, &value.raw, self.types.get(&node).copied())?, value.words)));
-        let (variant, words) = encoded.ok_or_else(|| WriteError::OutOfRange(name.clone(), DOES_NOT_FIT.into()))?;
+        let encoded =
+            value.and_then(|value| Some((values::encode(tag, &value.raw, self.type_of(&node))?, value.words)));
+        let Some((variant, words)) = encoded else {
+            self.forget_type(&node);
+            return Err(WriteError::OutOfRange(name, DOES_NOT_FIT.into()));
+        };
         request.note_sent();
-        let status = match self.send(vec![(node, variant)], driver, patience).await {
+        let status = match self.send(&[(node, variant)], Vec::new(), driver, patience).await {
             Ok(statuses) => statuses[0],
             Err(Fault::Status(status)) => status,
             Err(fault) => return Err(WriteError::Unanswered(device.name.clone(), self.connection.describe(fault))),
