@@ -4,6 +4,8 @@ use std::collections::HashSet;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use super::secrets::Masked;
+
 /// Past this many, diagnostics are only counted: rendering and suggesting cost a pass each.
 const MAX_SHOWN: usize = 200;
 
@@ -217,17 +219,11 @@ impl Report {
     pub fn render(&self) -> String {
         let all = self.distinct();
         let shown = |source: &'_ Source| !all.is_empty() && !source.path.ends_with(".st");
-        let texts: Vec<_> =
-            self.sources
-                .iter()
-                .map(|source| {
-                    if shown(source) {
-                        crate::source::secrets::masked(&source.text)
-                    } else {
-                        source.text.as_str().into()
-                    }
-                })
-                .collect();
+        let texts: Vec<_> = self
+            .sources
+            .iter()
+            .map(|source| if shown(source) { Masked::new(&source.text) } else { Masked::plain(&source.text) })
+            .collect();
         let mut out: String = all.iter().take(MAX_SHOWN).map(|d| self.render_one(d, &texts) + "\n\n").collect();
         if all.len() > MAX_SHOWN {
             out += &format!("… and {} more\n", all.len() - MAX_SHOWN);
@@ -235,18 +231,23 @@ impl Report {
         out
     }
 
-    fn render_one(&self, diagnostic: &Diagnostic, texts: &[std::borrow::Cow<str>]) -> String {
+    fn render_one(&self, diagnostic: &Diagnostic, texts: &[Masked]) -> String {
         let level = match diagnostic.severity {
             Severity::Error => Level::ERROR,
             Severity::Warning => Level::WARNING,
         };
-        let mut group = annotate_snippets::Group::with_title(level.primary_title(&diagnostic.message));
+        let scrub =
+            |message: &str| match diagnostic.span.and_then(|span| Some((texts.get(span.file.0 as usize)?, span))) {
+                Some((text, span)) => text.scrub(message, span.start as usize..span.end as usize),
+                None => Masked::plain("").scrub(message, 0..0),
+            };
+        let mut group = annotate_snippets::Group::with_title(level.primary_title(scrub(&diagnostic.message)));
         let primary = diagnostic.span.map(|span| (span, AnnotationKind::Primary, None));
         let related = diagnostic.related.iter().map(|(span, label)| (*span, AnnotationKind::Context, Some(label)));
         let marks: Vec<_> = primary.into_iter().chain(related).collect();
         for in_file in marks.chunk_by(|a, b| a.0.file == b.0.file) {
             let Some(source) = self.sources.get(in_file[0].0.file.0 as usize) else { continue };
-            let text = &*texts[in_file[0].0.file.0 as usize];
+            let text = &*texts[in_file[0].0.file.0 as usize].text;
             let boundary = |at: u32| text.floor_char_boundary(at as usize);
             let annotations = in_file
                 .iter()
@@ -254,7 +255,7 @@ impl Report {
             group = group.element(Snippet::source(text).path(&source.path).annotations(annotations));
         }
         if let Some(help) = &diagnostic.help {
-            group = group.element(Level::HELP.message(help));
+            group = group.element(Level::HELP.message(scrub(help)));
         }
         let source =
             diagnostic.span.and_then(|span| Some((&self.sources.get(span.file.0 as usize)?.text, span.start as usize)));

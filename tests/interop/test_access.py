@@ -109,6 +109,26 @@ def test_a_hashed_password_works_and_a_reload_takes_a_user_away(run):
         "ann: hunter2",
         "ann: {password_hash: hunter2, role: viewer}",
         "{}\ndevices: {d: {protocol: opcua, url: nowhere, user: a, password: hunter2}}",
+        *(
+            "{}\ndevices:\n  d: {protocol: opcua, " + rest + "}"
+            for rest in [
+                "url: 'opc.tcp://scada:hunter2@localhost:1'",
+                "url: 'opc.tcp://scada:my hunter2@x@localhost:1'",
+                "url: 'scada:hunter2@localhost'",
+                "url: '${UNSET:-opc.tcp://scada:hunter2@localhost:1}'",
+                "Password: hunter2",
+                "PASSWORD = hunter2",
+                "password:hunter2",
+                "password:a`hunter2",
+                "password hunter2",
+                "passwrod: hunter2",
+                "pwd: hunter2",
+                "user_pass: hunter2",
+                "password: a,b:hunter2",
+                "password: {hunter2}",
+                "description: &p hunter2, password: *p, port: x",
+            ]
+        ),
     ],
 )
 def test_no_error_shows_a_secret(prepare, users):
