@@ -105,6 +105,10 @@ impl Layout {
     /// Counts this much more code, and says whether there is still room.
     pub fn spend(&mut self, size: usize) -> bool {
         self.code_size += size;
+        self.has_room()
+    }
+
+    pub fn has_room(&self) -> bool {
         self.code_size <= limits::CODE_SIZE && !self.exhausted
     }
 
@@ -174,10 +178,10 @@ impl Layout {
             report.push(Diagnostic::unplaced(format!("the plant's values need more than {megabytes} MiB of memory")));
         }
         if self.code_size > limits::CODE_SIZE {
-            report.push(Diagnostic::unplaced(format!(
-                "with every call unfolded, the plant has more than {} operations",
-                limits::CODE_SIZE
-            )));
+            report.push(super::size::too_many_operations());
+        }
+        if !self.has_room() {
+            return Program::default();
         }
         let mut qualities = Patch::default();
         self.qualities.iter().for_each(|(slot, (len, quality))| qualities.set_quality(*slot, *len, *quality));

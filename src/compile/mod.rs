@@ -20,6 +20,7 @@ mod outputs;
 pub mod reference;
 mod register_map;
 mod schedule;
+mod size;
 mod stamps;
 mod symbols;
 mod tasks;
@@ -61,10 +62,17 @@ pub fn compile(config: &Config, given: &[GivenAddress], report: &mut Report) -> 
 
 fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) -> Option<Plant> {
     let catalogue = catalogue::Catalogue::new(&config.definitions, report);
+    if !size::may_fit(config, &catalogue, report) {
+        return None;
+    }
     let mut network = network::Network::new(&catalogue, Default::default());
     network.layout.rounds_real_to_int = config.options.round_real_to_int;
     let (system, mut devices) = declare::declare(&mut network, config, report);
     lower::lower_code(&mut network, None, report);
+    if !network.layout.has_room() {
+        network.layout.finish(report);
+        return None;
+    }
     let order = order::order(&mut network, report);
     tasks::follow_sources(&mut network, &order);
     infer::infer_function_types(&mut network, &order);

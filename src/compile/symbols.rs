@@ -9,7 +9,7 @@ use super::network::{Context, NodeId};
 use crate::library::Builtin;
 use crate::limits;
 use crate::plant::{Details, Group, Kind, Variable, VariableId, Variables};
-use crate::source::diagnostic::{Diagnostic, Located, Report, Span};
+use crate::source::diagnostic::{Located, Report, Span};
 use crate::value::{Name, NameMap, NameRef, Slot, Type};
 
 pub type SymbolId = usize;
@@ -80,10 +80,7 @@ impl Symbols {
         let first = self.values.get(&key).map(|symbol| symbol.span).or(self.groups.get(&key).map(|group| group.span));
         match first {
             None if self.values.len() < limits::VARIABLES => return true,
-            None => report.push(Diagnostic::unplaced(format!(
-                "the plant has more than {} variables and pins",
-                limits::VARIABLES
-            ))),
+            None => report.push(super::size::too_many_variables()),
             Some(_) if name.value.eq_ignore_ascii_case("system") => {
                 report.error(name.span, "the name `system` is the gateway's own")
             }

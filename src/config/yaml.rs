@@ -20,10 +20,29 @@ pub fn load(path: &Path, report: &mut Report) -> Option<Node> {
 }
 
 pub fn parse(path: &str, text: &str, report: &mut Report) -> Option<Node> {
+    if let Some(excess) = excess(text) {
+        report.push(Diagnostic::unplaced(format!("{path} has more than {excess}")));
+        return None;
+    }
     let file = report.add_source(path, text);
     let parser = Parser::new_from_str(text);
     let mut builder = Builder { text, file, parser, report, anchors: HashMap::new(), size: 0, deepest: 0 };
     builder.document().map_err(|error| builder.report.push(*error)).ok()
+}
+
+/// Tells by its punctuation that a huge file is past a limit, which reading it would take long to show.
+fn excess(text: &str) -> Option<String> {
+    if text.len() < limits::YAML_NODES {
+        return None;
+    }
+    let count = |mark: &str| memchr::memmem::find_iter(text.as_bytes(), mark).count();
+    match () {
+        () if count("type: ") > limits::VARIABLES => Some(format!("{} variables and pins", limits::VARIABLES)),
+        () if count(",").max(count("- ")).max(count(": ")) > limits::YAML_NODES => {
+            Some(format!("{} values", limits::YAML_NODES))
+        }
+        () => None,
+    }
 }
 
 struct Anchored {

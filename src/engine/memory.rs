@@ -26,7 +26,13 @@ impl Memory {
     pub fn grow(&mut self, words: &[u64]) -> Slot {
         let start = self.words.len() as Slot;
         self.words.extend_from_slice(words);
-        self.quality.resize(self.words.len(), Quality::GOOD);
+        if self.quality.len() < self.words.len() {
+            let mut longer = bytemuck::zeroed_vec(self.words.capacity());
+            if self.tainted > 0 {
+                longer[..self.quality.len()].copy_from_slice(&self.quality);
+            }
+            self.quality = longer;
+        }
         start
     }
 

@@ -67,6 +67,22 @@ fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
     let cases = [
         (Project::new("variables: {a: {type: 'ARRAY[0..2000000000] OF STRING'}}"), "too large"),
         (Project::new(&format!("variables:{arrays}")), "MiB of memory"),
+        (Project::new(&format!("a: [{}]", "1,".repeat(10_000_001))), "more than 10000000 values"),
+        (
+            Project::new("blocks: {b: {type: f21}}").with(
+                "blocks/a.st",
+                (1..22).fold(
+                    "FUNCTION_BLOCK f0 VAR x : INT; END_VAR x := 1; END_FUNCTION_BLOCK".to_owned(),
+                    |code, n| {
+                        format!(
+                            "{code}\nFUNCTION_BLOCK f{n} VAR a, b : f{}; END_VAR a(); b(); END_FUNCTION_BLOCK",
+                            n - 1
+                        )
+                    },
+                ),
+            ),
+            "more than",
+        ),
         (Project::new(&format!("a0: &a0 x{aliases}")), "expands to more than"),
         (
             Project::new("devices: {d: {protocol: modbus_tcp, host: localhost, tags_file: /dev/zero}}"),

@@ -39,7 +39,7 @@ impl Project {
     /// With 2 GB of address space and two minutes of CPU time, which is for a build that is not optimised.
     pub fn run_capped(&self, arguments: &str) -> Output {
         let mut shell = Command::new("sh");
-        shell.args(["-c", "ulimit -v 2000000; ulimit -t 120; exec \"$0\" \"$@\"", env!("CARGO_BIN_EXE_gateway")]);
+        shell.args(["-c", "ulimit -v 1000000; ulimit -t 20; exec \"$0\" \"$@\"", env!("CARGO_BIN_EXE_gateway")]);
         self.run_as(shell, arguments)
     }
 
