@@ -164,3 +164,52 @@ blocks:
     wait_for(lambda: line.write(b"x" * 4000) or gateway.value("state.SIOSTAT") == 1)
     assert [gateway.value(name) for name in ("state.CTS", "state.ERROR", "count.ERROR")] == [-1, 32, 1]
     assert gateway.metric('gateway_port_overflows_total{kind="serial"}') >= 1
+
+
+OPENS_ONCE = """
+PROGRAM listener
+VAR opener : LAN_UDP_CREATE_SOCKET; rx : LAN_UDP_RECVFROM_STR; opened : BOOL; text : STRING; END_VAR
+VAR_OUTPUT heard : STRING; END_VAR
+IF NOT opened THEN opener(ENABLE := TRUE, PORT := 5000); opened := opener.CONFIRM; END_IF;
+rx(ENABLE := TRUE, SOCKET_ID := opener.SOCKET_ID, RXDATA := text);
+IF rx.CONFIRM THEN heard := text; END_IF;
+END_PROGRAM
+PROGRAM farewell
+VAR tx : SIO_WRITE_STR; text : STRING := 'bye'; END_VAR
+tx(ENABLE := TRUE, TXDATA := text, PORT := 1);
+END_PROGRAM
+"""
+
+
+def test_what_was_opened_once_works_again_after_each_hot_start(run, tmp_path):
+    line = Terminal(tmp_path / "line")
+    config = f"""
+serial: {{1: {{path: {line.link}}}}}
+tasks: {{last: {{on: stop}}}}
+blocks:
+  udp: {{type: listener}}
+  port: {{type: SIO_INIT, inputs: {{ENABLE: true, BAUD: 9600, DATABITS: 8, STOPBITS: 1, PORT: 1}}}}
+  bye: {{type: farewell, task: last}}"""
+    gateway = run(config, files={"blocks/code.st": OPENS_ONCE})
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for word in ["one", "two", "three"]:
+
+            def is_heard(word=word):
+                sender.sendto(word.encode(), (gateway.host, 5000))
+                return gateway.value("udp.heard") == word
+
+            wait_for(is_heard)
+            gateway.post("stop")
+            assert line.read(3) == b"bye"
+            gateway.post("start")
+
+
+def test_a_connection_that_was_up_is_made_again_by_a_hot_start(client):
+    gateway, server, peer = client
+    gateway.set("receive", True)
+    gateway.post("stop")
+    assert peer.recv(1) == b""
+    gateway.post("start")
+    with accept(server) as again:
+        again.sendall(b"ping")
+        assert again.recv(4, socket.MSG_WAITALL) == b"ping"

@@ -124,7 +124,9 @@ impl Behaviour for Connect {
         };
         (self.DONE, self.ERROR, self.ERROR_ID) = news.map_or((self.DONE, self.ERROR, self.ERROR_ID), verdict);
         (self.BUSY, self.CONNECTED) = (status == Status::Opening, status == Status::Open);
-        self.SOCKET_ID = if self.CONNECTED || has_unread { self.id as i16 } else { -1 };
+        // A hot start connects again under the same id, which the other blocks go on waiting on.
+        let is_resuming = self.BUSY && self.SOCKET_ID == self.id as i16;
+        self.SOCKET_ID = if self.CONNECTED || has_unread || is_resuming { self.id as i16 } else { -1 };
         if !(self.BUSY || self.CONNECTED || has_unread) {
             cpu.ports.close_socket(std::mem::take(&mut self.id), false);
         }
@@ -176,7 +178,9 @@ impl Behaviour for Send {
         if is_asked {
             let message = cpu.memory.text(self.MSG.0);
             let result = match &mut queues {
-                Some(queues) if queues.status == Status::Open => queues.send(message).then_some(()).ok_or(QUEUE_FULL),
+                Some(queues) if matches!(queues.status, Status::Opening | Status::Open) => {
+                    queues.send(message).then_some(()).ok_or(QUEUE_FULL)
+                }
                 Some(_) => Err(ENDED),
                 None => Err(NO_SOCKET),
             };
@@ -238,7 +242,7 @@ impl Receive {
         let Some(mut queues) = cpu.ports.socket(self.SOCKET_ID as u16, false).map(|pipe| pipe.lock()) else {
             return Some(Err(NO_SOCKET));
         };
-        let (is_open, waiting) = (queues.status == Status::Open, queues.received.len());
+        let (is_open, waiting) = (matches!(queues.status, Status::Opening | Status::Open), queues.received.len());
         let (len, taken) =
             match u8::try_from(self.EOTCHR).map(|end| memchr::memchr(end, queues.received.make_contiguous())) {
                 Err(_) if waiting > 0 => (waiting.min(ROOM), waiting.min(ROOM)),
