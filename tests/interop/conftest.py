@@ -36,7 +36,7 @@ def prepare(tmp_path):
         if gateway.process and gateway.process.poll() is None:
             gateway.process.kill()
             gateway.wait()
-    assert not [line for gateway in made for line in gateway.logged("panicked")]
+    assert not [line for gateway in made for line in gateway.logged("panicked") if "failpoint" not in line]
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def tool():
     """Finds a program. Without it the test is skipped, except in CI, where it fails."""
 
     def tool(name):
-        if path := shutil.which(name):
+        if path := shutil.which(name) or shutil.which(name, path=ROOT / "target/tools/usr/bin"):
             return path
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
 

@@ -43,7 +43,7 @@ def test_thinning_keeps_the_peaks(run):
 def test_the_history_keeps_within_its_size(run):
     variables = "".join(f"\n  v{n}: {{type: DINT, from: PREV(v{n}) + 1, history: true}}" for n in range(100))
     gateway = run("cycle: 2ms\nstate: {history_mb: 1, flush: 100ms}\nvariables:" + variables)
-    wait_for(lambda: values(gateway, "v0", "?points=4")[0] > 500)
+    wait_for(lambda: (values(gateway, "v0", "?points=4")[0] or 0) > 500)
     assert (gateway.config.with_suffix(".state") / "history.db").stat().st_size < 3 << 20
 
 

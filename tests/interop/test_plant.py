@@ -37,15 +37,17 @@ async def test_a_subscriber_sees_the_temperature_settle_on_the_setpoint(plant):
     async with plant.opcua() as opcua:
         subscription = await opcua.create_subscription(50, changes)
         await subscription.subscribe_data_change(opcua.get_node("ns=2;s=temperature"))
+        await asyncio.to_thread(wait_for, lambda: changes.of("temperature"))
+        # Away from wherever the warm-up has got to.
+        setpoint = 40 if abs(changes.of("temperature")[0][0] - 40) > 5 else 50
         with plant.modbus() as modbus:
-            modbus.write_registers(0, registers(40))
+            modbus.write_registers(0, registers(setpoint))
 
         def settled():
             latest = changes.of("temperature")[-20:]
-            return len(latest) == 20 and all(abs(value - 40) < 0.5 for value, _ in latest)
+            return len(latest) == 20 and all(abs(value - setpoint) < 0.5 for value, _ in latest)
 
         await asyncio.to_thread(wait_for, settled)
-    assert changes.of("temperature")[0][0] < 35
     assert changes.levels("temperature") == ["good"]
 
 

@@ -3,6 +3,7 @@
 import http.client
 import itertools
 import json
+import os
 import random
 import resource
 import shutil
@@ -54,7 +55,7 @@ def test_a_restart_keeps_what_is_retained_and_nothing_else(run):
 
 def test_kill_9_loses_no_acknowledged_write(run):
     gateway, chance, values = run(CONFIG), random.Random(6), itertools.count(2)
-    for _ in range(12):
+    for _ in range(int(os.environ.get("GATEWAY_KILLS", "12"))):
         acknowledged = []
 
         def write(acknowledged=acknowledged):
