@@ -102,7 +102,7 @@ impl Engine {
     pub fn scan(&mut self, task: usize, now: Time, wall: i64) -> Result<(), Fault> {
         let (program, cpu) = (&*self.program, &mut self.cpu);
         cpu.clock = Clock { now, wall, period: program.tasks[task].period };
-        cpu.ports.channels.advance(now);
+        cpu.ports.advance(now);
         self.pulses[task].before_scan(&mut cpu.memory);
         let result = run(program, task, cpu, &mut self.forces);
         self.pulses[task].after_scan(&mut cpu.memory);

@@ -1,5 +1,6 @@
 """The I/O blocks, on real sockets and pseudo-terminals."""
 
+import contextlib
 import socket
 import struct
 
@@ -213,3 +214,20 @@ def test_a_connection_that_was_up_is_made_again_by_a_hot_start(client):
     with accept(server) as again:
         again.sendall(b"ping")
         assert again.recv(4, socket.MSG_WAITALL) == b"ping"
+
+
+def test_a_port_that_is_taken_at_a_hot_start_is_opened_once_it_is_free(run):
+    gateway = run("blocks: {udp: {type: listener}}", files={"blocks/code.st": OPENS_ONCE.split("PROGRAM farewell")[0]})
+    gateway.scans(2)
+    gateway.post("stop")
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+
+        def takes_port():
+            with contextlib.suppress(OSError):
+                return other.bind((gateway.host, 5000)) is None
+
+        wait_for(takes_port)
+        gateway.post("start")
+        gateway.scans(2)
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        wait_for(lambda: sender.sendto(b"hi", (gateway.host, 5000)) and gateway.value("udp.heard") == "hi")

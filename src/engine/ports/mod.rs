@@ -92,6 +92,8 @@ pub struct Ports {
     lookups: Vec<Lookup>,
     /// The blocks that have run since a start, stop or error began.
     met_in_event: Vec<Slot>,
+    /// When to open the sockets that a stop closed.
+    reopen_at: Option<Time>,
 }
 
 /// Why a socket could not be opened.
@@ -110,6 +112,7 @@ impl Default for Ports {
             channels: Channels::default(),
             lookups: Vec::new(),
             met_in_event: Vec::new(),
+            reopen_at: None,
         }
     }
 }
@@ -183,31 +186,46 @@ impl Ports {
     /// Closes everything while the logic stands still, but remembers what a hot start must open again.
     pub fn suspend(&mut self) {
         for socket in &mut self.sockets {
-            socket.is_suspended = matches!(socket.end.0.lock().status, Status::Opening | Status::Open);
+            socket.is_suspended |= matches!(socket.end.0.lock().status, Status::Opening | Status::Open);
             socket.end = End::ended();
         }
         self.serial.values_mut().for_each(|port| port.end = End::ended());
         self.channels.suspend();
     }
 
-    /// Sockets keep their ids. What cannot be opened is to its blocks as if it had failed.
+    /// Sockets keep their ids. What cannot be opened is to its blocks as if it had failed, until it can be.
     pub fn resume(&mut self, hardware: &Hardware) {
+        self.sockets.retain(|socket| socket.is_suspended);
+        self.reopen_at = Some(Time::ZERO);
         let mut open = |endpoint: Endpoint| {
             Some(End::new(limits::PORT_QUEUE_BYTES)).filter(|end| self.world.open(endpoint, &end.0))
         };
-        self.sockets.retain_mut(|socket| {
-            let endpoint = match &socket.address {
-                SocketAddress::Tcp(host, port) => Endpoint::Tcp(host, *port),
-                SocketAddress::Udp(host, port) => Endpoint::Udp(*host, *port),
-            };
-            std::mem::take(&mut socket.is_suspended) && open(endpoint).map(|end| socket.end = end).is_some()
-        });
         for (number, port) in &mut self.serial {
             let Some(given) = hardware.serial.get(number) else { continue };
             let line = SerialLine { path: given.path.clone(), ..port.line.clone() };
             (port.end, port.retry_at) = (open(Endpoint::Serial(*number, &line)).unwrap_or_else(End::ended), None);
         }
         self.channels.resume();
+    }
+
+    /// Before each scan.
+    pub fn advance(&mut self, now: Time) {
+        self.channels.advance(now);
+        if self.reopen_at.take_if(|at| *at <= now).is_none() {
+            return;
+        }
+        for socket in self.sockets.iter_mut().filter(|socket| socket.is_suspended) {
+            let endpoint = match &socket.address {
+                SocketAddress::Tcp(host, port) => Endpoint::Tcp(host, *port),
+                SocketAddress::Udp(host, port) => Endpoint::Udp(*host, *port),
+            };
+            let end = End::new(limits::PORT_QUEUE_BYTES);
+            if self.world.open(endpoint, &end.0) {
+                (socket.end, socket.is_suspended) = (end, false);
+            } else {
+                self.reopen_at = Some(now.plus(Time(crate::value::SECOND)));
+            }
+        }
     }
 
     pub fn close_all(&mut self) {
