@@ -165,6 +165,7 @@ async fn serve(
 
     drop(plant);
     tokio::spawn(handle.clone().log_states());
+    tokio::spawn(handle.clone().allow_cold_starts());
     let mut failure = tokio::select! {
         _ = terminate.recv() => None,
         _ = interrupt.recv() => None,

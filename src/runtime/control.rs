@@ -38,6 +38,17 @@ impl Handle {
         self.to_the_end(caller, start).await
     }
 
+    /// For ever: lets each cold start that the logic asks for go ahead once it has its backup.
+    pub async fn allow_cold_starts(self) {
+        loop {
+            self.shared.cold_start_asked.notified().await;
+            match self.back_up().await {
+                Ok(()) => _ = self.ask(Command::AllowColdStart).await,
+                Err(why) => tracing::error!(why, "the logic's cold start is refused, and it stays stopped"),
+            }
+        }
+    }
+
     pub(super) async fn settle(&self) {
         let settled = async {
             while !self.image().is_settled {

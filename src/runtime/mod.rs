@@ -63,6 +63,8 @@ struct Shared {
     archive: parking_lot::Mutex<Option<recorder::Archive>>,
     troubles: saving::Troubles,
     logins: logins::Logins,
+    /// By the logic itself.
+    cold_start_asked: tokio::sync::Notify,
     /// For requests that go on without their clients.
     requests: Arc<tokio::sync::Semaphore>,
 }

@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender};
+use std::time::Instant;
 
 use prometheus::IntCounter;
 
 use super::{Handle, Image, wall_clock};
 use crate::limits;
 use crate::plant::{Plant, Recorded};
-use crate::store::{History, Mark, Point, Query, Sample};
+use crate::store::{CLOCK_STEP, History, Mark, Point, Query, Sample};
 use crate::value::{MILLISECOND, Number, SECOND, Scalar};
 
 /// How often a history with no changes notes that it is still watching.
@@ -21,6 +22,8 @@ pub struct Recorder {
     pub(super) series: Vec<Arc<Recorded>>,
     /// For each of the plant's recorded variables.
     pub(super) last: Vec<LastSample>,
+    /// Both clocks, at the last look.
+    pub(super) looked_at: Option<(i64, Instant)>,
 }
 
 pub struct LastSample {
@@ -68,7 +71,18 @@ impl Recorder {
         self.last = plant.recorded.iter().map(last).collect();
     }
 
+    /// After the clock has been set, the last samples may lie anywhere in time, so all are taken afresh.
+    fn mind_clock(&mut self, now: i64) {
+        let Some((then, at)) = self.looked_at.replace((now, Instant::now())) else { return };
+        if (now - then).abs_diff(at.elapsed().as_nanos() as i64) > CLOCK_STEP as u64 {
+            self.last.iter_mut().for_each(|last| (last.mark, last.time) = (None, 0));
+        }
+    }
+
     pub fn sample(&mut self, image: &Image) {
+        if !self.last.is_empty() {
+            self.mind_clock(image.timestamp);
+        }
         for (series, last) in image.plant.recorded.iter().zip(&mut self.last) {
             let LastSample { words, mark: told, time: told_at, lost_at } = last;
             if let Some(time) = *lost_at
@@ -93,7 +107,8 @@ impl Recorder {
             let source_time = Some(image.time_of(series.id))
                 .filter(|time| told.is_some() && (*told_at + 1_000..=image.timestamp).contains(time));
             // Clients see microseconds, and must be able to ask for the times that they are given.
-            let time = source_time.unwrap_or(image.timestamp) / 1_000 * 1_000;
+            // They stay in order when the clock is set back a little.
+            let time = (source_time.unwrap_or(image.timestamp) / 1_000 * 1_000).max(*told_at + 1_000);
             let text = (words.len() > 1).then(|| reading.words.into());
             match self.queue.try_send(Sample { series: series.clone(), time, mark, word: reading.words[0], text }) {
                 Ok(()) => {

@@ -47,6 +47,7 @@ pub enum Command {
     Swap(Box<Swap>, oneshot::Sender<Result<(Box<Swap>, Changes), WriteError>>),
     Stop(Reply),
     Start(Option<Start>, Reply),
+    AllowColdStart(Reply),
     ShutDown,
 }
 
@@ -68,7 +69,8 @@ pub struct ScanThread {
 }
 
 impl ScanThread {
-    pub fn new(logic: Logic) -> (Self, Receiver<Sample>) {
+    pub fn new(mut logic: Logic) -> (Self, Receiver<Sample>) {
+        logic.holds_cold_starts = true;
         let (plant, metrics) = (logic.plant.clone(), Metrics::new());
         let (queue, samples) = mpsc::sync_channel(limits::QUEUED_SAMPLES);
         let image = Arc::new(Image::new(&logic));
@@ -82,6 +84,7 @@ impl ScanThread {
                 dropped: metrics.samples_dropped.clone(),
                 series: Vec::new(),
                 last: Vec::new(),
+                looked_at: None,
             },
             pool: ImagePool::new(&image),
             acknowledgements: Vec::with_capacity(COMMANDS_AT_ONCE),
@@ -96,6 +99,7 @@ impl ScanThread {
                 archive: Default::default(),
                 troubles: Default::default(),
                 logins: Default::default(),
+                cold_start_asked: Default::default(),
                 requests: tokio::sync::Semaphore::new(limits::QUEUED_WRITES).into(),
                 outputs,
             }),
@@ -176,8 +180,12 @@ impl ScanThread {
         let Some(scan) = self.logic.step(start, wall_clock()) else { return false };
         let (task, lateness) = (scan.task, start.since(scan.due));
         let end = self.now().max(start);
+        let was_asked = self.logic.awaits_cold_start();
         let skipped = self.logic.finish(scan, start, end);
         self.publish();
+        if self.logic.awaits_cold_start() && !was_asked {
+            self.shared.cold_start_asked.notify_one();
+        }
         let published = self.now();
         self.shared.metrics.publishing.observe(published.since(end).seconds());
         let metrics = &self.metrics[task];
@@ -231,9 +239,15 @@ impl ScanThread {
                     _ = reply.send(self.swap(swap));
                     (Ok(()), None)
                 }
-                Command::Start(_, reply) if self.is_shutting_down => (Err(WriteError::ShuttingDown), Some(reply)),
+                Command::Start(_, reply) | Command::AllowColdStart(reply) if self.is_shutting_down => {
+                    (Err(WriteError::ShuttingDown), Some(reply))
+                }
                 Command::Start(start, reply) => {
                     self.logic.start(start, self.now());
+                    (Ok(()), Some(reply))
+                }
+                Command::AllowColdStart(reply) => {
+                    self.logic.allow_cold_start();
                     (Ok(()), Some(reply))
                 }
                 Command::Stop(reply) => {

@@ -34,6 +34,9 @@ pub struct Logic {
     pub faults: (u64, Option<Fault>),
     restart: Option<(Time, Start)>,
     last_restart: Option<Time>,
+    /// A cold start that the logic asks for then waits for [`Logic::allow_cold_start`].
+    pub holds_cold_starts: bool,
+    held: Option<(Time, Start)>,
     /// How many cold starts there have been, for the store to notice.
     pub cold_starts: u32,
     /// In the engine's order.
@@ -83,6 +86,8 @@ impl Logic {
             faults: (0, None),
             restart: None,
             last_restart: None,
+            holds_cold_starts: false,
+            held: None,
             cold_starts: 0,
             forces: Arc::default(),
             hurried: Vec::new(),
@@ -229,14 +234,23 @@ impl Logic {
             if let Request::Start(start) = request {
                 self.restart =
                     Some((self.last_restart.map_or(end, |last| last.plus(RESTART_GAP)).max(end.plus(period)), start));
+                self.held = self.restart.take_if(|_| self.holds_cold_starts && start == Start::Cold);
             }
         }
         skipped as u64
     }
 
+    pub fn awaits_cold_start(&self) -> bool {
+        self.held.is_some()
+    }
+
+    pub fn allow_cold_start(&mut self) {
+        self.restart = self.held.take().or(self.restart);
+    }
+
     /// Also calls off a restart that the logic has asked for.
     pub fn stop(&mut self, now: Time) {
-        self.restart = None;
+        (self.restart, self.held) = (None, None);
         if matches!(self.phase, Phase::Running | Phase::FirstRound(_) | Phase::Event { event: Event::Start, .. }) {
             self.begin(Event::Stop, STOP_CODE, now);
         }
@@ -255,6 +269,7 @@ impl Logic {
             self.restart = Some((now, start));
             return;
         };
+        self.held = None;
         (self.paused, self.fault, self.restart) = (self.paused.plus(now.since(since)), None, None);
         if start != Start::Hot {
             if start == Start::Cold {

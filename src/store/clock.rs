@@ -25,6 +25,13 @@ struct Doubt {
     lasted: i64,
 }
 
+/// A leap has been undone: its samples are `lead` ahead, and none belongs before `from`.
+#[derive(Debug, PartialEq)]
+pub struct Undone {
+    pub lead: i64,
+    pub from: i64,
+}
+
 impl Clock {
     /// The table is there only once a clock has been doubted.
     pub fn load(connection: &Connection) -> rusqlite::Result<Self> {
@@ -49,15 +56,15 @@ impl Clock {
         connection.execute("INSERT INTO doubt VALUES (?, ?)", params![from, lasted]).map(drop)
     }
 
-    /// Takes the time after `elapsed` of running. If a leap has been undone, gives how far ahead its samples are.
-    pub fn look(&mut self, now: i64, elapsed: i64) -> Option<i64> {
+    /// Takes the time after `elapsed` of running.
+    pub fn look(&mut self, now: i64, elapsed: i64) -> Option<Undone> {
         let is_new = self.seen == 0;
         let expected = std::mem::replace(&mut self.seen, now).saturating_add(elapsed);
         let step = now.saturating_sub(expected);
         let undone = self
             .doubt
             .filter(|doubt| step < -STEP && now >= doubt.from.saturating_sub(STEP))
-            .map(|_| step.saturating_neg());
+            .map(|doubt| Undone { lead: step.saturating_neg(), from: doubt.from.min(now) });
         self.doubt = match self.doubt {
             // Each leap has to prove itself anew.
             _ if step > STEP && !is_new => {
@@ -68,6 +75,16 @@ impl Clock {
         }
         .filter(|doubt| doubt.lasted < PROOF && now.saturating_sub(doubt.believed()) > STEP);
         undone
+    }
+
+    /// Takes the time of a new process's first sample. How long the gateway was down is not known.
+    pub fn resume(&mut self, now: i64) -> Option<Undone> {
+        let leap = self.seen.saturating_sub(self.believed());
+        let before = now.saturating_sub(SECOND / 100);
+        self.look(now, 0).map(|Undone { lead, from }| Undone {
+            lead: leap.max(lead.saturating_add(now - before)),
+            from: from.min(before),
+        })
     }
 
     pub fn believed(self) -> i64 {
@@ -93,7 +110,7 @@ mod tests {
         let mut clock = Clock { seen: START, doubt: None };
         assert_eq!(clock.look(START + 30 * DAY + SECOND, SECOND), None);
         assert_eq!(clock.believed(), START + SECOND);
-        assert_eq!(clock.look(START + 3 * SECOND, 2 * SECOND), Some(30 * DAY));
+        assert_eq!(clock.look(START + 3 * SECOND, 2 * SECOND), Some(Undone { lead: 30 * DAY, from: START + SECOND }));
         assert_eq!(clock, Clock { seen: START + 3 * SECOND, doubt: None });
     }
 

@@ -1,7 +1,7 @@
 //! Opens and creates the SQLite files.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
@@ -22,6 +22,14 @@ pub struct Database {
     identity: Option<Identity>,
     /// `None` while a reader keeps a file from getting a log.
     log: Option<Identity>,
+    /// After our last use of it, unless its log held something that any program might fold into it.
+    left_as: Option<Stamp>,
+}
+
+struct Stamp {
+    modified: SystemTime,
+    /// SQLite counts other programs' commits.
+    commits: i64,
 }
 
 /// What has become of a file since it was opened.
@@ -29,6 +37,8 @@ pub struct Database {
 pub enum Fate {
     InPlace,
     Deleted,
+    Emptied,
+    /// Or written over.
     Replaced,
     LogDeleted,
 }
@@ -179,8 +189,10 @@ impl Database {
             return Err(format!("cannot write {}: it is read-only", path.display()));
         }
         connection.execute_batch(settings).map_err(|error| explain("write", path, &error))?;
-        let mut database = Self { connection, path: path.to_owned(), identity: identity(path), log: None };
+        let mut database =
+            Self { connection, path: path.to_owned(), identity: identity(path), log: None, left_as: None };
         database.fold_log();
+        database.note_use();
         Ok(Some(database))
     }
 
@@ -197,7 +209,7 @@ impl Database {
     /// Makes the file whole by itself, as far as readers allow without waiting for them.
     pub fn fold_log(&mut self) {
         let log = self.path.with_extension("db-wal");
-        if self.log.is_some() && std::fs::metadata(&log).is_ok_and(|log| log.len() == 0) {
+        if (self.log.is_some() && self.log_bytes() == 0) || !matches!(self.fate(), Fate::InPlace | Fate::LogDeleted) {
             return;
         }
         _ = self.connection.busy_timeout(Duration::ZERO);
@@ -206,6 +218,28 @@ impl Database {
             .execute_batch("PRAGMA journal_mode = WAL; PRAGMA user_version; PRAGMA wal_checkpoint(TRUNCATE);");
         _ = self.connection.busy_timeout(WRITE_PATIENCE);
         self.log = self.log.or_else(|| identity(&log));
+        self.note_use();
+    }
+
+    pub fn log_bytes(&self) -> u64 {
+        std::fs::metadata(self.path.with_extension("db-wal")).map_or(0, |log| log.len())
+    }
+
+    fn stamp(&self) -> Option<Stamp> {
+        let commits = self.connection.pragma_query_value(None, "data_version", |row| row.get(0)).ok()?;
+        Some(Stamp { modified: std::fs::metadata(&self.path).ok()?.modified().ok()?, commits })
+    }
+
+    /// After each write, so that a change to the file is known to be another program's.
+    pub fn note_use(&mut self) {
+        self.left_as = (self.has_log() && self.log_bytes() == 0).then(|| self.stamp()).flatten();
+    }
+
+    fn is_written_over(&self) -> bool {
+        let Some((then, now)) = self.left_as.as_ref().and_then(|then| Some((then, self.stamp()?))) else {
+            return false;
+        };
+        then.modified != now.modified && then.commits == now.commits
     }
 
     pub fn has_log(&self) -> bool {
@@ -217,6 +251,8 @@ impl Database {
         match identity(&self.path) {
             None => Fate::Deleted,
             now if now != self.identity => Fate::Replaced,
+            _ if std::fs::metadata(&self.path).is_ok_and(|file| file.len() == 0) => Fate::Emptied,
+            _ if self.is_written_over() => Fate::Replaced,
             _ if self.log.is_some() && self.log != identity(&self.path.with_extension("db-wal")) => Fate::LogDeleted,
             _ => Fate::InPlace,
         }
@@ -239,7 +275,16 @@ impl Database {
                     tracing::error!(why, "only the current values can be saved again");
                 }
             }
-            Fate::Replaced => tracing::warn!(file, "a file of the store has been replaced"),
+            fate @ (Fate::Replaced | Fate::Emptied) => {
+                tracing::warn!(file, "a file of the store has been replaced");
+                // Our log must not be played back into another file.
+                _ = self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true);
+                let is_ours = self.has_log() && self.log == identity(&self.path.with_extension("db-wal"));
+                let ours = [("db-wal", is_ours), ("db-shm", is_ours), ("db", fate == Fate::Emptied)];
+                for (extension, _) in ours.into_iter().filter(|(_, is_ours)| *is_ours) {
+                    _ = std::fs::remove_file(self.path.with_extension(extension));
+                }
+            }
             Fate::LogDeleted | Fate::InPlace => self.fold_log(),
         }
     }

@@ -7,9 +7,9 @@ use std::time::Instant;
 
 use rusqlite::{Connection, Transaction, TransactionBehavior, params};
 
-use super::clock::{self, Clock};
+use super::clock::{self, Clock, Undone};
 use super::database::{self, Database, Fate};
-use super::housekeeping::Housekeeping;
+use super::housekeeping::{Housekeeping, has_room_for_log};
 use super::values;
 use crate::plant::Recorded;
 use crate::value::Level;
@@ -113,8 +113,13 @@ impl History {
     /// `max_bytes`.
     pub fn append(&mut self, samples: &mut Vec<Sample>, now: i64, max_bytes: u64) -> Result<(), String> {
         self.max_bytes = max_bytes;
-        let database = self.connect()?;
+        let mut database = self.connect()?;
+        if !has_room_for_log(&mut database, &self.path, max_bytes) {
+            self.database = Some(database);
+            return Err(format!("{} has no room to grow while another program reads it", self.path.display()));
+        }
         let written = self.write(&database.connection, samples, now);
+        database.note_use();
         if written.is_err() {
             // Series that were added have been rolled back.
             self.ids.clear();
@@ -129,7 +134,11 @@ impl History {
     fn connect(&mut self) -> Result<Database, String> {
         match self.database.take() {
             Some(database) if database.fate() == Fate::InPlace => return Ok(database),
-            Some(database) => database.put_back(),
+            Some(database) => {
+                // Another file knows nothing of the time since it was made.
+                self.written_at.take_if(|_| database.fate() == Fate::Replaced);
+                database.put_back();
+            }
             None => {}
         }
         self.ids.clear();
@@ -172,13 +181,21 @@ impl History {
             connection.execute(gap, [])?;
         }
         let mut clock = Clock::load(connection)?;
-        let elapsed = self.written_at.map_or(0, |at| at.elapsed().as_nanos() as i64);
-        if let Some(lead) = clock.look(now, elapsed) {
+        let undone = match self.written_at {
+            Some(at) => clock.look(now, at.elapsed().as_nanos() as i64),
+            None => {
+                let first = samples.iter().map(|sample| sample.time).fold(now, i64::min).max(now - clock::STEP);
+                let undone = clock.resume(first);
+                clock.look(now, now - first);
+                undone
+            }
+        };
+        if let Some(Undone { lead, from }) = undone {
             // What was recorded under the wrong time happened all the same, and belongs before what comes now.
-            let (lead, future) = (lead / 1_000 * 1_000, now.saturating_add(clock::STEP / 2));
-            let shift =
-                "UPDATE OR REPLACE samples SET time = time - ? WHERE series IN (SELECT id FROM series) AND time > ?";
-            connection.execute(shift, [lead, future])?;
+            let (lead, from, future) =
+                (lead / 1_000 * 1_000, from / 1_000 * 1_000, now.saturating_add(clock::STEP / 2));
+            let shift = "UPDATE OR REPLACE samples SET time = max(time - ?, ?) WHERE series IN (SELECT id FROM series) AND time > ?";
+            connection.execute(shift, [lead, from, future])?;
             samples.iter_mut().filter(|sample| sample.time > future).for_each(|sample| sample.time -= lead);
         }
         clock.save(connection)

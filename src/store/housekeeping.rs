@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use rusqlite::Connection;
 use rustix::process::{Resource, getrlimit};
 
+use super::database::Database;
 use crate::value::SECOND;
 
 const EXPIRY_GAP: i64 = 10 * SECOND;
@@ -43,6 +44,27 @@ fn size(connection: &Connection) -> rusqlite::Result<Size> {
     })
 }
 
+/// A reader keeps the log from being folded back, which will then take as much room again.
+pub fn has_room_for_log(database: &mut Database, path: &Path, max_bytes: u64) -> bool {
+    let fits = |log: u64| {
+        let free = disk(path).map_or(u64::MAX, |(free, margin)| free.saturating_sub(margin / 2));
+        log <= LEAST_BYTES || log <= free.min(max_bytes.max(MARGIN_BYTES))
+    };
+    if !fits(database.log_bytes()) {
+        database.fold_log();
+    }
+    fits(database.log_bytes())
+}
+
+/// The bytes that are free, and those that are to be left so. Some file systems tell no size.
+fn disk(path: &Path) -> Option<(u64, u64)> {
+    let disk = rustix::fs::statvfs(path).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some((
+        disk.f_bavail.saturating_mul(disk.f_frsize),
+        MARGIN_BYTES.min(disk.f_blocks.saturating_mul(disk.f_frsize) / 4),
+    ))
+}
+
 impl Housekeeping {
     pub fn run(&mut self, connection: &Connection, path: &Path, now: i64, max_bytes: u64) -> rusqlite::Result<()> {
         if now.abs_diff(self.expired_at) > EXPIRY_GAP as u64 {
@@ -65,13 +87,9 @@ impl Housekeeping {
 
     /// How large the file may be on its disk. Others who fill the disk cost it half of what it holds at most.
     fn room(&self, path: &Path) -> Option<u64> {
-        let (disk, file) = (rustix::fs::statvfs(path).ok()?, std::fs::metadata(path).ok()?.len());
-        let quarter = disk.f_blocks.saturating_mul(disk.f_frsize) / 4;
-        let on_disk =
-            disk.f_bavail.saturating_mul(disk.f_frsize).saturating_add(file).saturating_sub(MARGIN_BYTES.min(quarter));
+        let file = std::fs::metadata(path).ok()?.len();
+        let on_disk = disk(path).map_or(u64::MAX, |(free, margin)| free.saturating_add(file).saturating_sub(margin));
         let allowed = getrlimit(Resource::Fsize).current.map_or(u64::MAX, |bytes| bytes / 4 * 3);
-        // Some file systems tell no size.
-        let on_disk = if quarter == 0 { u64::MAX } else { on_disk };
         Some(on_disk.min(allowed).max(self.peak / 2).max(LEAST_BYTES))
     }
 

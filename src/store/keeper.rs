@@ -180,8 +180,9 @@ impl Keeper {
     /// Saves, all or none, the values that have changed. `value_of` gives `None` for one to leave alone.
     pub fn save<'v>(&mut self, value_of: impl Fn(&Leaf) -> Option<&'v [u64]>) -> Result<(), String> {
         let result = self.back_up_if_cold().and_then(|()| {
-            let database = self.connect()?;
+            let mut database = self.connect()?;
             let written = self.write(&database.connection, value_of);
+            database.note_use();
             self.database = Some(database).filter(|_| !written.as_ref().is_err_and(Database::is_spent));
             written.map_err(|error| database::explain("write", &self.path(), &error))
         });

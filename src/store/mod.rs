@@ -14,6 +14,7 @@ use std::fs::{File, TryLockError};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+pub use clock::STEP as CLOCK_STEP;
 pub use history::{History, Mark, Point, Query, Sample};
 pub use keeper::{Keeper, given_addresses};
 pub use thinning::Thinner;

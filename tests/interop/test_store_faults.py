@@ -135,14 +135,18 @@ def test_what_is_deleted_is_written_again(run, victim):
     assert (gateway.value("other"), certificate.read_bytes()) == (8, issued)
 
 
-def test_a_store_that_is_put_in_place_meanwhile_is_not_written_over(run):
-    gateway = run(CONFIG)
+@pytest.mark.parametrize("how", ["moved", "copied"])
+def test_a_store_that_is_put_in_place_meanwhile_is_not_written_over(run, how):
+    gateway = run(CONFIG if how == "copied" else CONFIG.replace("100ms", "1m"))
     gateway.set("kept", 2)
     with connect(gateway) as store:
         store.execute("VACUUM INTO ?", [str(state(gateway) / "copy")])
     gateway.set("kept", 3)
-    wait_for(lambda: (state(gateway) / "state.db-wal").stat().st_size == 0)
-    (state(gateway) / "copy").rename(state(gateway) / "state.db")
+    if how == "copied":
+        wait_for(lambda: (state(gateway) / "state.db-wal").stat().st_size == 0)
+        gateway.scans(5)
+    (shutil.copyfile if how == "copied" else os.rename)(state(gateway) / "copy", state(gateway) / "state.db")
+    wait_for(lambda: how == "moved" or troubles(gateway))
     assert gateway.put("kept", 4) == 507
     assert "restart" in troubles(gateway)["state"]
     gateway.stop()
@@ -158,6 +162,38 @@ def test_a_cold_start_that_cannot_make_its_backup_is_refused(run):
     limit_files(gateway, UNLIMITED)
     gateway.post("start?mode=cold")
     assert (gateway.value("kept"), len(list(state(gateway).glob("before-cold-start-*")))) == (1, 1)
+
+
+def test_a_cold_start_that_the_logic_asks_for_needs_its_backup_too(run):
+    gateway = run(CONFIG + "blocks: {cold: {type: PTRC, inputs: {EN: plain > 0, MODE: 1}}}")
+    gateway.set("kept", 9)
+    gateway.set("plain", 1)
+    gateway.shows("kept", 1)
+    gateway.set("kept", 8)
+    limit_files(gateway, 0)
+    gateway.set("plain", 1)
+    wait_for(lambda: gateway.logged("cold start is refused"))
+    assert (gateway.value("kept"), len(list(state(gateway).glob("before-cold-start-*")))) == (8, 1)
+
+
+def test_a_store_that_is_emptied_is_written_again(run):
+    gateway = run(CONFIG)
+    gateway.set("kept", 9)
+    wait_for(lambda: (state(gateway) / "state.db-wal").stat().st_size == 0)
+    os.truncate(state(gateway) / "state.db", 0)
+    gateway.set("other", 8)
+    gateway.stop(signal.SIGKILL)
+    assert (gateway.start().value("kept"), gateway.value("other")) == (9, 8)
+
+
+def test_a_reader_that_stays_does_not_make_the_history_fill_the_disk(run):
+    gateway = run("state: {flush: 10ms, history_mb: 1}\n" + BUSY)
+    assert history(gateway, "v0")
+    with connect(gateway, "history.db") as reader:
+        reader.execute("BEGIN").execute("SELECT * FROM series").fetchall()
+        wait_for(lambda: "while another program reads" in troubles(gateway).get("history", ""))
+        assert (state(gateway) / "history.db-wal").stat().st_size < 48 << 20
+    wait_for(lambda: not troubles(gateway))
 
 
 def test_the_history_goes_on_after_a_full_disk(run):
