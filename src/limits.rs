@@ -18,6 +18,8 @@ pub const BLOCK_SLOTS: usize = 1 << 22;
 pub const CODE_SIZE: usize = 5_000_000;
 pub const MEMORY_SLOTS: usize = 1 << 24;
 pub const VARIABLES: usize = 2_000_000;
+/// Only composites with nothing in them reach this before [`VARIABLES`].
+pub const BLOCKS: usize = 10_000_000;
 
 /// Client writes that may wait for the scan thread.
 pub const QUEUED_WRITES: usize = 1024;

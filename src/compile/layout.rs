@@ -27,6 +27,8 @@ pub struct Layout {
     places: IndexMap<Span, Arc<str>>,
     labels: Label,
     code_size: usize,
+    /// Only while the code is being measured: what each unit took the first times that it was lowered.
+    pub unit_costs: Option<HashMap<Span, Vec<usize>>>,
     pub subgraphs: Subgraphs,
     pub cells: Vec<Cell>,
     /// The variables and blocks with `retain: true`.
@@ -50,6 +52,7 @@ impl Default for Layout {
             places: IndexMap::new(),
             labels: 0,
             code_size: 0,
+            unit_costs: None,
             subgraphs: Subgraphs::default(),
             cells: Vec::new(),
             retained: Vec::new(),
@@ -106,6 +109,10 @@ impl Layout {
     pub fn spend(&mut self, size: usize) -> bool {
         self.code_size += size;
         self.has_room()
+    }
+
+    pub fn code_size(&self) -> usize {
+        self.code_size
     }
 
     pub fn has_room(&self) -> bool {

@@ -4,12 +4,17 @@
 use std::collections::HashMap;
 
 use super::catalogue::{Catalogue, Found, Realm};
+use super::network::Network;
+use super::{declare, lower};
 use crate::config::{Config, Graph};
 use crate::limits;
 use crate::source::diagnostic::{Diagnostic, Report, Span};
 use crate::st::ast::{Call, Expression};
-use crate::st::tree::{Section, Statement, StatementKind, TypeKind, Unit};
+use crate::st::tree::{Declaration, Section, Statement, StatementKind, TypeKind, Unit, UnitKind};
 use crate::value::NameMap;
+
+/// A statement may be many operations, so a plant with this many may be past the limit too.
+const WORTH_A_TRIAL: usize = limits::CODE_SIZE / 20;
 
 #[derive(Clone, Copy, Default)]
 struct Size {
@@ -46,14 +51,27 @@ pub fn may_fit(config: &Config, catalogue: &Catalogue, report: &mut Report) -> b
     let size = Measure { catalogue, known: HashMap::new(), depth: 0 }.graph(&config.graph, Realm::User);
     let error = match size {
         _ if size.variables > limits::VARIABLES => too_many_variables(),
-        _ if size.blocks > limits::VARIABLES => {
-            Diagnostic::unplaced(format!("the plant has more than {} blocks", limits::VARIABLES))
+        _ if size.blocks > limits::BLOCKS => {
+            Diagnostic::unplaced(format!("the plant has more than {} blocks", limits::BLOCKS))
         }
-        _ if size.operations > limits::CODE_SIZE => too_many_operations(),
+        _ if size.operations > limits::CODE_SIZE || (size.operations > WORTH_A_TRIAL && has_too_much_code(config)) => {
+            too_many_operations()
+        }
         _ => return true,
     };
     report.push(error);
     false
+}
+
+/// Lowers each unit twice at most, and counts that for its other calls.
+fn has_too_much_code(config: &Config) -> bool {
+    let report = &mut Report::silent();
+    let catalogue = Catalogue::new(&config.definitions, report);
+    let mut network = Network::new(&catalogue, Default::default());
+    network.layout.unit_costs = Some(HashMap::new());
+    declare::declare(&mut network, config, report);
+    lower::lower_code(&mut network, None, report);
+    network.layout.code_size() > limits::CODE_SIZE
 }
 
 impl Measure<'_, '_> {
@@ -75,7 +93,7 @@ impl Measure<'_, '_> {
         };
         let span = match &found {
             Found::Builtin(crate::library::Builtin::Block(block)) => {
-                return Size { variables: block.inputs().count(), ..Size::default() };
+                return Size { variables: block.pins.len(), ..Size::default() };
             }
             Found::Builtin(_) => return Size { variables: 1, ..Size::default() },
             Found::Composite(composite, _) => composite.name.span,
@@ -99,7 +117,11 @@ impl Measure<'_, '_> {
     }
 
     fn unit(&mut self, unit: &Unit, realm: Realm) -> Size {
-        let pins = unit.variables.iter().filter(|own| matches!(own.section, Section::Input | Section::Output)).count();
+        let is_shown = |own: &&Declaration| match own.section {
+            Section::Local => unit.kind == UnitKind::FunctionBlock && !own.constant,
+            section => matches!(section, Section::Input | Section::Output | Section::InOut),
+        };
+        let pins = unit.variables.iter().filter(is_shown).count();
         let types: NameMap<&TypeKind> =
             unit.variables.iter().map(|own| (own.name.value.as_str().into(), &own.ty.kind)).collect();
         let (mut size, mut inner) = (Size { operations: 1 + pins, variables: pins, blocks: 0 }, Size::default());

@@ -67,6 +67,11 @@ fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
     let cases = [
         (Project::new("variables: {a: {type: 'ARRAY[0..2000000000] OF STRING'}}"), "too large"),
         (Project::new(&format!("variables:{arrays}")), "MiB of memory"),
+        (
+            Project::new("blocks: {b: {type: f19}}")
+                .with("blocks/a.st", format!("FUNCTION f0 : INT f0 := 1; END_FUNCTION\n{calls}")),
+            "more than",
+        ),
         (Project::new(&format!("a: [{}]", "1,".repeat(10_000_001))), "more than 10000000 values"),
         (
             Project::new("blocks: {b: {type: f21}}").with(

@@ -16,7 +16,13 @@ use crate::value::{NameMap, Scalar, Slot, Type};
 impl<'a, 'd> Emitter<'a, 'd> {
     /// The code of `unit`, for the instance `name` whose memory starts at `frame`.
     pub fn body(&mut self, unit: &UnitLayout, frame: Slot, name: &str, bindings: NameMap<Binding>, used: Span) {
-        let catalogue = self.catalogue;
+        let (catalogue, spent) = (self.catalogue, self.layout.code_size());
+        let costs = self.layout.unit_costs.as_ref().and_then(|costs| costs.get(&unit.unit.name.span));
+        // The first call of an instance may also build the composites in it.
+        if let Some(&[first, second]) = costs.map(Vec::as_slice) {
+            self.layout.spend(first.min(second));
+            return;
+        }
         let Some(_entered) = catalogue
             .enter(&unit.unit.name, used, self.report)
             .filter(|_| self.layout.spend(unit.layout.fields.len() + 1))
@@ -39,6 +45,8 @@ impl<'a, 'd> Emitter<'a, 'd> {
         // Without a block round it, straight code can be batched with that of other instances.
         self.ops.extend(if scope.returns.get() { vec![Op::Block { label: scope.end, body }] } else { body });
         self.place = outer;
+        let cost = self.layout.code_size() - spent;
+        self.layout.unit_costs.iter_mut().for_each(|costs| costs.entry(unit.unit.name.span).or_default().push(cost));
     }
 
     pub fn reset(&mut self, start: Slot, initial: &[u64]) {
