@@ -8,7 +8,7 @@ use tokio::time::Instant;
 
 use super::devices::{DeviceState, DeviceWrite, PlannedRequest};
 use super::metrics::DeviceMetrics;
-use super::outputs::{AccountId, Delivery, Due, Outcome, OutputWrite, Request, Target};
+use super::outputs::{AccountId, Delivery, Due, Ledger, Outcome, OutputWrite, Request, Target};
 use super::{Handle, WriteError, wall_clock};
 use crate::config::Link;
 use crate::engine::Patch;
@@ -285,6 +285,30 @@ impl Driver {
             same.put_value(&mut patch, words, quality.caused_by(same.part.slot), time);
             if self.handle.patch(&plant, patch, true).await {
                 return;
+            }
+        }
+    }
+
+    /// After a client's write with an unknown result, which no read will clear up. A bit is spared, since its
+    /// neighbours' writes keep only the bits that are good.
+    pub async fn doubt_if_unread(&mut self, tag: usize) {
+        let is_bit = self.tag(tag).registers().is_some_and(|(address, _)| address.bit.is_some());
+        if self.tag(tag).poll.is_none() && !is_bit {
+            self.put_quality(tag, self.tag(tag).quality(Reason::Offline));
+            self.flush(true).await;
+        }
+    }
+
+    /// Resolves when a safe value is due on its link, under whichever plant runs by then.
+    pub fn safe_value_is_due(&self) -> impl Future<Output = ()> + use<> {
+        let (handle, link) = (self.handle.clone(), self.device.link.clone());
+        async move {
+            let is_due = |ledger: &mut Ledger, now| {
+                let mut ours = ledger.devices().filter(|(_, device, _)| device.link == link);
+                ours.any(|(id, ..)| ledger.due(id).safe.is_some_and(|due| due <= now))
+            };
+            while !handle.outputs().with(is_due) {
+                tokio::time::sleep(Duration::from_millis(20)).await;
             }
         }
     }

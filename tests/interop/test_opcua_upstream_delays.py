@@ -165,3 +165,36 @@ async def test_a_node_that_is_deleted_without_a_word_goes_bad_and_comes_back(sta
         await call(gateway.becomes, "line.speed", "bad")
         await add("Speed", 2.0, ua.VariantType.Double)
         await call(gateway.shows, "line.speed", 2)
+
+
+async def test_a_write_that_the_server_times_out_and_yet_carries_out_is_put_right(start, host, meddler):
+    async with upstream(host) as (server, _):
+        gateway = await start(output("Out"))
+        await call(gateway.shows, "line.out", 5)
+        meddler.hook = lambda service, values: values.get("Out") == 80 and ua.StatusCodes.BadTimeout
+        await call(gateway.set, "x", 80)
+        await call(gateway.becomes, "line.out", "bad")
+        await call(gateway.set, "x", 10)
+        await until(lambda: ("Out", 10) in meddler.written)
+        await server.made["Out"].write_value(80.0)
+        meddler.written.clear()
+        await until(lambda: ("Out", 10) in meddler.written)
+
+
+async def test_a_value_that_waited_for_its_nodes_type_is_not_sent_after_a_stop(start, host, meddler):
+    async with upstream(host):
+        meddler.hook = lambda service, values: service == "Read" and "Out" in values and asyncio.Future()
+        gateway = await start(tag("Out", "type: LREAL, from: x, safe: -1"))
+        await until(lambda: meddler.tasks)
+        await call(gateway.post, "stop")
+        await until(lambda: meddler.written)
+        assert meddler.written == [("Out", -1)]
+
+
+async def test_a_tag_that_is_never_read_shows_only_what_the_server_is_known_to_have(start, host, meddler):
+    async with upstream(host):
+        gateway = await start(tag("Target", "type: REAL, writable: true, poll: never"))
+        await until(lambda: gateway.put("line.target", 3.7) == 200)
+        await call(gateway.shows, "line.target", 4)
+        meddler.hook = lambda service, values: service == "Write" and asyncio.Future()
+        assert (await call(gateway.put, "line.target", 9), await call(gateway.quality, "line.target")) == (504, "bad")

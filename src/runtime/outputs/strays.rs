@@ -42,7 +42,11 @@ impl Stray {
         };
         let has_landed = tokio::select! {
             has_landed = has_landed => has_landed,
-            () = time_is_up => false,
+            () = time_is_up => {
+                let tags: Vec<&str> = self.writes.iter().map(|(target, _)| &*target.name).collect();
+                tracing::warn!(tags = tags.join(", "), "an earlier write is still unanswered; closing the session should call it off");
+                false
+            }
             never = rewrite => never,
         };
         self.mind(has_landed);

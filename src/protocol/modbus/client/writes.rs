@@ -120,6 +120,7 @@ impl Unit {
             }
             Err(error) => {
                 self.check_by(Instant::now());
+                self.driver.doubt_if_unread(request.tag).await;
                 return Err(self.driver.unanswered(&error.to_string()));
             }
         }

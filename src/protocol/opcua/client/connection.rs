@@ -51,8 +51,8 @@ pub struct Connection {
     usual_latency: Mutex<Duration>,
     /// Tells how long each check took.
     pub checked: watch::Sender<Duration>,
-    /// The type that each node takes.
-    pub types: Mutex<HashMap<NodeId, VariantScalarTypeId>>,
+    /// The type that each node takes; `None` if asking for it got no answer.
+    pub types: Mutex<HashMap<NodeId, Option<VariantScalarTypeId>>>,
     /// Those that the server has of ours.
     pub subscriptions: Mutex<Vec<u32>>,
 }

@@ -297,7 +297,18 @@ async fn write_for_clients(
             () = drivers.outdated() => return,
             Some(request) = writes.recv() => request,
         };
-        let verdict = writer.write_through(&mut request, &drivers.all[own], &written).await;
+        // After a reload, outputs wait for this write to end. A safe value does not wait for one that hangs.
+        let is_in_the_way = async {
+            drivers.outdated().await;
+            sleep_until(Instant::now() + connection.stall()).await;
+            let is_due = drivers.all[own].lock().await.safe_value_is_due();
+            is_due.await;
+            drivers.all[own].lock().await.unanswered("no answer came before a safe value was due")
+        };
+        let verdict = tokio::select! {
+            verdict = writer.write_through(&mut request, &drivers.all[own], &written) => verdict,
+            refusal = is_in_the_way => Err(refusal),
+        };
         request.finish(verdict);
     }
 }

@@ -42,7 +42,14 @@ impl Drop for Awaited {
             && !self.outputs.is_empty()
         {
             let stray = Stray::new(self.handle.clone(), std::mem::take(&mut self.outputs));
-            runtime.spawn(stray.follow(async { answer.await.is_ok() }, self.patience));
+            let has_landed = async {
+                let answer = answer.await;
+                if is_open_ended(&answer) {
+                    tokio::time::sleep(LATE_ANSWER).await;
+                }
+                answer.is_ok() && !is_open_ended(&answer)
+            };
+            runtime.spawn(stray.follow(has_landed, self.patience));
         }
     }
 }
@@ -53,7 +60,7 @@ impl<'a> Writer<'a> {
     }
 
     fn type_of(&self, node: &NodeId) -> Option<VariantScalarTypeId> {
-        self.connection.types.lock().get(node).copied()
+        self.connection.types.lock().get(node).copied().flatten()
     }
 
     /// It may have been replaced by one of another type.
@@ -71,12 +78,19 @@ impl<'a> Writer<'a> {
         };
         // A subtype, such as an enum, shows what it is made of only in its value.
         for attribute in [AttributeId::DataType, AttributeId::Value] {
-            let unknown: Vec<NodeId> = nodes.iter().filter(|node| self.type_of(node).is_none()).cloned().collect();
-            let Ok(values) = self.connection.read(&unknown, attribute, patience).await else { return };
+            let unknown: Vec<NodeId> =
+                nodes.iter().filter(|node| !self.connection.types.lock().contains_key(node)).cloned().collect();
+            let values = match self.connection.read(&unknown, attribute, patience).await {
+                Ok(values) => values,
+                Err(Fault::Timeout) => {
+                    return self.connection.types.lock().extend(unknown.into_iter().map(|node| (node, None)));
+                }
+                Err(_) => return,
+            };
             for (node, value) in unknown.into_iter().zip(values).filter_map(|(node, found)| Some((node, found.value?)))
             {
                 let ty = if attribute == AttributeId::DataType { declared(value) } else { value.scalar_type_id() };
-                self.connection.types.lock().extend(ty.map(|ty| (node, ty)));
+                self.connection.types.lock().extend(ty.map(|ty| (node, Some(ty))));
             }
         }
     }
@@ -109,7 +123,12 @@ impl<'a> Writer<'a> {
         let handle = driver.lock().await.handle().clone();
         let mut awaited = Awaited { answer: None, outputs, handle, patience };
         let result = timeout(patience, awaited.answer.insert(Box::pin(answer))).await;
-        awaited.answer.take_if(|_| result.is_ok());
+        if let Ok(answer) = &result {
+            awaited.answer =
+                is_open_ended(answer).then(|| Box::pin(std::future::ready(answer.clone())) as BoxFuture<_>);
+            let mut statuses = answer.iter().flatten();
+            awaited.outputs.retain(|_| statuses.next().is_none_or(|status| !status.is_good()));
+        }
         drop(awaited);
         let result = result.unwrap_or(Err(Fault::Timeout));
         let mut driver = driver.lock().await;
@@ -139,8 +158,11 @@ impl<'a> Writer<'a> {
         };
         let Some(mut writes) = writes else { return };
         let nodes: Vec<NodeId> = writes.each().iter().map(|write| self.connection.node(write.target.tag())).collect();
+        let (known, start) = (self.connection.types.lock().len(), Instant::now());
         self.learn_types(&nodes, patience).await;
-        if self.connection.loss().is_some() {
+        // Other values may be wanted by now.
+        let is_late = start.elapsed() >= patience && self.connection.types.lock().len() > known;
+        if is_late || self.connection.loss().is_some() {
             return writes.settle_all(&Outcome::Unsent);
         }
         let (mut sent, mut values) = (Vec::<&mut OutputWrite>::new(), Vec::new());
@@ -211,13 +233,22 @@ impl<'a> Writer<'a> {
             self.forget_type(&node);
             return Err(WriteError::OutOfRange(name, DOES_NOT_FIT.into()));
         };
+        let as_held = values::decode(tag, &DataValue::value_only(variant.clone()));
+        let words = as_held.map_or(words, |(words, _)| words);
         request.note_sent();
+        let doubt = async || driver.lock().await.doubt_if_unread(request.tag).await;
         let status = match self.send(&[(node, variant)], Vec::new(), driver, patience).await {
             Ok(statuses) => statuses[0],
             Err(Fault::Status(status)) => status,
-            Err(fault) => return Err(WriteError::Unanswered(device.name.clone(), self.connection.describe(fault))),
+            Err(fault) => {
+                doubt().await;
+                return Err(WriteError::Unanswered(device.name.clone(), self.connection.describe(fault)));
+            }
         };
         if !status.is_good() {
+            if may_have_happened(status) {
+                doubt().await;
+            }
             let of_the_node =
                 [StatusCode::BadNotWritable, StatusCode::BadNodeIdUnknown, StatusCode::BadUserAccessDenied];
             let modbus = if of_the_node.contains(&status) { 0x02 } else { 0x04 };
@@ -229,7 +260,9 @@ impl<'a> Writer<'a> {
             shown = showing => shown.is_ok(),
             () = self.connection.lost() => false,
         };
-        if !is_read_back {
+        if !is_read_back && status == StatusCode::GoodClamped {
+            doubt().await;
+        } else if !is_read_back {
             driver.lock().await.publish_written(request.tag, &words, Quality::GOOD, wall_clock()).await;
         }
         Ok(())
@@ -240,4 +273,13 @@ impl<'a> Writer<'a> {
 fn may_have_happened(status: StatusCode) -> bool {
     !status.is_bad()
         || [StatusCode::BadTimeout, StatusCode::BadCommunicationError, StatusCode::BadUnknownResponse].contains(&status)
+}
+
+/// Whether the write may be carried out even after this answer.
+fn is_open_ended(answer: &Result<Vec<StatusCode>, Fault>) -> bool {
+    match answer {
+        Ok(statuses) => statuses.iter().any(|status| !status.is_good() && may_have_happened(*status)),
+        Err(Fault::Status(status)) => may_have_happened(*status),
+        Err(Fault::Lost | Fault::Timeout) => true,
+    }
 }
