@@ -9,6 +9,7 @@ import struct
 import threading
 from pathlib import Path
 
+from asyncua import ua
 from harness import HTTP, MODBUS, OPCUA, PATIENCE, Changes, frame, wait_for
 
 ROUNDS = int(os.environ.get("GATEWAY_SOAK_ROUNDS", "8"))
@@ -111,7 +112,16 @@ async def test_running_out_of_descriptors_is_survived(run, scripted):
             return clients["modbus"] + clients["opcua"] == 0 and descriptors(gateway) < limit - 15
 
     wait_for(lambda: all(has_recovered() for _ in range(5)))
-    gateway.set("x", 3)
-    wait_for(lambda: gateway.quality("d.out") == "good" and not gateway.get("/api/v1/status")["store_errors"])
-    async with gateway.opcua() as client:
-        assert await client.get_node("ns=2;s=x").read_value() == 3
+
+    async def read_over_opcua():
+        async with gateway.opcua() as client:
+            return await client.get_node("ns=2;s=x").read_value()
+
+    def serves():
+        # A listener that has paused may still have some of the crowd waiting.
+        with contextlib.suppress(OSError, ua.UaError):
+            gateway.set("x", 3)
+            is_sound = gateway.quality("d.out") == "good" and not gateway.get("/api/v1/status")["store_errors"]
+            return is_sound and asyncio.run(read_over_opcua()) == 3
+
+    await asyncio.to_thread(wait_for, serves)
