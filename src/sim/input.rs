@@ -21,7 +21,7 @@ pub struct Input {
 impl Input {
     /// `None` if `report` has errors.
     pub fn load(path: &Path, plant: &Plant, report: &mut Report) -> Option<Input> {
-        let table = Table::load(path, report)?;
+        let table = Table::load(path, usize::MAX, report)?;
         let Some((header, rows)) = table.rows.split_first() else {
             report.push(Diagnostic::unplaced(format!(
                 "{} is empty: its first row must name the variables",

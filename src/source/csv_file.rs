@@ -14,9 +14,14 @@ pub struct Table {
 pub type Row = Located<Vec<String>>;
 
 impl Table {
-    pub fn load(path: &Path, report: &mut Report) -> Option<Table> {
+    pub fn load(path: &Path, most_rows: usize, report: &mut Report) -> Option<Table> {
         report.note_path(path);
         let text = text_file::read(path).map_err(|why| report.push(Diagnostic::unplaced(why))).ok()?;
+        // Counted first, since taking so many apart would take long.
+        if text.lines().filter(|line| line.bytes().any(|byte| byte.is_ascii_alphanumeric())).count() > most_rows {
+            report.push(Diagnostic::unplaced(format!("{} has more than {most_rows} rows", path.display())));
+            return None;
+        }
         let file = report.add_source(path.display().to_string(), text.as_str());
         // Excel's own way of naming the delimiter.
         let declared = text.strip_prefix("sep=").and_then(|rest| rest.bytes().next().filter(u8::is_ascii_punctuation));

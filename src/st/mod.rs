@@ -27,6 +27,13 @@ pub fn type_syntax(text: &str, origin: Origin) -> Parsed<tree::TypeSyntax> {
 
 /// Parses a `.st` file as far as it can, and reports the rest.
 pub fn file(path: &str, text: &str, report: &mut Report) -> tree::File {
+    // Each stands for an operation, and reading so many would take long.
+    let count = |mark: &str| memchr::memmem::find_iter(text.as_bytes(), mark).count();
+    let most = crate::limits::CODE_SIZE;
+    if text.len() > most && count(";") + count(":=") > most {
+        report.push(crate::source::diagnostic::Diagnostic::unplaced(format!("{path} has more than {most} operations")));
+        return tree::File::default();
+    }
     let origin = Origin::Verbatim(Span::new(report.add_source(path, text), 0, text.len()));
     let parsed =
         parser::Parser::parse_all(text, origin, |parser| Ok((parser.file(), std::mem::take(&mut parser.errors))));

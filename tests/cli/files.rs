@@ -72,6 +72,18 @@ fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
                 .with("blocks/a.st", format!("FUNCTION f0 : INT f0 := 1; END_FUNCTION\n{calls}")),
             "more than",
         ),
+        (
+            Project::new("blocks: {b: {type: p}}").with(
+                "blocks/a.st",
+                format!("PROGRAM p VAR x : INT; END_VAR {} END_PROGRAM", "x:=x+1;".repeat(2_600_000)),
+            ),
+            "more than 5000000 operations",
+        ),
+        (
+            Project::new("devices: {d: {protocol: modbus_tcp, host: localhost, tags_file: t.csv}}")
+                .with("t.csv", format!("name,at\n{}", "t,hr:1\n".repeat(2_000_001))),
+            "more than 2000000 rows",
+        ),
         (Project::new(&format!("a: [{}]", "1,".repeat(10_000_001))), "more than 10000000 values"),
         (
             Project::new("blocks: {b: {type: f21}}").with(

@@ -50,7 +50,9 @@ pub fn import(setting: &Node, folder: &Path, unit: u8, report: &mut Report) -> V
     } else {
         (Some(setting), Settings::default())
     };
-    let Some(table) = path.and_then(|path| Table::load(&folder.join(path.text(report)?), report)) else {
+    let Some(table) =
+        path.and_then(|path| Table::load(&folder.join(path.text(report)?), crate::limits::VARIABLES, report))
+    else {
         return Vec::new();
     };
     let header =
