@@ -98,6 +98,10 @@ async def test_under_load_flapping_and_reloads_nothing_leaks_and_nothing_is_miss
 
 async def test_running_out_of_descriptors_is_survived(run, scripted):
     gateway = run(CONFIG + scripted().start().config(TAGS))
+    # The device's socket and the store's files are opened after the start, and stay open.
+    gateway.becomes("d.out", "good")
+    state = gateway.config.with_suffix(".state")
+    wait_for(lambda: all((state / name).exists() for name in ("state.db-shm", "history.db-shm", "pki/own/cert.der")))
     limit = descriptors(gateway) + 20
     resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, (limit, limit))
     with contextlib.ExitStack() as crowd:
