@@ -101,14 +101,19 @@ async fn relay(mut client: TcpStream, inner: SocketAddr, visit: Visit, activity:
     if !request.starts_with(b"HELF") || request.len() < HELLO_BYTES {
         return Err(std::io::ErrorKind::InvalidData.into());
     }
+    // Those that have left must not keep the descriptors that the one ahead of them needs.
+    let mut next = [0];
+    let alone = tokio::select! {
+        biased;
+        alone = visit.0.greeting.lock() => alone,
+        Ok(0) | Err(_) = client.peek(&mut next) => return Ok(()),
+    };
     let mut server = TcpStream::connect(inner).await?;
     server.set_nodelay(true)?;
-    {
-        let _alone = visit.0.greeting.lock().await;
-        *visit.0.newcomer.lock() = Some(visit.1);
-        server.write_all(&request).await?;
-        timeout(HELLO_PATIENCE, read_chunk(&mut server, &mut response)).await??;
-    }
+    *visit.0.newcomer.lock() = Some(visit.1);
+    server.write_all(&request).await?;
+    timeout(HELLO_PATIENCE, read_chunk(&mut server, &mut response)).await??;
+    drop(alone);
     client.write_all(&response).await?;
     let ((from_client, mut to_client), (from_server, mut to_server)) = (client.split(), server.split());
     let (mut from_client, mut from_server) = (BufReader::new(from_client), BufReader::new(from_server));
