@@ -102,6 +102,8 @@ async def test_running_out_of_descriptors_is_survived(run, scripted):
     gateway.becomes("d.out", "good")
     state = gateway.config.with_suffix(".state")
     wait_for(lambda: all((state / name).exists() for name in ("state.db-shm", "history.db-shm", "pki/own/cert.der")))
+    async with gateway.opcua() as client:
+        await client.get_node("ns=2;s=x").read_value()
     limit = descriptors(gateway) + 20
     resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, (limit, limit))
     with contextlib.ExitStack() as crowd:
