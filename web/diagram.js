@@ -166,9 +166,10 @@ export async function diagram(parameters, watchers) {
       button("Fit", fit),
     ),
   );
-  const shown = () => {
-    const at = boxes.findIndex((box) => box.name === graph.focus && box.kind !== "previous");
-    if (at >= 0) drawn[at].open();
+  const find = (name) => boxes.findIndex((box) => box.name === name && box.kind !== "previous");
+  const shown = (inspected) => {
+    const at = find(graph.focus);
+    (drawn[find(inspected)] ?? drawn[at])?.open();
     if (at < 0 || view.fitting(width, height) >= READABLE_SCALE) fit();
     else view.centre(boxes[at].x + boxes[at].width / 2, boxes[at].y + boxes[at].height / 2, READABLE_SCALE);
   };

@@ -8,11 +8,15 @@ import { liveQuality, liveValue } from "./readings.js";
 
 const MOST_PINS = 200;
 let turn = 0;
+let inspected = null;
 
+// Returns the name of the box that it was showing.
 export function closeInspector() {
-  turn += 1;
+  const name = inspected;
+  [turn, inspected] = [turn + 1, null];
   byId("inspector").hidden = true;
   watch("inspector", []);
+  return name;
 }
 
 function entry(each, box, watchers) {
@@ -46,6 +50,7 @@ function step(name, box, watchers) {
 export async function inspect(box) {
   const [own, watchers, panel] = [++turn, [], byId("inspector")];
   panel.hidden = false;
+  inspected = box.name;
   const members = (await get("variables", { prefix: `${box.name}.`, limit: MOST_PINS })).variables;
   const shown = members.length
     ? members.filter((each) => !box.opens || !each.name.includes(".", box.name.length + 1))

@@ -79,7 +79,8 @@ export async function connect() {
   for (const name of latest.keys()) if (!names.has(name)) latest.delete(name);
   const error = await listen([...names], own).catch((error) => error);
   if (connection !== own) return;
-  isLost = true;
+  // Logging in draws the page anyway.
+  [isLost, reloads] = error?.status === 401 ? [false, null] : [true, reloads];
   for (const name of latest.keys()) deliver(name, null);
   latest.clear();
   tell(error?.status === 401 ? "unauthorized" : "lost");

@@ -13,7 +13,8 @@ import { variables } from "./variables.js";
 const VIEWS = { diagram, variables, trends, health };
 let current = new AbortController();
 
-async function show() {
+// A redraw that the user did not ask for `keepsInspector`.
+async function show({ keepsInspector } = {}) {
   current.abort();
   current = new AbortController();
   const [{ signal }, watchers, [wanted, query]] = [current, [], location.hash.slice(1).split("?")];
@@ -31,10 +32,10 @@ async function show() {
   if (signal.aborted) return;
   byId("account").hidden = !session.has_users;
   byId("account").textContent = session.user ? `Log out ${session.user}` : "Log in";
-  closeInspector();
+  const inspected = closeInspector();
   byId("view").replaceChildren(...[view.content].flat());
   watch("view", watchers);
-  view.shown?.();
+  view.shown?.(keepsInspector && inspected);
 }
 
 function showConnection(status, hasNotice) {
@@ -49,7 +50,7 @@ function showConnection(status, hasNotice) {
 
 events.addEventListener("status", ({ detail }) => showConnection(detail, false));
 events.addEventListener("lost", () => showConnection(null, true));
-events.addEventListener("changed", show);
+events.addEventListener("changed", () => show({ keepsInspector: true }));
 events.addEventListener("unauthorized", () => {
   Object.assign(session, { authorization: null, user: null, has_users: true });
   byId("account").hidden = false;

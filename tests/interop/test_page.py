@@ -115,6 +115,17 @@ def test_a_viewer_logs_in_sees_a_charts_step_and_can_change_nothing(run, visit):
     assert page.get_by_role("button", name="Force").count() == 0
 
 
+def test_the_inspector_stays_open_through_a_reload(run, visit):
+    gateway = run("variables: {a: {type: INT, description: before}}")
+    page = visit(gateway)
+    page.locator('[data-box="a"]').click()
+    expect(page.locator("#inspector")).to_contain_text("before")
+    gateway.config.write_text(gateway.config.read_text().replace("before", "after"))
+    gateway.request("POST", "/api/v1/reload")
+    expect(page.locator("#inspector")).to_contain_text("after")
+    expect(page.locator("#inspector")).to_be_visible()
+
+
 def test_ten_thousand_blocks_are_drawn_a_neighbourhood_at_a_time(run, visit):
     blocks = "".join(f"\n  b{n}: {{type: ADD, inputs: {{IN1: b{n - 1}.OUT, IN2: step}}}}" for n in range(1, 10_000))
     head = "cycle: 1s\nmodbus: false\nvariables: {step: {type: DINT, init: 1}}\nblocks:\n  b0: {type: MOVE, inputs: {IN: step}}"
