@@ -1,6 +1,7 @@
 //! Errors and warnings that point at a place in a user's file.
 
 use std::collections::HashSet;
+use std::sync::OnceLock;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
@@ -91,6 +92,7 @@ impl Diagnostic {
 struct Source {
     path: String,
     text: String,
+    line_ends: OnceLock<Vec<usize>>,
 }
 
 /// The files that were read, and everything found wrong with them.
@@ -138,7 +140,7 @@ impl Report {
     }
 
     pub fn add_source(&mut self, path: impl Into<String>, text: impl Into<String>) -> FileId {
-        self.sources.push(Source { path: path.into(), text: text.into() });
+        self.sources.push(Source { path: path.into(), text: text.into(), line_ends: OnceLock::new() });
         FileId(self.sources.len() as u32 - 1)
     }
 
@@ -203,7 +205,8 @@ impl Report {
     /// `path:line`.
     pub fn place(&self, span: Span) -> String {
         let Some(source) = self.sources.get(span.file.0 as usize) else { return String::new() };
-        let line = 1 + source.text.bytes().take(span.start as usize).filter(|byte| *byte == b'\n').count();
+        let ends = source.line_ends.get_or_init(|| memchr::memchr_iter(b'\n', source.text.as_bytes()).collect());
+        let line = 1 + ends.partition_point(|end| *end < span.start as usize);
         format!("{}:{line}", source.path)
     }
 
@@ -271,10 +274,15 @@ impl Report {
 /// The candidate that `name` is most likely a misspelling of.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name = name.to_ascii_lowercase();
-    let allowed = name.len().div_ceil(3).min(4);
+    let allowed = ((name.len() + 1) / 4).clamp(1, 3);
+    // Among names this short, one with another letter is another name: SUB is no SUM.
+    let has_other_letter = |candidate: &str| {
+        let (candidate, mut letters) = (candidate.to_ascii_lowercase(), name.chars());
+        name.len() <= 3 && letters.any(|c| !candidate.contains(c)) && candidate.chars().any(|c| !name.contains(c))
+    };
     candidates
         .into_iter()
-        .filter(|candidate| candidate.len().abs_diff(name.len()) <= allowed)
+        .filter(|candidate| candidate.len().abs_diff(name.len()) <= allowed && !has_other_letter(candidate))
         .map(|candidate| (strsim::osa_distance(&name, &candidate.to_ascii_lowercase()), candidate))
         .filter(|(distance, _)| *distance <= allowed && *distance < name.len())
         .min_by_key(|(distance, _)| *distance)
