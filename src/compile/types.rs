@@ -81,6 +81,9 @@ impl<'a> Catalogue<'a> {
         if let Some((_, ty)) = builtin.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
             return Some(ty.clone());
         }
+        if self.definitions.may_be_unparsed(name) {
+            return None;
+        }
         let defined = self.definitions.user.keys().map(|name| &**name).chain(self.names());
         let known = Scalar::ALL
             .iter()

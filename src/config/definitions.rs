@@ -30,6 +30,8 @@ pub struct Definitions {
     pub user: NameMap<Definition>,
     /// The user's VAR_GLOBAL.
     pub globals: NameMap<Declaration>,
+    /// The name and the text of each file that could not be parsed.
+    unparsed: Vec<String>,
 }
 
 impl Definition {
@@ -111,6 +113,16 @@ impl Definitions {
         definitions
     }
 
+    /// Whether a file with a syntax error may define `name`, which is then not to be called unknown.
+    pub fn may_be_unparsed(&self, name: &str) -> bool {
+        let name = name.to_ascii_lowercase();
+        let is_in_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
+        self.unparsed.iter().any(|text| {
+            text.match_indices(&name)
+                .any(|(at, _)| !text[..at].ends_with(is_in_word) && !text[at + name.len()..].starts_with(is_in_word))
+        })
+    }
+
     #[cfg(test)]
     pub fn add_code(&mut self, text: &str, report: &mut Report) {
         self.add_file(Path::new("code.st"), text, &mut HashSet::new(), report);
@@ -139,7 +151,12 @@ impl Definitions {
     }
 
     fn add_file(&mut self, path: &Path, text: &str, here: &mut HashSet<String>, report: &mut Report) {
+        let errors = report.errors_so_far();
         let (definitions, globals) = parse(path, text, report);
+        if report.errors_so_far() > errors {
+            let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+            self.unparsed.extend([stem.to_ascii_lowercase(), text.to_ascii_lowercase()]);
+        }
         definitions.into_iter().for_each(|definition| self.add(definition, here, report));
         for global in globals {
             let Located { value: name, span } = global.name.clone();

@@ -1,6 +1,6 @@
 //! What a user is told about a bad config.
 
-use crate::harness::Project;
+use crate::harness::{Project, assert_contains};
 
 #[test]
 fn all_errors_are_reported_at_once_each_with_its_place() {
@@ -86,4 +86,29 @@ fn deep_nesting_and_alias_bombs_are_refused() {
     Project::new(&format!("name: {}{}", "[".repeat(200), "]".repeat(200))).assert_refused(&["nested more than"]);
     let bomb: String = (1..12).map(|i| format!("a{i}: &a{i} [{}]\n", format!("*a{}, ", i - 1).repeat(9))).collect();
     Project::new(&format!("a0: &a0 x\n{bomb}")).assert_refused(&["expands to more than"]);
+}
+
+#[test]
+fn a_syntax_error_is_not_preceded_by_a_false_unknown() {
+    let config = "variables: {a: {type: LEVEL}, b: {type: INT, from: half(1)}}\nblocks: {p: {type: pump}, v: {type: valve}, t: {type: TONN}}";
+    let output = Project::new(config)
+        .with(
+            "blocks/a.st",
+            "TYPE LEVEL : REAL; END_TYPE FUNCTION half : INT END_FUNCTION PROGRAM pump x == 1; END_PROGRAM",
+        )
+        .with("blocks/valve.yaml", "inputs: {a: [}")
+        .run("validate --config plant.yaml");
+    assert_contains(&output.stderr, &["writes `==` as `=`", "valve.yaml", "unknown block type `TONN`", "3 errors"]);
+}
+
+#[test]
+fn a_suggestion_is_offered_only_when_it_is_close() {
+    let errors =
+        |ty| Project::new(&format!("blocks: {{b: {{type: {ty}}}}}")).run("validate --config plant.yaml").stderr;
+    for far in ["SUX", "PIT", "MOTHER"] {
+        assert!(!errors(far).contains("did you mean"), "{}", errors(far));
+    }
+    for (near, meant) in [("TNO", "TON"), ("MOTR", "MOTOR"), ("HISTERESYS", "HYSTERESIS")] {
+        assert_contains(&errors(near), &[&format!("did you mean `{meant}`?")]);
+    }
 }

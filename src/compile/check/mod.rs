@@ -366,6 +366,7 @@ impl<'c, 'a> Checker<'c, 'a> {
                     .help(help);
                 return None;
             }
+            None if self.catalogue.definitions.may_be_unparsed(&name.value) => return None,
             None => {
                 self.report.unknown(call.callee.span, "function", &name.value, self.catalogue.names().chain(["PREV"]));
                 return None;
