@@ -5,6 +5,8 @@ pub const YAML_DEPTH: usize = 64;
 /// Counted after aliases are expanded.
 pub const YAML_NODES: usize = 10_000_000;
 pub const EXPRESSION_DEPTH: usize = 200;
+/// Operators in a row, counting those of the brackets that the row begins with.
+pub const EXPRESSION_TERMS: usize = 10_000;
 /// Blocks within blocks, and calls within calls.
 pub const BLOCK_DEPTH: usize = 32;
 pub const NAME_BYTES: usize = 128;

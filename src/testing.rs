@@ -17,10 +17,15 @@ pub fn runner(cases: u32) -> TestRunner {
 }
 
 pub fn compile(config: &str, code: &str) -> Result<Plant, String> {
+    compile_with_files(config, &[("code.st", code)])
+}
+
+/// `files` are the name and text of each file of blocks.
+pub fn compile_with_files(config: &str, files: &[(&str, &str)]) -> Result<Plant, String> {
     let mut report = Report::default();
     let plant = yaml::parse("plant.yaml", config, &mut report).and_then(|root| {
         let mut config = Config::read(&root, "no such folder".as_ref(), &mut report);
-        config.definitions.add_code(code, &mut report);
+        files.iter().for_each(|(name, text)| config.definitions.add_text(name, text, &mut report));
         crate::compile::compile(&config, &[], &mut report)
     });
     plant.ok_or(report.render())

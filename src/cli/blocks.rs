@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{Failure, Outcome, reporting, table};
-use crate::compile::catalogue::{Catalogue, Realm};
 use crate::compile::reference::{self, Entry, PinEntry};
+use crate::compile::{Catalogue, Realm};
 use crate::config::{self, Definitions};
 use crate::source::diagnostic::{Diagnostic, Report, nearest};
 

@@ -4,7 +4,7 @@ use std::io::{BufWriter, Write};
 
 use clap::{Args, ValueEnum};
 
-use super::{ConfigFile, Outcome};
+use super::{ConfigFile, Outcome, reporting};
 use crate::plant::{Arrow, Diagram};
 
 #[derive(Args)]
@@ -19,6 +19,8 @@ pub struct Arguments {
 enum Format {
     Mermaid,
     Dot,
+    /// The compiler's typed form of all the logic, as text
+    Ir,
 }
 
 /// The pins at its ends, and whether it goes through PREV.
@@ -30,6 +32,11 @@ fn label(diagram: &Diagram, arrow: &Arrow) -> String {
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
+    if arguments.format == Format::Ir {
+        let text =
+            reporting(|report| crate::compile::print(&crate::config::load(&arguments.file.config, report)?, report))?;
+        return Ok(std::io::stdout().write_all(text.as_bytes())?);
+    }
     let plant = arguments.file.compile()?;
     let (diagram, mut out) = (Diagram::new(&plant, ""), BufWriter::new(std::io::stdout().lock()));
     let is_dot = arguments.format == Format::Dot;

@@ -5,7 +5,7 @@ use std::io::Write;
 use clap::{Args, ValueEnum};
 
 use super::Outcome;
-use crate::compile::catalogue::Catalogue;
+use crate::compile::Catalogue;
 use crate::config::{self, Definitions, composite, schema};
 use crate::sim::suite;
 use crate::source::diagnostic::Report;

@@ -1,39 +1,34 @@
-//! From a config to a [`Plant`]: declare the names, order the work, check the types, lower and schedule.
+//! From a config to a [`Plant`]: `check` gives the IR, `passes` work on that, and `backend` emits it.
 
-pub mod catalogue;
-mod cells;
+mod analysis;
+mod backend;
 mod check;
-mod code;
-mod constants;
-mod declare;
-mod digraph;
-mod emit;
-mod infer;
-mod inferred;
-mod latches;
+mod ir;
 mod layout;
-mod lower;
 mod metered;
-mod network;
-mod order;
-mod outputs;
+mod passes;
 pub mod reference;
 mod register_map;
-mod schedule;
-mod size;
-mod stamps;
-mod symbols;
-mod tasks;
-mod typed;
-mod types;
-mod units;
-mod wiring;
+
+use std::collections::HashMap;
+
+pub use check::catalogue::{Catalogue, Realm};
 
 use crate::config::Config;
 use crate::engine::Program;
-use crate::plant::{GivenAddress, Kind, Plant};
+use crate::limits;
+use crate::plant::{Device, GivenAddress, Kind, Plant, SystemSlots};
 use crate::source::diagnostic::{Diagnostic, Report};
 use crate::value::Type;
+use analysis::Analysis;
+use backend::assembly::{Assembly, Ordered};
+use backend::{cells, graphs, routines};
+use check::{declare, size};
+use ir::network::Work;
+use ir::print::Printer;
+use ir::unit::Dialect;
+use layout::Layout;
+use passes::{outputs, stamps, wiring};
 
 /// Only what is used of it is ever touched.
 const STACK_BYTES: usize = 256 << 20;
@@ -47,11 +42,38 @@ pub fn load(path: &std::path::Path, report: &mut Report) -> Option<Plant> {
 /// `given` are the automatic Modbus addresses from before.
 pub fn compile(config: &Config, given: &[GivenAddress], report: &mut Report) -> Option<Plant> {
     crate::heap::trim();
-    // Calls are unfolded by recursion, which the limits bound, but not within a default stack.
+    with_stack(report, |report| compile_here(config, given, report))
+}
+
+/// The IR of a config, as text.
+pub fn print(config: &Config, report: &mut Report) -> Option<String> {
+    with_stack(report, |report| {
+        let catalogue = catalogue(config, report);
+        let Checked { analysis, ordered, .. } =
+            check(config, &catalogue, &mut Layout::default(), report).filter(|_| !report.has_errors())?;
+        let (mut text, units) = (String::new(), &analysis.units);
+        let printer = |symbols| Printer { symbols, units, unit: None };
+        units
+            .order
+            .iter()
+            .filter_map(|id| units.get(*id))
+            .for_each(|unit| printer(&ordered.network.symbols).unit(unit, &mut text));
+        let called = analysis.called.iter().map(|called| (format!("composite {}", called.name), &called.ordered, 0));
+        let tasks =
+            config.tasks.iter().enumerate().map(|(index, task)| (format!("task {}", task.name), &ordered, index));
+        for (heading, Ordered { network, order, .. }, task) in called.chain(tasks) {
+            text += &format!("{heading}\n");
+            let nodes = order.sequence.iter().map(|id| &network.nodes[*id]).filter(|node| node.task == task);
+            nodes.for_each(|node| printer(&network.symbols).node(node, &mut text));
+        }
+        Some(text)
+    })
+}
+
+/// Expressions are walked by recursion, which the limits bound, but not within a default stack.
+fn with_stack<T: Send>(report: &mut Report, work: impl FnOnce(&mut Report) -> Option<T> + Send) -> Option<T> {
     std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
-            .spawn_scoped(scope, || compile_here(config, given, report));
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || work(report));
         thread.map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
     .unwrap_or_else(|error| {
@@ -60,40 +82,114 @@ pub fn compile(config: &Config, given: &[GivenAddress], report: &mut Report) -> 
     })
 }
 
+fn catalogue<'a>(config: &'a Config, report: &mut Report) -> Catalogue<'a> {
+    let options = &config.options;
+    let dialect =
+        Dialect { rounds_real_to_int: options.round_real_to_int, is_bad_as_a_whole: options.code_is_bad_as_a_whole };
+    Catalogue::in_dialect(&config.definitions, dialect, report)
+}
+
+struct Checked<'c, 'a> {
+    analysis: Analysis<'c, 'a>,
+    ordered: Ordered,
+    system: SystemSlots,
+    devices: Vec<Device>,
+}
+
+/// `None` if the plant is too large. Other errors leave an IR that is fit only for finding more.
+fn check<'c, 'a>(
+    config: &'a Config,
+    catalogue: &'c Catalogue<'a>,
+    layout: &mut Layout,
+    report: &mut Report,
+) -> Option<Checked<'c, 'a>> {
+    if !size::may_fit(config, catalogue, report) {
+        return None;
+    }
+    let mut declared = check::network::Network::new(catalogue, layout);
+    let (system, devices) = declare::declare(&mut declared, config, report);
+    let network = declared.layout.has_room().then(|| check::wires::check(declared, report));
+    let (mut analysis, periods) =
+        (Analysis::new(catalogue), Vec::from_iter(config.tasks.iter().map(|task| task.period)));
+    let Some(ordered) =
+        network.map(|network| analysis.plant(network, &periods, layout, report)).filter(|_| layout.has_room())
+    else {
+        std::mem::take(layout).finish(Program::default(), report);
+        return None;
+    };
+    if ordered.order.uses.iter().map(|uses| uses.size).fold(0, usize::saturating_add) > limits::CODE_SIZE {
+        report.push(size::too_many_operations());
+        return None;
+    }
+    Some(Checked { analysis, ordered, system, devices })
+}
+
+fn emit(
+    analysis: &mut Analysis,
+    ordered: &mut Ordered,
+    config: &Config,
+    layout: &mut Layout,
+    report: &Report,
+) -> Program {
+    let Analysis { catalogue, units, summaries, called, .. } = analysis;
+    let read_in_outs = &catalogue.read_in_outs.borrow();
+    let mut assembly = Assembly {
+        program: Program::default(),
+        layout,
+        units,
+        summaries,
+        read_in_outs,
+        report,
+        emitted: HashMap::new(),
+    };
+    let mut instances = HashMap::new();
+    for node in
+        called.iter().map(|called| &called.ordered).chain([&*ordered]).flat_map(|ordered| &ordered.network.nodes)
+    {
+        if let Work::Code(code) = &node.work {
+            *instances.entry(code.unit).or_default() += 1;
+        }
+    }
+    routines::emit(&mut assembly, &ordered.network.symbols, &instances);
+    graphs::tasks(ordered, &config.tasks, &mut assembly);
+    for called in called {
+        graphs::composite(&mut called.ordered, (&called.name, called.frame, &called.pins), &mut assembly);
+    }
+    assembly.finish()
+}
+
 fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) -> Option<Plant> {
-    let catalogue = catalogue::Catalogue::new(&config.definitions, report);
-    if !size::may_fit(config, &catalogue, report) {
-        return None;
-    }
-    let mut network = network::Network::new(&catalogue, Default::default());
-    network.layout.rounds_real_to_int = config.options.round_real_to_int;
-    let (system, mut devices) = declare::declare(&mut network, config, report);
-    lower::lower_code(&mut network, None, report);
-    if !network.layout.has_room() {
-        network.layout.finish(report);
-        return None;
-    }
-    let order = order::order(&mut network, report);
-    tasks::follow_sources(&mut network, &order);
-    infer::infer_function_types(&mut network, &order);
-    let tasks = lower::lower(&mut network, &order, &config.tasks, report);
-    code::check_unused_units(&catalogue, report);
+    let (catalogue, mut layout) = (catalogue(config, report), Layout::default());
+    let Checked { mut analysis, mut ordered, system, mut devices } = check(config, &catalogue, &mut layout, report)?;
+    let program = if report.has_errors() {
+        Program::default()
+    } else {
+        emit(&mut analysis, &mut ordered, config, &mut layout, report)
+    };
+    analysis.unused(report);
+    let Ordered { mut network, order, .. } = ordered;
     stamps::assign(&mut network, &order, &devices);
     outputs::report_clashes(&network, &devices, report);
     outputs::find_feeders(&network, &order, &mut devices);
 
-    let cells = cells::collect(&mut network);
-    std::mem::take(&mut network.layout.subgraphs.symbols).into_iter().for_each(|inner| network.symbols.adopt(inner));
+    let cells = cells::collect(
+        &network,
+        &mut layout,
+        &analysis.called.iter().map(|called| called.name.as_str().into()).collect(),
+    );
+    analysis.called.into_iter().for_each(|called| network.symbols.adopt(called.ordered.network.symbols));
     crate::heap::trim();
     let (variables, ids, groups) = network.symbols.finish();
-    devices.iter_mut().flat_map(|device| &mut device.tags).for_each(|tag| tag.part.id = ids[tag.part.id.0 as usize]);
+    for tag in devices.iter_mut().flat_map(|device| &mut device.tags) {
+        tag.part.id = ids[tag.part.id.0 as usize]?;
+    }
     let wiring = wiring::collect(&network.nodes, &order, &ids, report);
-    let externals = wiring::externals(&network.nodes, &ids);
+    let externals = wiring::externals(&network.nodes, &order, &ids);
     drop((order, network.nodes));
     let register_map = register_map::build(config, given, &variables, &catalogue, report);
     let metered = metered::select(config, &variables, report);
-    let recorded = cells::recorded(std::mem::take(&mut network.layout.recorded), &variables, report);
-    let program = network.layout.finish(report);
+    let recorded = cells::recorded(std::mem::take(&mut layout.recorded), &variables, report);
+    let program = layout.finish(program, report);
     if report.has_errors() {
         return None;
     }
@@ -122,7 +218,6 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         devices: devices.into_iter().map(Into::into).collect(),
         name: config.name.clone(),
         program: Program {
-            tasks,
             watchdog: config.options.watchdog,
             hardware: config.hardware.clone(),
             buttons,

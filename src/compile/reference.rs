@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::catalogue::{Catalogue, Found, Realm};
+use super::check::catalogue::{Catalogue, Found, Realm};
 use crate::config::{Composite, VariableConfig};
 use crate::library::{self, BlockType, Builtin, Function, conversion};
 use crate::source::diagnostic::Report;

@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::catalogue::{Catalogue, Realm};
+use super::check::catalogue::{Catalogue, Realm};
 use crate::config::{Config, MapEntry, ModbusConfig};
-use crate::plant::{GivenAddress, Mapping, RegisterMap, VariableId, Variables};
+use crate::plant::{GivenAddress, Kind, Mapping, RegisterMap, VariableId, Variables};
 use crate::register::{Address, Codec, Table};
 use crate::source::diagnostic::{Diagnostic, Report};
 use crate::value::{NameRef, Type};
@@ -133,8 +133,11 @@ fn add_automatic(
 ) -> Vec<GivenAddress> {
     let placed: HashSet<VariableId> =
         mappings.iter().filter(|m| m.part.ty == variables[m.part.id].ty).map(|m| m.part.id).collect();
+    let first_scan = variables.find("system.first_scan").map_or(0, |id| variables[id].slot);
     let mut waiting: Vec<_> = variables.leaves().filter(|(id, ..)| !placed.contains(id)).collect();
-    waiting.sort_by_key(|(_, _, variable)| variable.kind);
+    // A new system variable must move no address that a plant without stored state already has.
+    waiting
+        .sort_by_key(|(_, _, variable)| (variable.kind == Kind::System && variable.slot == first_scan, variable.kind));
     let mut free = [Table::DiscreteInputs, Table::InputRegisters].map(|table| FreeList::new(table, mappings));
     let (mut left_out, mut newly_given, mut remembered) = (Vec::new(), Vec::new(), HashMap::new());
     let fixed = free.each_ref().map(|free| free.taken.clone());

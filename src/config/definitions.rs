@@ -124,8 +124,8 @@ impl Definitions {
     }
 
     #[cfg(test)]
-    pub fn add_code(&mut self, text: &str, report: &mut Report) {
-        self.add_file(Path::new("code.st"), text, &mut HashSet::new(), report);
+    pub fn add_text(&mut self, name: &str, text: &str, report: &mut Report) {
+        self.add_file(Path::new(name), text, &mut HashSet::new(), report);
     }
 
     fn add_path(&mut self, path: &Path, span: Option<Span>, seen: &mut HashSet<PathBuf>, report: &mut Report) {

@@ -56,6 +56,8 @@ pub struct Config {
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub round_real_to_int: bool,
+    /// `code_quality: block`.
+    pub code_is_bad_as_a_whole: bool,
     pub timezone: chrono_tz::Tz,
     pub watchdog: Time,
     pub stop_timeout: Time,
@@ -95,6 +97,11 @@ const OPTION_KEYS: &[Key] = &[
         "real_to_int",
         Shape::Choice(&["truncate", "round"]),
         "What a conversion from REAL to an integer does with a fraction.",
+    ),
+    Key(
+        "code_quality",
+        Shape::Choice(&["block", "statement"]),
+        "With `statement`, a bad value makes bad only what it reaches in code. Default: `block`, all of that block's outputs.",
     ),
     Key("watchdog", Shape::Duration, "How long the loops of Structured Text may take in one scan. Default: 1s."),
     Key("stop_timeout", Shape::Duration, "How long a stop or error task may go on. Default: 3s."),
@@ -148,6 +155,7 @@ impl Config {
                 // With the above, within the ten seconds that Docker allows a container to stop in.
                 safe_timeout: options.duration("safe_timeout", report).unwrap_or(Time(5 * SECOND)),
                 round_real_to_int: options.choice("real_to_int", report) == Some("round"),
+                code_is_bad_as_a_whole: options.choice("code_quality", report) != Some("statement"),
                 timezone: options.get("timezone").and_then(|zone| timezone(zone, report)).unwrap_or_default(),
             },
             hardware: Hardware { serial: lines.numbered(), channels: channels::read(&section, report) },

@@ -30,10 +30,10 @@ pub struct Cpu {
     pub ports: Ports,
     /// The memory of the block that is running, if it is one with side effects.
     pub block: Slot,
-    /// The kernel running is Structured Text, which never holds a value and stops at a fault.
+    /// The kernel running is Structured Text, which goes on with NaN and stops at a fault.
     pub in_code: bool,
-    /// What stops the code, and the output that it was for.
-    pub trap: Option<(Reason, Slot)>,
+    /// What stops the code.
+    pub trap: Option<Reason>,
     /// Where strings are built; big enough that it never grows.
     scratch: Vec<u8>,
 }
@@ -71,18 +71,22 @@ pub enum Rule {
 }
 
 impl Rule {
-    fn quality(self, memory: &Memory, inputs: &[Slot]) -> Quality {
+    /// The number behind an input that makes its result hold has no say, not even in which cause is named.
+    fn quality(self, cpu: &Cpu, inputs: &[Slot]) -> Quality {
+        let memory = &cpu.memory;
         let worst = inputs.iter().map(|slot| memory.quality(*slot)).max().unwrap_or_default();
+        let is_usable = |slot: Slot| !cpu.holds(memory.quality(slot));
         match self {
-            Rule::AllInputs => worst,
             Rule::Dominant(value) => {
-                let dominant = inputs.iter().filter(|slot| memory.get::<bool>(**slot) == value);
+                let dominant = inputs.iter().filter(|slot| is_usable(**slot) && memory.get::<bool>(**slot) == value);
                 dominant.map(|slot| memory.quality(*slot)).min().unwrap_or(worst)
             }
-            Rule::Chosen => {
+            Rule::Chosen if is_usable(inputs[0]) => {
                 let chosen = inputs[1 + usize::from(memory.get::<bool>(inputs[0]))];
                 memory.quality(inputs[0]).max(memory.quality(chosen))
             }
+            Rule::Chosen => memory.quality(inputs[0]),
+            Rule::AllInputs => worst,
         }
     }
 }
@@ -132,7 +136,7 @@ impl Cpu {
     /// For rows of `N` inputs and a STRING output, which `function` appends to an empty buffer.
     pub fn compute_text<const N: usize>(&mut self, rows: &[u32], function: impl Fn(&Memory, [Slot; N], &mut Vec<u8>)) {
         for row in rows.chunks_exact(N + 1) {
-            let quality = Rule::AllInputs.quality(&self.memory, &row[..N]);
+            let quality = Rule::AllInputs.quality(self, &row[..N]);
             self.put_text(row[N], quality, |memory, out| function(memory, std::array::from_fn(|i| row[i]), out));
         }
     }
@@ -169,7 +173,7 @@ impl Cpu {
     /// Whether a result of this quality keeps its last value.
     #[inline]
     pub fn holds(&self, quality: Quality) -> bool {
-        quality.is_bad() && !self.in_code
+        if self.in_code { quality.is_unusable() } else { quality.is_bad() }
     }
 
     /// Finishes a row whose inputs or output are not all good, or that failed.
@@ -177,7 +181,7 @@ impl Cpu {
     #[inline(never)]
     fn conclude(&mut self, row: &[u32], rule: Rule, outcome: Outcome<u64>) {
         let (inputs, output) = (&row[..row.len() - 1], row[row.len() - 1]);
-        let quality = rule.quality(&self.memory, inputs);
+        let quality = rule.quality(self, inputs);
         match outcome {
             Ok(word) => self.put(output, word, quality),
             Err(failure) => self.fail(output, 1, quality, failure),
@@ -186,17 +190,21 @@ impl Cpu {
 
     /// Leaves an output as it is and marks it bad. `inputs` is the quality of what it was computed from.
     pub fn fail(&mut self, output: Slot, len: u32, inputs: Quality, failure: Failure) {
-        match failure.fallback {
-            _ if !self.in_code => {}
-            Some(word) if failure.reason == Reason::Unparsable => return self.put(output, word, inputs),
-            Some(word) => self.memory.set(output, word),
-            // A sensor that has not been read yet is 0, and must not stop the plant by being divided by.
-            None if inputs.is_bad() => {}
-            None => self.trap = self.trap.or(Some((failure.reason, output))),
-        }
         // A bad input is the better explanation, unless it has only come round a loop from here.
         let blames_input = inputs.is_bad() && inputs.cause() != output;
-        let quality = if blames_input { inputs } else { Quality::new(failure.reason, output) };
+        let own = Quality::new(failure.reason, output);
+        let quality = match failure.fallback {
+            _ if !self.in_code && !blames_input => own,
+            _ if self.holds(inputs) => inputs,
+            Some(word) if failure.reason == Reason::Unparsable => return self.put(output, word, inputs),
+            Some(word) => return self.put(output, word, if blames_input { inputs } else { own }.by_ieee()),
+            // A sensor that has not been read yet is 0, and must not stop the plant by being divided by.
+            None if inputs.is_bad() => inputs.unusable(),
+            None => {
+                self.trap = self.trap.or(Some(failure.reason));
+                own
+            }
+        };
         self.memory.set_quality(output, len, quality);
     }
 }

@@ -8,8 +8,8 @@ pub struct Force {
     words: Vec<u64>,
     /// The true value, unless the logic computes it afresh.
     beneath: Option<Vec<(u64, Quality)>>,
-    /// The tasks and instructions that run the built-in block whose output this is. They see the true
-    /// value, so that a forced counter goes on counting.
+    /// The graphs and instructions that see and set the true value: so a forced counter goes on counting, and a
+    /// result that EN holds is its own again after the force.
     owners: Vec<(usize, usize)>,
 }
 
@@ -25,18 +25,34 @@ impl Force {
 
     /// For an output of the block whose row, of `row_len` operands, ends in `own`.
     pub fn of_block(mut self, program: &Program, block: Kernel, row_len: usize, own: Slot) -> Self {
-        for (index, task) in program.tasks.iter().enumerate() {
+        for index in 0..program.tasks.len() + program.called_graphs.len() {
+            let graph = program.graph(index);
             let runs_it = |instruction: &Instruction| {
-                matches!(*instruction, Instruction::Run { kernel, start, end, .. } if std::ptr::fn_addr_eq(kernel, block)
-                    && task.operands[start as usize..end as usize].chunks(row_len).any(|row| row.last() == Some(&own)))
+                matches!(*instruction, Instruction::Run { kernel, start, end } if std::ptr::fn_addr_eq(kernel, block)
+                    && graph.operands[start as usize..end as usize].chunks(row_len).any(|row| row.last() == Some(&own)))
             };
-            self.owners.extend((0..task.code.len()).filter(|at| runs_it(&task.code[*at])).map(|at| (index, at)));
+            self.owners.extend((0..graph.code.len()).filter(|at| runs_it(&graph.code[*at])).map(|at| (index, at)));
+        }
+        self.behind_gate(program)
+    }
+
+    /// For the result of a wire or block, which EN may hold.
+    pub fn behind_gate(mut self, program: &Program) -> Self {
+        for index in 0..program.tasks.len() + program.called_graphs.len() {
+            for (at, instruction) in program.graph(index).code.iter().enumerate() {
+                if let Instruction::Gate { gate, skip } = *instruction
+                    && program.gates[gate as usize].results.iter().any(|range| range.contains(&self.slot))
+                {
+                    self.beneath.get_or_insert_with(|| vec![Default::default(); self.words.len()]);
+                    self.owners.extend((at..skip as usize).map(|at| (index, at)));
+                }
+            }
         }
         self
     }
 
-    pub(super) fn is_owned_by(&self, task: usize, instruction: usize) -> bool {
-        self.owners.contains(&(task, instruction))
+    pub(super) fn is_owned_by(&self, graph: usize, instruction: usize) -> bool {
+        self.owners.contains(&(graph, instruction))
     }
 
     pub(super) fn beneath(&self) -> impl Iterator<Item = (Slot, u64)> {
@@ -54,7 +70,7 @@ impl Force {
     /// Takes what memory has as the true value, and covers it.
     pub(super) fn lay(&mut self, memory: &mut Memory) {
         for (slot, beneath) in (self.slot..).zip(self.beneath.iter_mut().flatten()) {
-            *beneath = (memory.get(slot), memory.quality(slot));
+            *beneath = (memory.get(slot), memory.stored_quality(slot).outside());
         }
         self.hold(memory);
     }

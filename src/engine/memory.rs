@@ -2,14 +2,19 @@
 
 use std::ops::Range;
 
-use crate::value::{Quality, Slot, Word, text};
+use super::note::{ANY_BLOCK, Note};
+use crate::value::{Quality, Reason, Slot, Word, text};
 
 #[derive(Clone, Debug, Default)]
 pub struct Memory {
     words: Vec<u64>,
     quality: Vec<Quality>,
-    /// How many slots are not good. While none is, kernels leave quality alone.
+    /// For the slots whose quality says that they have one; empty until the first has.
+    notes: Vec<Note>,
+    /// How many slots are not good or have a note. While none is, kernels leave quality alone.
     tainted: usize,
+    /// How often a quality other than good has been stored.
+    troubles: u64,
 }
 
 fn range(start: Slot, len: u32) -> Range<usize> {
@@ -19,7 +24,7 @@ fn range(start: Slot, len: u32) -> Range<usize> {
 impl Memory {
     pub fn new(words: Vec<u64>) -> Self {
         // Zeroed pages cost nothing until a quality is written to them.
-        Self { quality: bytemuck::zeroed_vec(words.len()), words, tainted: 0 }
+        Self { quality: bytemuck::zeroed_vec(words.len()), words, ..Self::default() }
     }
 
     /// Appends `words` and returns the slot of the first.
@@ -36,7 +41,7 @@ impl Memory {
         start
     }
 
-    /// Becomes a copy of `other`, without allocating if it has the same size.
+    /// Takes the values and qualities of `other`, without allocating if it has the same size.
     pub fn copy_from(&mut self, other: &Memory) {
         if self.words.len() != other.words.len() {
             *self = Memory::new(vec![0; other.words.len()]);
@@ -109,7 +114,7 @@ impl Memory {
 
     #[inline]
     pub fn quality(&self, slot: Slot) -> Quality {
-        self.quality[slot as usize]
+        self.quality[slot as usize].without_note()
     }
 
     #[inline]
@@ -117,21 +122,65 @@ impl Memory {
         if self.is_clean() {
             return Quality::GOOD;
         }
-        self.quality[range(start, len)].iter().copied().max().unwrap_or_default()
+        self.quality[range(start, len)].iter().copied().max().unwrap_or_default().without_note()
     }
 
+    /// Whether each is good and has no note.
     #[inline]
     pub fn all_good(&self, slots: &[Slot]) -> bool {
-        slots.iter().all(|slot| self.quality(*slot).is_good())
+        slots.iter().all(|slot| self.quality[*slot as usize].is_good())
+    }
+
+    /// Like [`Memory::all_good`].
+    #[inline]
+    pub fn is_plain(&self, start: Slot, len: u32) -> bool {
+        self.is_clean() || self.quality[range(start, len)].iter().all(|quality| quality.is_good())
     }
 
     pub fn set_quality(&mut self, start: Slot, len: u32, quality: Quality) {
         if self.is_clean() && quality.is_good() {
             return;
         }
+        self.troubles += u64::from(!quality.is_good());
         for old in &mut self.quality[range(start, len)] {
             self.tainted = self.tainted + usize::from(!quality.is_good()) - usize::from(!old.is_good());
             *old = quality;
+        }
+    }
+
+    #[inline]
+    pub(super) fn troubles(&self) -> u64 {
+        self.troubles
+    }
+
+    pub(super) fn note(&self, slot: Slot) -> Option<Note> {
+        self.notes.get(slot as usize).copied().filter(|_| self.quality[slot as usize] != self.quality(slot))
+    }
+
+    pub(super) fn set_note(&mut self, slot: Slot, shown: Quality, note: Note) {
+        if self.notes.is_empty() {
+            self.notes = bytemuck::zeroed_vec(self.words.len());
+        }
+        self.notes[slot as usize] = note;
+        self.set_quality(slot, 1, shown.with_note());
+    }
+
+    /// Whether it is a result that has never been set.
+    pub(super) fn is_untouched(&self, slot: Slot) -> bool {
+        self.quality[slot as usize] == Quality::new(Reason::NotComputed, slot)
+    }
+
+    /// The quality of what was last stored.
+    pub fn stored_quality(&self, slot: Slot) -> Quality {
+        self.note(slot).map_or(self.quality(slot), |note| note.beneath)
+    }
+
+    /// Takes a quality, with its note, from the memory of another program. `translate` gives it its new cause.
+    pub fn inherit_quality(&mut self, other: &Memory, from: Slot, to: Slot, translate: impl Fn(Quality) -> Quality) {
+        let shown = translate(other.quality(from));
+        match other.note(from) {
+            Some(note) => self.set_note(to, shown, Note::new(note.kind, ANY_BLOCK, translate(note.beneath))),
+            None => self.set_quality(to, 1, shown),
         }
     }
 }

@@ -1,23 +1,37 @@
 //! Runs a compiled program over flat memory. The engine is pure: it is handed the time and its inputs.
 
-pub mod code;
+mod boundary;
 mod control;
+mod covers;
 mod cpu;
 mod forces;
+mod gate;
 pub mod hardware;
+mod interpreter;
+mod machine;
+mod marks;
 mod memory;
 pub mod moves;
+mod note;
 mod patch;
 pub mod ports;
+pub mod previous;
 mod program;
 mod pulses;
+pub mod routine;
 mod scan;
+mod undecided;
 mod watchdog;
 
+pub use boundary::restore_not_finite;
 pub use control::{Control, Event, Fault, Request, Start};
 pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};
 pub use forces::Force;
+pub use gate::{Gate, Held};
 pub use memory::Memory;
 pub use patch::Patch;
-pub use program::{CLOCK_OFFSET, Instruction, NVDATA_BYTES, Pointee, Program, RESERVED_SLOTS, Task};
+pub use previous::{Feedback, Origin};
+pub use program::{
+    CLOCK_OFFSET, CalledComposite, Graph, Instruction, NVDATA_BYTES, Pointee, Program, RESERVED_SLOTS, Slots, Task,
+};
 pub use scan::Engine;

@@ -1,9 +1,13 @@
 //! What the compiler hands the engine.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::gate::{Gate, Held};
+use super::previous::{Feedback, Origin};
+use super::routine::{CodeBlock, Routine};
 use super::{Event, Kernel, Memory, Patch};
-use crate::value::{Slot, Time, Type, text};
+use crate::value::{Quality, Reason, Slot, Time, Type, text};
 
 /// The word that DT_CLOCK adds to the wall clock.
 pub const CLOCK_OFFSET: Slot = 0;
@@ -11,6 +15,8 @@ pub const CLOCK_OFFSET: Slot = 0;
 pub const RESERVED_SLOTS: usize = 1;
 
 pub const NVDATA_BYTES: u32 = 65_535;
+
+pub type Slots = std::ops::Range<Slot>;
 
 /// What a POINTER can point at.
 #[derive(Debug)]
@@ -23,25 +29,32 @@ pub struct Pointee {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Instruction {
-    /// Runs `kernel` over `Task::operands[start..end]`.
+    /// Runs `kernel` over `Graph::operands[start..end]`.
     Run {
         kernel: Kernel,
         start: u32,
         end: u32,
-        in_code: bool,
     },
-    JumpUnless {
-        condition: Slot,
-        target: u32,
+    /// Runs the blocks of code that those operands number.
+    Code {
+        start: u32,
+        end: u32,
     },
-    Jump {
-        target: u32,
+    /// While it is shut, goes on at `skip`, which is its end.
+    Gate {
+        gate: u32,
+        skip: u32,
     },
-    /// Goes back, under the eye of the watchdog.
-    Repeat {
-        target: u32,
-        place: u32,
+    EndGate {
+        gate: u32,
     },
+}
+
+/// Wires and blocks, in their order.
+#[derive(Debug, Default)]
+pub struct Graph {
+    pub code: Vec<Instruction>,
+    pub operands: Vec<u32>,
 }
 
 #[derive(Debug, Default)]
@@ -50,18 +63,15 @@ pub struct Task {
     pub period: Time,
     /// `None` for a cyclic task.
     pub event: Option<Event>,
-    pub code: Vec<Instruction>,
-    pub operands: Vec<u32>,
-    /// For each row of Structured Text, in order: where it starts in `operands`, and its place.
-    pub rows: Vec<(u32, u32)>,
+    pub graph: Graph,
 }
 
-impl Task {
-    /// The place of the row, in this batch of operands, that has `slot`.
-    pub fn place_of(&self, batch: std::ops::Range<u32>, slot: Slot) -> usize {
-        let at = batch.clone().find(|at| self.operands[*at as usize] == slot).unwrap_or(batch.start);
-        self.rows[self.rows.partition_point(|(start, _)| *start <= at).saturating_sub(1)].1 as usize
-    }
+/// An instance of a composite that code calls.
+#[derive(Debug)]
+pub struct CalledComposite {
+    /// As for [`Program::graph`].
+    pub graph: usize,
+    pub held: Vec<Held>,
 }
 
 #[derive(Debug, Default)]
@@ -70,8 +80,24 @@ pub struct Program {
     pub initial: Vec<u64>,
     /// For what does not start out good.
     pub qualities: Patch,
+    /// What starts out as not yet computed. Each slot is its own cause until it is first set.
+    pub results: Vec<Slots>,
     /// In the order in which they run when due together.
     pub tasks: Vec<Task>,
+    /// Those of `composites`.
+    pub called_graphs: Vec<Graph>,
+    /// By where their pins are.
+    pub composites: HashMap<Slot, CalledComposite>,
+    pub routines: Vec<Routine>,
+    pub registers: u32,
+    /// The routines' temporaries, in order.
+    pub scratch: Vec<Slots>,
+    pub blocks: Vec<CodeBlock>,
+    /// All that they write, in order.
+    pub written_by_code: Vec<Slots>,
+    pub gates: Vec<Gate>,
+    pub loops: Vec<Feedback>,
+    pub origins: Vec<Origin>,
     /// Places in Structured Text, as `file:line`.
     pub places: Vec<Arc<str>>,
     /// How long the loops of one scan may take.
@@ -93,7 +119,24 @@ impl Pointee {
     }
 }
 
+fn is_among(ranges: &[Slots], slot: Slot) -> bool {
+    ranges.get(ranges.partition_point(|range| range.end <= slot)).is_some_and(|range| range.contains(&slot))
+}
+
 impl Program {
+    /// The tasks' graphs are numbered first, and then the called ones.
+    pub fn graph(&self, index: usize) -> &Graph {
+        self.tasks.get(index).map_or_else(|| &self.called_graphs[index - self.tasks.len()], |task| &task.graph)
+    }
+
+    pub fn is_scratch(&self, slot: Slot) -> bool {
+        is_among(&self.scratch, slot)
+    }
+
+    pub fn is_written_by_code(&self, slot: Slot) -> bool {
+        is_among(&self.written_by_code, slot)
+    }
+
     /// A POINTER is a slot in its low half, and in its high half which pointee is there; 0 is null.
     pub fn pointer(slot: Slot, pointee: usize) -> u64 {
         (pointee as u64 + 1) << 32 | u64::from(slot)
@@ -106,6 +149,9 @@ impl Program {
     pub fn fresh_memory(&self) -> Memory {
         let mut memory = Memory::new(self.initial.clone());
         self.qualities.apply(&mut memory);
+        for slot in self.results.iter().cloned().flatten() {
+            memory.set_quality(slot, 1, Quality::new(Reason::NotComputed, slot));
+        }
         memory
     }
 

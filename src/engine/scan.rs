@@ -2,14 +2,11 @@
 
 use std::sync::Arc;
 
+use super::machine::{Machine, Workspace};
 use super::ports::Ports;
 use super::pulses::Pulses;
-use super::watchdog::Watchdog;
-use super::{Clock, Control, Cpu, Fault, Force, Instruction, Memory, Program};
+use super::{Clock, Control, Cpu, Fault, Force, Memory, Program};
 use crate::value::{Quality, Slot, Time};
-
-/// Turns of a loop between two looks at the watchdog's clock.
-const TURNS_A_LOOK: u32 = 64;
 
 pub struct Engine {
     program: Arc<Program>,
@@ -17,12 +14,13 @@ pub struct Engine {
     /// For each task.
     pulses: Vec<Pulses>,
     forces: Vec<Force>,
+    space: Workspace,
 }
 
 impl Engine {
     pub fn new(program: Arc<Program>) -> Self {
         let pulses = program.tasks.iter().map(|_| Pulses::new(program.buttons.len())).collect();
-        Self { cpu: Cpu::new(program.clone()), program, pulses, forces: Vec::new() }
+        Self { cpu: Cpu::new(program.clone()), program, pulses, forces: Vec::new(), space: Workspace::default() }
     }
 
     pub fn memory(&self) -> &Memory {
@@ -104,55 +102,9 @@ impl Engine {
         cpu.clock = Clock { now, wall, period: program.tasks[task].period };
         cpu.ports.advance(now);
         self.pulses[task].before_scan(&mut cpu.memory);
-        let result = run(program, task, cpu, &mut self.forces);
+        let (forces, space) = (&mut self.forces, &mut self.space);
+        let result = Machine { program, cpu, forces, space, turns: 0, watchdog: None }.scan(task);
         self.pulses[task].after_scan(&mut cpu.memory);
         result
     }
-}
-
-fn run(program: &Program, index: usize, cpu: &mut Cpu, forces: &mut [Force]) -> Result<(), Fault> {
-    let task = &program.tasks[index];
-    let (mut next, mut turns, mut watchdog) = (0, 0_u32, None);
-    while let Some(instruction) = task.code.get(next) {
-        next += 1;
-        match *instruction {
-            Instruction::Run { kernel, start, end, in_code } => {
-                cpu.in_code = in_code;
-                forces
-                    .iter()
-                    .filter(|force| force.is_owned_by(index, next - 1))
-                    .for_each(|force| force.lift(&mut cpu.memory));
-                kernel(cpu, &task.operands[start as usize..end as usize]);
-                for force in forces.iter_mut() {
-                    if force.is_owned_by(index, next - 1) {
-                        force.lay(&mut cpu.memory)
-                    } else {
-                        force.hold(&mut cpu.memory)
-                    }
-                }
-                if let Some((reason, slot)) = cpu.trap {
-                    cpu.trap = None;
-                    return Err(Fault {
-                        reason: Some(reason),
-                        place: program.places[task.place_of(start..end, slot)].clone(),
-                    });
-                }
-            }
-            Instruction::JumpUnless { condition, target } => {
-                if !cpu.memory.get::<bool>(condition) {
-                    next = target as usize;
-                }
-            }
-            Instruction::Jump { target } => next = target as usize,
-            Instruction::Repeat { target, place } => {
-                (next, turns) = (target as usize, turns.wrapping_add(1));
-                if turns % TURNS_A_LOOK == 0
-                    && watchdog.get_or_insert_with(Watchdog::start).has_run_for(program.watchdog.to_duration())
-                {
-                    return Err(Fault { reason: None, place: program.places[place as usize].clone() });
-                }
-            }
-        }
-    }
-    Ok(())
 }

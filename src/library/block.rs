@@ -15,6 +15,10 @@ pub struct BlockType {
     /// For each input and output.
     pub pins: Vec<PinNotes>,
     pub kernel: Kernel,
+    /// Comes in place of `kernel` where a bad value keeps the block from being run. Its row is the block's own memory.
+    pub hold: Kernel,
+    /// The REAL inputs that are in seconds, and so take a TIME too.
+    pub seconds: Pins,
     pub acts: bool,
     pub needs_en: bool,
     pub needs_nvdata: bool,
@@ -85,6 +89,7 @@ pub trait Behaviour: Frame {
     const NEEDS_NVDATA: bool = false;
     /// The POINTER input that it writes through.
     const FILLS: Option<&str> = None;
+    const SECONDS: Pins = Pins::NONE;
 
     fn step(&mut self, cpu: &mut Cpu);
 
@@ -213,6 +218,8 @@ macro_rules! block {
                         layout: layout.into(),
                         pins,
                         kernel,
+                        hold: $crate::library::run_block::hold::<Self>,
+                        seconds: Self::SECONDS,
                         acts: Self::ACTS,
                         needs_en: Self::NEEDS_EN,
                         needs_nvdata: Self::NEEDS_NVDATA,

@@ -25,10 +25,21 @@ pub fn kernel<B: Behaviour>(cpu: &mut Cpu, rows: &[u32]) {
     }
 }
 
+/// Rows of `[own memory]`, for a block that is not run because of a bad value: it holds, as on a bad input.
+pub fn hold<B: Behaviour>(cpu: &mut Cpu, rows: &[u32]) {
+    for &own in rows {
+        cpu.block = own;
+        B::hold(cpu);
+        if let Some(held) = B::HELD {
+            cpu.memory.set_quality(own + held, 1, Quality::new(Reason::Stopped, own));
+        }
+    }
+}
+
 #[inline]
 fn is_untroubled<B: Behaviour>(memory: &Memory, inputs: &[Slot], own: Slot) -> bool {
     inputs.iter().zip(B::INPUT_SLOTS).all(|(slot, len)| memory.worst(*slot, *len).is_good())
-        && memory.worst(own, B::OWN_SLOTS).is_good()
+        && memory.is_plain(own, B::OWN_SLOTS)
 }
 
 #[cold]
@@ -38,7 +49,7 @@ fn run_troubled<B: Behaviour>(cpu: &mut Cpu, inputs: &[Slot], own: Slot) {
     let (deciding, resetting) = (block.deciding(), block.resetting());
     let (mut quality, mut bad, mut worst) = (Quality::GOOD, Pins::NONE, Quality::GOOD);
     for (index, (slot, len)) in inputs.iter().zip(B::INPUT_SLOTS).enumerate() {
-        let input = cpu.memory.worst(*slot, *len);
+        let input = cpu.memory.worst(*slot, *len).outside();
         bad.0 |= u32::from(input.is_bad()) << index;
         worst = worst.max(input);
         if deciding.has(index) {

@@ -40,10 +40,28 @@ pub fn all() -> Vec<(&'static str, Type)> {
         ("INETV4", Scalar::Udint.into()),
         ("SOCKID", Scalar::Uint.into()),
         ("PTO_RECORD", pulse_record()),
-        ("SFC_STEP", structure("SFC_STEP", &[("X", Type::BOOL), ("T", Scalar::Time.into())])),
-        // The built-in TON, whatever the user has called TON.
-        ("SFC_TIMER", super::blocks::timers::step_timer()),
+        ("SFC_STEP", step()),
+        ("SFC_TIMER", step_timer()),
     ]
+}
+
+/// A step of a chart.
+pub fn step() -> Type {
+    static STEP: LazyLock<Type> =
+        LazyLock::new(|| structure("SFC_STEP", &[("X", Type::BOOL), ("T", Scalar::Time.into())]));
+    STEP.clone()
+}
+
+/// The built-in TON, whatever the user has called TON.
+pub fn timer() -> Arc<super::BlockType> {
+    match super::find("TON") {
+        Some(super::Builtin::Block(timer)) => timer,
+        _ => unreachable!("TON is a block"),
+    }
+}
+
+pub fn step_timer() -> Type {
+    Type::Struct(timer().layout.clone())
 }
 
 #[derive(Clone, Copy)]

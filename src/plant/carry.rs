@@ -4,9 +4,10 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::charts::ShrunkChart;
 use super::{Cell, CellKind, Device, Kind, Leaf, Plant};
 use crate::engine::{Memory, Patch, Program};
-use crate::value::{NameRef, Portable, Slot, Type};
+use crate::value::{NameRef, Portable, Quality, Slot, Type};
 
 /// What a reload does, by the names of variables, blocks and tags.
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
@@ -37,6 +38,7 @@ pub struct Carry {
     conversions: Vec<(Leaf, Leaf)>,
     pointers: Vec<(Slot, Slot)>,
     new_latches: Vec<Move>,
+    charts: Vec<ShrunkChart>,
     /// These have lost their wire, so nothing would ever mend their quality.
     freed: Vec<Move>,
     /// For each new task, whether it computes something that has no value until it has run.
@@ -107,10 +109,11 @@ impl Carry {
     }
 
     fn leaves(&mut self, old: &Plant, new: &Plant, earlier: &Cell, cell: &Cell) {
-        let before = earlier.leaves();
+        let (before, after) = (earlier.leaves(), cell.leaves());
+        self.charts.extend(ShrunkChart::find(&before, &after));
         let before: IndexMap<NameRef, &Leaf> = before.iter().map(|leaf| (NameRef(&leaf.name), leaf)).collect();
         let mut is_any_kept = false;
-        for leaf in cell.leaves() {
+        for leaf in after {
             let Some(&same) = before.get(&NameRef(&leaf.name)).filter(|same| same.block == leaf.block) else {
                 continue;
             };
@@ -163,14 +166,19 @@ impl Carry {
         (slot < step.from + step.len).then(|| step.to + (slot - step.from))
     }
 
-    fn copy(&self, step: Move, from: &Memory, to: &mut Memory) {
+    fn copy(&self, step: Move, (old, from): (&Plant, &Memory), (new, to): (&Plant, &mut Memory)) {
         to.set_words(step.to, from.slice(step.from, step.len));
-        if from.is_clean() && to.is_clean() {
-            return;
+        if from.is_plain(step.from, step.len) {
+            return to.set_quality(step.to, step.len, Quality::GOOD);
         }
-        for offset in 0..step.len {
-            let quality = from.quality(step.from + offset);
-            to.set_quality(step.to + offset, 1, quality.caused_by(self.translate(quality.cause()).unwrap_or(step.to)));
+        let translate = |quality: Quality| quality.caused_by(self.translate(quality.cause()).unwrap_or(step.to));
+        for (source, target) in (step.from..step.from + step.len).zip(step.to..) {
+            // No code is left that would take a mark away.
+            if old.program.is_written_by_code(source) && !new.program.is_written_by_code(target) {
+                to.set_quality(target, 1, translate(from.stored_quality(source).outside()));
+            } else {
+                to.inherit_quality(from, source, target, translate);
+            }
         }
     }
 
@@ -192,16 +200,17 @@ impl Carry {
             .iter()
             .filter(|pair| !is_retyped(pair))
             .for_each(|pair| convert(pair, (old, from), (new, to), &mut changes));
-        self.moves.iter().chain(&self.shown).for_each(|step| self.copy(*step, from, to));
+        self.moves.iter().chain(&self.shown).for_each(|step| self.copy(*step, (old, from), (new, to)));
         for step in &self.freed {
             if to.worst(step.to, step.len).is_bad() {
                 to.set_words(step.to, &new.program.initial[step.to as usize..][..step.len as usize]);
             }
-            to.set_quality(step.to, step.len, crate::value::Quality::GOOD);
+            to.set_quality(step.to, step.len, Quality::GOOD);
         }
         for &(earlier, slot) in &self.pointers {
             to.set(slot, self.pointer(old, new, from.get(earlier)).unwrap_or(0));
         }
+        self.charts.iter().for_each(|chart| changes.warnings.extend(chart.restart_if_lost(from, new, to)));
         changes.warnings.extend(new.clamp(to));
         self.new_latches.iter().for_each(|step| to.copy_within(step.from, step.to, step.len));
         changes

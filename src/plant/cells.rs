@@ -1,7 +1,7 @@
 //! Everything that a plant remembers from one scan to the next, each under a stable name.
 
 use super::{Kind, Plant};
-use crate::engine::{Kernel, Memory, Start};
+use crate::engine::{Kernel, Memory, Start, restore_not_finite};
 use crate::value::{Origin, Role, Slot, Type, json};
 
 pub struct Cell {
@@ -137,7 +137,7 @@ impl Plant {
         let old = std::mem::replace(memory, self.program.fresh_memory());
         if start == Start::Warm {
             self.retained().for_each(|leaf| memory.set_words(leaf.slot, leaf.words(&old)));
-            self.prime_latches(memory);
+            self.settle_restored(memory);
         }
         let outside =
             self.variables.leaves().filter(|(_, _, v)| matches!(v.kind, Kind::Tag | Kind::Status | Kind::System));
@@ -150,11 +150,16 @@ impl Plant {
         }
     }
 
-    /// So that the first PREV of a restored value is that value.
-    pub fn prime_latches(&self, memory: &mut Memory) {
+    /// After retained values have been put into fresh memory: NaN is bad again, and the first PREV of a value is that value.
+    pub fn settle_restored(&self, memory: &mut Memory) {
+        for leaf in self.retained().filter(|leaf| !leaf.ty.is_finite(leaf.words(memory))).collect::<Vec<_>>() {
+            restore_not_finite(memory, leaf.slot);
+        }
         for cell in &self.cells {
             if let CellKind::Latch(source) = cell.kind {
-                memory.copy_within(source, cell.slot, cell.ty.slots());
+                memory
+                    .words_mut()
+                    .copy_within(source as usize..(source + cell.ty.slots()) as usize, cell.slot as usize);
             }
         }
     }

@@ -51,7 +51,9 @@ impl Plant {
             CellKind::Block(kernel, row_len) => {
                 Force::new(slot, words, true).of_block(&self.program, kernel, row_len, cell.slot)
             }
-            _ => Force::new(slot, words, cell.task.is_none() || cell.retain || matches!(cell.kind, CellKind::Code)),
+            CellKind::Code => Force::new(slot, words, true),
+            _ if self.program.is_written_by_code(slot) => Force::new(slot, words, true),
+            _ => Force::new(slot, words, cell.task.is_none() || cell.retain).behind_gate(&self.program),
         };
         Ok((force, cell.task))
     }

@@ -2,6 +2,7 @@
 
 mod carry;
 mod cells;
+mod charts;
 mod device;
 mod diagram;
 mod forced;

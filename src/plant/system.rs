@@ -31,6 +31,7 @@ pub struct SystemSlots {
     scans: Slot,
     scan_time: Slot,
     overruns: Slot,
+    pub first_scan: Slot,
 }
 
 impl SystemSlots {
@@ -44,6 +45,7 @@ impl SystemSlots {
             scan_time: declare("scan_time", Scalar::Time.into(), "How long the last scan took"),
             overruns: declare("overruns", Scalar::Ulint.into(), "Cycles skipped because a scan ended too late"),
             fault: declare("fault", Type::STRING, "The fault, with its file and line"),
+            first_scan: declare("first_scan", Type::BOOL, "This is the task's first scan since the logic started"),
         }
     }
 

@@ -133,7 +133,7 @@ impl ScanThread {
 
     fn begin(&mut self) {
         self.epoch = Instant::now();
-        self.logic.plant.prime_latches(self.logic.engine.memory_mut());
+        self.logic.plant.settle_restored(self.logic.engine.memory_mut());
         // A start task may go on for many cycles, which clients then see as stopped.
         for _ in 0..self.logic.plant.program.tasks.len() {
             if !self.logic.is_settled() {

@@ -27,6 +27,8 @@ pub struct Logic {
     due: Vec<Option<Time>>,
     /// For each task, how many others have run since it fell due.
     passed_over: Vec<usize>,
+    /// For each task, whether it has run since the last start.
+    has_run: Vec<bool>,
     /// How long the logic has stood still. Its own clock leaves that out, so timers resume.
     paused: Time,
     fault: Option<Fault>,
@@ -80,6 +82,7 @@ impl Logic {
             engine,
             phase,
             passed_over: vec![0; due.len()],
+            has_run: vec![false; due.len()],
             due,
             paused: Time::ZERO,
             fault: None,
@@ -197,7 +200,10 @@ impl Logic {
             }
             _ => Control::default(),
         };
-        Some(Scan { task, due, fault: self.engine.scan(task, now.since(self.paused), wall).err() })
+        let first_scan = self.plant.system.first_scan;
+        self.engine.memory_mut().set(first_scan, !std::mem::replace(&mut self.has_run[task], true));
+        let fault = self.engine.scan(task, now.since(self.paused), wall).err();
+        Some(Scan { task, due, fault })
     }
 
     /// Plans what follows a scan that began at `start` and ended at `end`. Returns how many cycles its task skips.
@@ -282,6 +288,7 @@ impl Logic {
             self.engine.ports().resume(&self.plant.program.hardware);
         }
         self.engine.forget_pulses();
+        self.has_run.fill(false);
         self.begin(Event::Start, start as u8, now);
     }
 

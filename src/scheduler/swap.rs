@@ -38,10 +38,12 @@ impl Logic {
         std::mem::swap(&mut self.plant, &mut swap.plant);
         std::mem::swap(&mut self.engine, &mut swap.engine);
         let (old_tasks, old_due) = (&swap.plant.program.tasks, std::mem::take(&mut self.due));
+        let had_run = std::mem::take(&mut self.has_run);
         self.hurried.clear();
         self.passed_over = vec![0; self.plant.program.tasks.len()];
         for task in &self.plant.program.tasks {
             let same = old_tasks.iter().position(|old| old.name.eq_ignore_ascii_case(&task.name));
+            self.has_run.push(same.is_some_and(|same| had_run[same]));
             let due = same.and_then(|same| old_due[same]).map_or(now, |due| due.min(now.plus(task.period)));
             self.due.push((self.phase == Phase::Running && task.event.is_none()).then_some(due));
         }

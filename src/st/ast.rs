@@ -19,8 +19,10 @@ pub enum ExpressionKind {
     Path(Path),
     /// `&x`.
     Address(Path),
-    /// Named after the function that it stands for.
-    Operator(&'static str, Vec<Expression>),
+    /// Operators are named after the functions that they stand for.
+    Unary(&'static str, Box<Expression>),
+    /// An operand, and each operator with the next, to be worked out from the left.
+    Binary(Box<Expression>, Vec<(&'static str, Expression)>),
     Call(Box<Call>),
     Array(Vec<Expression>),
     Struct(Vec<(Identifier, Expression)>),
@@ -75,9 +77,12 @@ impl Expression {
             ExpressionKind::Path(path) | ExpressionKind::Address(path) => {
                 path.indexes().for_each(|index| index.walk(scans_back, visit))
             }
-            ExpressionKind::Operator(_, parts) | ExpressionKind::Array(parts) => {
-                parts.iter().for_each(|part| part.walk(scans_back, visit))
+            ExpressionKind::Unary(_, operand) => operand.walk(scans_back, visit),
+            ExpressionKind::Binary(first, rest) => {
+                first.walk(scans_back, visit);
+                rest.iter().for_each(|(_, operand)| operand.walk(scans_back, visit));
             }
+            ExpressionKind::Array(parts) => parts.iter().for_each(|part| part.walk(scans_back, visit)),
             ExpressionKind::Struct(members) => members.iter().for_each(|(_, member)| member.walk(scans_back, visit)),
             ExpressionKind::Call(call) => {
                 scans_back = scans_back.saturating_add(call.is_prev().into());

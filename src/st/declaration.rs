@@ -57,6 +57,7 @@ impl Parser<'_> {
                 result: None,
                 variables: Vec::new(),
                 body: Vec::new(),
+                chart: None,
                 sets_eno: false,
                 broken: false,
             };
@@ -91,7 +92,11 @@ impl Parser<'_> {
             self.declarations(section, "END_VAR", &mut unit.variables)?;
             self.take(";");
         }
-        unit.body = if self.at_chart() { self.chart(unit)? } else { self.statements()? };
+        if self.at_chart() {
+            unit.chart = Some(self.chart()?);
+        } else {
+            unit.body = self.statements()?;
+        }
         Ok(())
     }
 

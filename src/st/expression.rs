@@ -32,16 +32,18 @@ impl Parser<'_> {
 
     fn binary(&mut self, weaker: u8) -> Parsed<Expression> {
         let start = self.span();
-        let mut left = self.unary()?;
+        let (first, mut rest) = (self.unary()?, Vec::new());
         while let Some((_, function, strength)) =
             BINARY.into_iter().find(|(spelling, _, s)| *s > weaker && self.at(spelling))
         {
             self.advance();
-            self.deepen()?;
-            let right = self.nested(|parser| parser.binary(strength))?;
-            left = Expression { kind: ExpressionKind::Operator(function, vec![left, right]), span: self.since(start) };
+            rest.push((function, self.nested(|parser| parser.binary(strength))?));
         }
-        Ok(left)
+        if rest.is_empty() {
+            return Ok(first);
+        }
+        rest.shrink_to_fit();
+        Ok(Expression { kind: ExpressionKind::Binary(first.into(), rest), span: self.since(start) })
     }
 
     fn unary(&mut self) -> Parsed<Expression> {
@@ -52,12 +54,12 @@ impl Parser<'_> {
             match operand.kind {
                 ExpressionKind::Literal(Literal::Whole(whole)) => ExpressionKind::Literal(Literal::Whole(-whole)),
                 ExpressionKind::Literal(Literal::Float(float)) => ExpressionKind::Literal(Literal::Float(-float)),
-                _ => ExpressionKind::Operator("NEG", vec![operand]),
+                _ => ExpressionKind::Unary("NEG", operand.into()),
             }
         } else if self.take("+") {
             self.nested(Self::unary)?.kind
         } else if !formal_call && self.take("NOT") {
-            ExpressionKind::Operator("NOT", vec![self.nested(Self::unary)?])
+            ExpressionKind::Unary("NOT", self.nested(Self::unary)?.into())
         } else if self.take("&") {
             ExpressionKind::Address(self.path()?)
         } else {

@@ -185,7 +185,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Bounds the tree's depth, and with it the stack of all that walks it.
-    pub fn deepen(&mut self) -> Parsed<()> {
+    fn deepen(&mut self) -> Parsed<()> {
         self.depth += 1;
         if self.depth > limits::EXPRESSION_DEPTH {
             let message = format!("this is nested more than {} deep", limits::EXPRESSION_DEPTH);

@@ -19,6 +19,8 @@ pub struct Unit {
     pub result: Option<TypeSyntax>,
     pub variables: Vec<Declaration>,
     pub body: Vec<Statement>,
+    /// In place of a body.
+    pub chart: Option<Chart>,
     /// It assigns to ENO, so it has one of its own.
     pub sets_eno: bool,
     /// It has a syntax error, so only its name is known.
@@ -53,8 +55,6 @@ pub enum Section {
     Temp,
     External,
     Global,
-    /// Added for a chart, and not shown.
-    Hidden,
 }
 
 #[derive(Clone, Debug)]
@@ -91,6 +91,59 @@ pub struct ForLoop {
     pub to: Expression,
     pub by: Option<Expression>,
     pub body: Vec<Statement>,
+}
+
+#[derive(Debug, Default)]
+pub struct Chart {
+    pub steps: Vec<Step>,
+    /// In the order of their priorities.
+    pub transitions: Vec<Transition>,
+    pub actions: Vec<(Identifier, Vec<Statement>)>,
+}
+
+#[derive(Debug)]
+pub struct Step {
+    pub name: Identifier,
+    pub is_initial: bool,
+    pub associations: Vec<Association>,
+}
+
+#[derive(Debug)]
+pub struct Association {
+    /// An ACTION or a BOOL.
+    pub action: Identifier,
+    pub qualifier: Qualifier,
+    pub time: Option<Expression>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Qualifier {
+    Plain,
+    Set,
+    Reset,
+    OnEntry,
+    OnExit,
+    Limited,
+    Delayed,
+    StoredDelayed,
+    DelayedStored,
+    StoredLimited,
+}
+
+#[derive(Debug)]
+pub struct Transition {
+    pub from: Vec<Identifier>,
+    pub to: Vec<Identifier>,
+    pub priority: i128,
+    pub condition: Expression,
+}
+
+impl Unit {
+    /// Its body, or those of its chart's actions.
+    pub fn bodies(&self) -> impl Iterator<Item = &[Statement]> {
+        let actions = self.chart.iter().flat_map(|chart| &chart.actions).map(|(_, body)| &body[..]);
+        [&self.body[..]].into_iter().chain(actions)
+    }
 }
 
 /// Adds the variables that `statements` assign, in whole or in part.

@@ -40,6 +40,7 @@ reasons! {
     Unparsable: Bad, "text that is not a value of the wanted type";
     Rejected: Bad, "failed a validity check";
     Stopped: Bad, "the logic is not running";
+    NotComputed: Bad, "not yet computed";
     Injected: Bad, "made bad by the simulation";
     NotRead: Bad, "not yet read from the device";
     NotWritten: Bad, "not yet written to the device";
@@ -61,15 +62,25 @@ impl Reason {
     }
 }
 
-/// Packed so that the worse of two is the greater and good is zero. From the top: level, freshness
-/// (which falls each time the quality goes round a loop), reason, an upstream server's own status code,
+/// Packed so that the worse of two is the greater and good is zero. From the top: rank, freshness
+/// (which falls each time the quality goes round a loop), two flags, reason, an upstream server's own status code,
 /// and the slot of the cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Zeroable)]
 pub struct Quality(u64);
 
-const LEVEL_SHIFT: u32 = 60;
+const RANK_SHIFT: u32 = 60;
+const UNCERTAIN: u64 = 1;
+/// The two ranks of bad that code still computes with. Neither outlasts the run of that code.
+const EXCUSED: u64 = 2;
+const IEEE: u64 = 3;
+const BAD: u64 = 4;
+
 const FRESHNESS_SHIFT: u32 = 48;
 const FRESH: u64 = (1 << 12) - 1;
+/// It has gone round a loop in this run of its code already.
+const TURNED: u64 = 1 << 47;
+/// Only memory sets and sees this.
+const NOTED: u64 = 1 << 46;
 const REASON_SHIFT: u32 = 40;
 const CODE_SHIFT: u32 = 24;
 const _: () = assert!(crate::limits::MEMORY_SLOTS <= 1 << CODE_SHIFT);
@@ -78,15 +89,24 @@ impl Quality {
     pub const GOOD: Quality = Quality(0);
 
     pub fn new(reason: Reason, cause: Slot) -> Quality {
-        let level = REASONS[reason as usize].1 as u64;
-        Quality(level << LEVEL_SHIFT | FRESH << FRESHNESS_SHIFT | (reason as u64) << REASON_SHIFT | u64::from(cause))
+        let rank = if REASONS[reason as usize].1 == Level::Bad { BAD } else { UNCERTAIN };
+        Quality(rank << RANK_SHIFT | FRESH << FRESHNESS_SHIFT | (reason as u64) << REASON_SHIFT | u64::from(cause))
+    }
+
+    #[inline]
+    fn rank(self) -> u64 {
+        self.0 >> RANK_SHIFT
+    }
+
+    fn with_rank(self, rank: u64) -> Quality {
+        Quality(self.0 & !(u64::MAX << RANK_SHIFT) | rank << RANK_SHIFT)
     }
 
     #[inline]
     pub fn level(self) -> Level {
-        match self.0 >> LEVEL_SHIFT {
+        match self.rank() {
             0 => Level::Good,
-            1 => Level::Uncertain,
+            UNCERTAIN => Level::Uncertain,
             _ => Level::Bad,
         }
     }
@@ -98,11 +118,49 @@ impl Quality {
 
     #[inline]
     pub fn is_bad(self) -> bool {
-        self.level() == Level::Bad
+        self.rank() > UNCERTAIN
+    }
+
+    /// Bad, and not even code may use the number.
+    #[inline]
+    pub fn is_unusable(self) -> bool {
+        self.rank() == BAD
+    }
+
+    /// For a bad value that the running code tests with IS_GOOD, and so answers for.
+    pub fn excused(self) -> Quality {
+        if self.is_bad() { self.with_rank(EXCUSED) } else { self }
+    }
+
+    pub fn is_excused(self) -> bool {
+        self.rank() == EXCUSED
+    }
+
+    /// For NaN or infinity that the running code has made.
+    pub fn by_ieee(self) -> Quality {
+        self.with_rank(IEEE)
+    }
+
+    pub fn is_by_ieee(self) -> bool {
+        self.rank() == IEEE
+    }
+
+    /// As anything but the code that made it sees it.
+    pub fn outside(self) -> Quality {
+        if self.is_by_ieee() { self.unusable() } else { self }
+    }
+
+    pub fn unusable(self) -> Quality {
+        if self.is_bad() { self.with_rank(BAD) } else { self }
+    }
+
+    /// Whether the number behind it may be NaN or infinite.
+    pub fn may_be_infinite(self) -> bool {
+        matches!(self.reason(), Some(Reason::NotFinite | Reason::Domain | Reason::DivisionByZero))
     }
 
     pub fn reason(self) -> Option<Reason> {
-        (!self.is_good()).then(|| REASONS[usize::from((self.0 >> REASON_SHIFT) as u8)].0)
+        (!self.is_good()).then(|| REASONS[((self.0 % NOTED) >> REASON_SHIFT) as usize].0)
     }
 
     /// The slot where the trouble began.
@@ -127,13 +185,33 @@ impl Quality {
         Some((self.0 >> CODE_SHIFT) as u16).filter(|code| *code != 0)
     }
 
-    /// The quality after one more turn through a loop; good once it has made more than `max_turns`,
-    /// for a cause that was still there would have renewed it by then.
-    pub fn turned(self, max_turns: u32) -> Quality {
-        let turns = FRESH - (self.0 >> FRESHNESS_SHIFT & FRESH);
-        if self.is_good() || turns >= u64::from(max_turns).min(FRESH) {
+    /// The quality after one more turn through a loop, which counts once in a run of code. It is good once it has made
+    /// more than `max_turns`, for a cause that still reached it would have renewed it by then; unless it `must_stay`.
+    pub fn turned(self, max_turns: u32, must_stay: impl FnOnce() -> bool) -> Quality {
+        let turns = FRESH - (self.0 >> FRESHNESS_SHIFT & FRESH) + u64::from(self.0 & TURNED == 0);
+        let most = u64::from(max_turns).min(FRESH - 1);
+        if self.is_good() || (turns > most && !must_stay()) {
             return Self::GOOD;
         }
-        Quality(self.0 - (1 << FRESHNESS_SHIFT))
+        Quality(self.0 & !(FRESH << FRESHNESS_SHIFT) | (FRESH - turns.min(most)) << FRESHNESS_SHIFT | TURNED)
+    }
+
+    /// As if it had gone round no loop.
+    pub fn renewed(self) -> Quality {
+        if self.is_good() { self } else { Quality(self.0 | FRESH << FRESHNESS_SHIFT) }
+    }
+
+    /// Ready for its next turn.
+    pub fn rested(self) -> Quality {
+        Quality(self.0 & !TURNED)
+    }
+
+    pub fn with_note(self) -> Quality {
+        Quality(self.0 | NOTED)
+    }
+
+    #[inline]
+    pub fn without_note(self) -> Quality {
+        Quality(self.0 & !NOTED)
     }
 }

@@ -33,7 +33,7 @@ pub struct EnumType {
 }
 
 /// A struct, or the memory of a block.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct StructType {
     pub name: String,
     pub fields: Vec<Field>,
@@ -85,6 +85,11 @@ impl Type {
         Type::Array(Arc::new(ArrayType { lower, len, element }))
     }
 
+    /// For slots whose own types do not matter.
+    pub fn words(len: u32) -> Type {
+        Type::array(0, len, Scalar::Lword.into())
+    }
+
     pub fn slots(&self) -> u32 {
         match self {
             Type::Scalar(_) | Type::Enum(_) | Type::Pointer => 1,
@@ -102,6 +107,14 @@ impl Type {
             Type::String(capacity) => text::empty(*capacity),
             Type::Array(array) => array.element.initial().repeat(array.len as usize),
             Type::Struct(layout) => layout.initial.clone(),
+        }
+    }
+
+    /// Stores `value` at the start of `words`, where one of this type is. Text of another size is cut to fit.
+    pub fn put(&self, words: &mut [u64], value: &[u64]) {
+        match self {
+            Type::String(_) => _ = text::set(words, text::get(value)),
+            _ => words[..value.len()].copy_from_slice(value),
         }
     }
 
@@ -125,6 +138,13 @@ impl Type {
         match self.innermost() {
             Type::Struct(layout) => layout.fields.iter().any(|field| field.ty.has_pointer()),
             innermost => *innermost == Type::Pointer,
+        }
+    }
+
+    pub fn has_float(&self) -> bool {
+        match self.innermost() {
+            Type::Struct(layout) => layout.fields.iter().any(|field| field.ty.has_float()),
+            innermost => innermost.scalar().is_some_and(Scalar::is_float),
         }
     }
 

@@ -59,5 +59,5 @@ fn a_step_that_leads_to_itself_starts_afresh_and_the_initial_one_acts() {
 fn mistakes_in_a_chart_are_named() {
     chart("STEP a: cuont(N); END_STEP TRANSITION FROM a TO b := TRUE; END_TRANSITION ACTION count: END_ACTION")
         .assert_refused(&["no INITIAL_STEP", "unknown step `b`", "did you mean `count`?"]);
-    chart("INITIAL_STEP a: n(SD, T#1s); END_STEP").assert_refused(&["N, S, R, P, L and D"]);
+    chart("INITIAL_STEP a: n(SX, T#1s); END_STEP").assert_refused(&["N, S, R, P, L and D"]);
 }

@@ -147,7 +147,7 @@ fn quality_does_not_latch_in_a_shared_variable() {
     let source = "PROGRAM main VAR_EXTERNAL x, total, copy : INT; END_VAR total := total + x + 0 * copy; END_PROGRAM";
     let config =
         "variables: {x: {type: INT}, total: {type: INT}, copy: {type: INT, from: total}}\nblocks: {p: {type: main}}";
-    assert_eq!(Project::new(config).with("blocks/a.st", source).trace("x 1 bad 1 1", "total"), "1 2! 3 4");
+    assert_eq!(Project::new(config).with("blocks/a.st", source).trace("x 1 bad 1 1 1 1", "total"), "1 1! 1! 1! 2 3");
 }
 
 #[test]

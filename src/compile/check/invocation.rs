@@ -2,53 +2,56 @@
 
 use std::sync::Arc;
 
-use super::Checker;
-use crate::compile::catalogue::Realm;
-use crate::compile::code::Invocation;
-use crate::compile::inferred::Inferred;
-use crate::compile::typed::{Place, Root, Typed, TypedKind};
+use super::catalogue::{Found, Realm};
+use super::expression::Checker;
+use super::settle::Destination;
+use super::typed::{Typed, TypedKind, Variable};
+use crate::compile::ir::expression::{self as ir, Assignment, Callee, Operation, Place, Root};
+use crate::library::Builtin;
 use crate::source::diagnostic::Span;
 use crate::st::ast::{Call, Expression, ExpressionKind, Path};
 use crate::st::tree::Unit;
 use crate::value::{Field, Role, StructType, Type};
 
 impl<'a> Checker<'_, 'a> {
-    /// The place that `path` names, if it may be assigned to; with its type and its span.
-    pub fn target(&mut self, path: &Path) -> Option<(Place, Type, Span)> {
-        let Typed { kind: TypedKind::Load(place), ty: Inferred::Known(ty), .. } = self.path(path)? else {
+    /// What `path` names, if it may be assigned to.
+    pub fn target(&mut self, path: &Path) -> Option<Variable> {
+        let TypedKind::Load(variable) = self.path(path)?.kind else {
             return self.fail(path.span, format!("`{}` is a constant", self.report.text(path.span)));
         };
-        if place.writable {
-            return Some((place, ty, path.span));
+        if variable.place.is_writable {
+            return Some(*variable);
         }
-        let why = match (&place.root, place.symbol) {
-            (Root::Constant(_), _) => "it is a constant",
-            (_, Some(_)) => "it is declared CONSTANT, or something else is its one writer: a wire, a block or a device",
-            (_, None) => "only the block itself sets that",
-        };
-        let message = format!("`{}` cannot be written: {why}", self.report.text(path.span));
+        let message =
+            format!("`{}` cannot be written: {}", self.report.text(path.span), variable.place.why_read_only());
         let error = self.report.error(path.span, message);
-        if place.declared != Span::default() {
-            error.also(place.declared, "declared here");
+        if variable.declared != Span::default() {
+            error.also(variable.declared, "declared here");
         }
         None
     }
 
-    /// The variable that an in-out pin is given. `is_written` asks that it can be written even if the callee's code is not seen.
-    pub fn in_out(&mut self, value: &Expression, pin: &Field, is_written: bool) -> Option<Typed> {
+    pub fn assignment(&mut self, target: Variable, value: Typed) -> Assignment {
+        let (name, ty, place) = (self.report.text(target.place.span).to_owned(), target.ty(), target.place);
+        let declared = Some(target.declared).filter(|declared| *declared != Span::default());
+        let destination = Destination { declared, stores: place.indexes.is_empty(), ..Destination::new(&name, &ty) };
+        let mut value = self.settler().deliver(value, destination);
+        if let Some(bit) = target.bit {
+            let arguments = vec![value, ir::Expression::load(place.clone())];
+            value = ir::Expression::apply(Operation::SetBit(bit), arguments, place.ty.clone());
+        }
+        Assignment { target: place, value }
+    }
+
+    /// The variable that an in-out pin is given.
+    pub fn in_out(&mut self, value: &Expression, pin: &Field) -> Option<Place> {
         let ExpressionKind::Path(path) = &value.kind else {
             return self.fail(value.span, format!("`{}` is an in-out pin, so it takes a variable", pin.name));
         };
-        let typed = if is_written {
-            self.target(path).map(|(place, ty, span)| Typed::new(TypedKind::Load(place), Inferred::Known(ty), span))?
-        } else {
-            self.path(path)?
-        };
-        match (&typed.kind, &typed.ty, &pin.ty) {
-            (TypedKind::Load(Place { bit: None, .. }), Inferred::Known(Type::String(_)), Type::String(_)) => {
-                Some(typed)
-            }
-            (TypedKind::Load(Place { bit: None, .. }), Inferred::Known(ty), wanted) if ty == wanted => Some(typed),
+        let typed = self.path(path)?;
+        let fits = |ty: &Type| *ty == pin.ty || matches!((ty, &pin.ty), (Type::String(_), Type::String(_)));
+        match typed.kind {
+            TypedKind::Load(variable) if variable.bit.is_none() && fits(&variable.place.ty) => Some(variable.place),
             _ => self.fail(
                 value.span,
                 format!(
@@ -59,7 +62,7 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
-    pub(super) fn user_function(
+    pub fn user_function(
         &mut self,
         unit: &'a Unit,
         realm: Realm,
@@ -68,9 +71,9 @@ impl<'a> Checker<'_, 'a> {
         is_statement: bool,
     ) -> Option<Typed> {
         let unit = self.catalogue.unit(unit, realm, span, self.report)?;
-        let invocation = self.invocation(&unit.layout, call, span)?;
-        let in_outs = unit.layout.fields.iter().enumerate().filter(|(_, field)| field.role == Role::InOut);
-        if !self.in_code && (in_outs.clone().next().is_some() || !invocation.outputs.is_empty()) {
+        let call = self.invocation(Callee::Unit(self.catalogue.want(&unit)), &unit.layout, call, span)?;
+        let has_in_outs = unit.layout.fields.iter().any(|field| field.role == Role::InOut);
+        if !self.in_code && (has_in_outs || !call.outputs.is_empty()) {
             return self
                 .fail(span, "a call in a wire cannot write to variables: give the function a name under `blocks:`");
         }
@@ -79,11 +82,32 @@ impl<'a> Checker<'_, 'a> {
             None if is_statement => Type::BOOL,
             None => return self.fail(span, format!("{} has no result", unit.layout.name)),
         };
-        Some(Typed::new(TypedKind::Invoke(invocation.into()), Inferred::Known(ty), span))
+        Some(Typed::settled(ir::Expression { ty, kind: ir::ExpressionKind::Invoke(call.into()) }, span))
     }
 
-    pub fn invocation(&mut self, layout: &Arc<StructType>, call: &Call, span: Span) -> Option<Invocation> {
-        let mut invocation = Invocation { layout: layout.clone(), inputs: Vec::new(), outputs: Vec::new(), span };
+    /// A call of the instance of a block that `call` names.
+    pub fn block_call(&mut self, call: &Call, span: Span) -> Option<ir::Call> {
+        let instance = self.target(&call.callee)?;
+        let block = match (&instance.place.ty, instance.bit) {
+            (Type::Struct(layout), None) => Some(layout.clone()).zip(self.catalogue.block_of(layout)),
+            _ => None,
+        };
+        let (layout, callee) = match block {
+            Some((layout, Found::Builtin(Builtin::Block(block)))) => (layout, Callee::Block(block)),
+            Some((layout, Found::Composite(..))) => (layout, Callee::Composite),
+            Some((layout, Found::Unit(unit, realm))) => {
+                (layout, Callee::Unit(self.catalogue.want(&self.catalogue.unit(unit, realm, span, self.report)?)))
+            }
+            _ => {
+                let name = self.report.text(call.callee.span);
+                return self.fail(call.callee.span, format!("`{name}` is {}, which cannot be called", instance.ty()));
+            }
+        };
+        Some(ir::Call { instance: Some(instance.place), ..self.invocation(callee, &layout, call, span)? })
+    }
+
+    fn invocation(&mut self, callee: Callee, layout: &Arc<StructType>, call: &Call, span: Span) -> Option<ir::Call> {
+        let (mut arguments, mut outputs) = (Vec::new(), Vec::new());
         let with_role = |output: bool| {
             (0..layout.fields.len()).filter(move |i| {
                 if output { layout.fields[*i].role == Role::Output } else { layout.fields[*i].is_input() }
@@ -95,7 +119,8 @@ impl<'a> Checker<'_, 'a> {
                 Some(name) => self.field_index(layout, &name.value),
                 None => with_role(false).nth(position),
             };
-            let Some(index) = index.filter(|index| with_role(argument.is_output).any(|pin| pin == *index)) else {
+            let fits = |field: &Field| if argument.is_output { field.role == Role::Output } else { field.is_input() };
+            let Some(index) = index.filter(|index| fits(&layout.fields[*index])) else {
                 let names: Vec<&str> =
                     with_role(argument.is_output).map(|index| layout.fields[index].name.as_str()).collect();
                 match &argument.name {
@@ -119,18 +144,27 @@ impl<'a> Checker<'_, 'a> {
             let field = &layout.fields[index];
             match (&argument.value.kind, argument.is_output) {
                 (ExpressionKind::Path(path), true) => {
-                    invocation.outputs.extend(self.target(path).map(|(place, ty, span)| (index, place, ty, span)))
+                    let output = ir::Expression::load(Place::new(Root::Callee, field.offset, field.ty.clone()));
+                    let target = self.target(path);
+                    outputs.extend(target.map(|target| self.assignment(target, Typed::settled(output, path.span))));
                 }
                 (_, true) => _ = self.report.error(argument.value.span, "an output goes to a variable"),
-                _ if invocation.inputs.iter().any(|(given, _)| *given == index) => {
+                _ if arguments.iter().any(|(given, _)| *given == index) => {
                     _ = self.report.error(argument.value.span, format!("{} is given twice", field.name))
                 }
                 _ if field.role == Role::InOut => {
-                    invocation.inputs.extend(self.in_out(&argument.value, field, false).map(|typed| (index, typed)))
+                    arguments
+                        .extend(self.in_out(&argument.value, field).map(|place| (index, ir::Expression::load(place))));
                 }
-                _ => invocation.inputs.push((index, self.wire(&argument.value, Some(&field.ty)))),
+                _ => {
+                    let is_in_seconds = matches!(&callee, Callee::Block(block) if block.seconds.has(index));
+                    let destination = Destination { is_in_seconds, ..Destination::new(&field.name, &field.ty) };
+                    arguments.push((index, self.value(&argument.value, destination)));
+                }
             }
         }
-        (self.report.errors_so_far() == errors).then_some(invocation)
+        let (layout, scans_back) = (layout.clone(), self.scans_back);
+        let call = ir::Call { callee, layout, instance: None, arguments, outputs, scans_back, span };
+        (self.report.errors_so_far() == errors).then_some(call)
     }
 }

@@ -8,7 +8,7 @@ use crate::library::Builtin;
 use crate::library::block::Behaviour;
 use crate::library::function::{Function, Operand};
 use crate::library::pin::Pins;
-use crate::value::{Dt, Scalar};
+use crate::value::{Dt, Quality, Scalar};
 
 /// 1980-01-01, from which RELTIME counts, in Unix seconds.
 const RELTIME_EPOCH: i64 = 315_532_800;
@@ -18,7 +18,7 @@ pub fn members() -> Vec<Builtin> {
     let doc =
         "The time for which the logic has run. It is the same all through a scan, and the wall clock does not move it.";
     let system_time = Function::new("SYSTEM_TIME", &[], doc).fixed(&[], Operand::of(Scalar::Time), |_| {
-        |cpu, rows| rows.iter().for_each(|slot| cpu.memory.set(*slot, cpu.clock.now))
+        |cpu, rows| rows.iter().for_each(|slot| cpu.put(*slot, cpu.clock.now.0 as u64, Quality::GOOD))
     });
     vec![
         Rtc::declare("RTC"),

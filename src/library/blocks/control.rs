@@ -57,6 +57,8 @@ block! {
 }
 
 impl Behaviour for Pid {
+    const SECONDS: Pins = pins![TR, TD];
+
     #[inline(always)]
     fn step(&mut self, cpu: &mut Cpu) {
         if !self.AUTO {

@@ -5,17 +5,10 @@ use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
 use crate::library::pin::Pins;
-use crate::value::{Time, Type};
+use crate::value::Time;
 
 pub fn members() -> Vec<Builtin> {
     vec![OnDelay::declare("TON"), OffDelay::declare("TOF"), Pulse::declare("TP")]
-}
-
-pub fn step_timer() -> Type {
-    match OnDelay::declare("TON") {
-        Builtin::Block(timer) => Type::Struct(timer.layout.clone()),
-        Builtin::Function(_) => unreachable!("TON is a block"),
-    }
 }
 
 /// Adds the time since the last run to `elapsed`, up to `preset`, and says whether it got there.

@@ -84,6 +84,8 @@ block! {
 }
 
 impl Behaviour for Pd {
+    const SECONDS: Pins = pins![TV];
+
     fn step(&mut self, cpu: &mut Cpu) {
         if self.MANUAL || self.RESET {
             (self.Y, self.LIMITS_ACTIVE, self.last) =
@@ -102,7 +104,7 @@ impl Behaviour for Pd {
 
 /// The two PIDs differ only in where their step's length comes from.
 macro_rules! pid {
-    ($(#[doc = $doc:literal])* $block:ident, { $($extra_input:tt)* }, $cycle:expr) => {
+    ($(#[doc = $doc:literal])* $block:ident, { $($extra_input:tt)* }, [$($seconds:ident),*], $cycle:expr) => {
         block! {
             $(#[doc = $doc])*
             ///
@@ -147,6 +149,8 @@ macro_rules! pid {
         }
 
         impl Behaviour for $block {
+            const SECONDS: Pins = pins![$($seconds),*];
+
             fn step(&mut self, cpu: &mut Cpu) {
                 if self.MANUAL || self.RESET {
                     self.Y = if self.MANUAL { self.Y_MANUAL } else { self.Y_OFFSET };
@@ -183,7 +187,7 @@ macro_rules! pid {
 
 pid! {
     /// The PID of CODESYS: Y = KP · (e + ∫e dt / TN + TV · de/dt) + Y_OFFSET, where e = SET_POINT − ACTUAL.
-    Pid, {}, |_: &Pid| Time::ZERO
+    Pid, {}, [TN, TV], |_: &Pid| Time::ZERO
 }
 
 pid! {
@@ -191,5 +195,5 @@ pid! {
     FixedPid, {
         /// The seconds that a step stands for; leave it unwired to have it measured
         CYCLE: f32,
-    }, |pid: &FixedPid| Time((f64::from(pid.CYCLE) * 1e9) as i64)
+    }, [TN, TV, CYCLE], |pid: &FixedPid| Time((f64::from(pid.CYCLE) * 1e9) as i64)
 }

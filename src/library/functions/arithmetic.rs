@@ -26,7 +26,7 @@ macro_rules! whole_arithmetic {
             fn sub(self, other: Self) -> Outcome<Self> { Ok(self.wrapping_sub(other)) }
             fn mul(self, other: Self) -> Outcome<Self> { Ok(self.wrapping_mul(other)) }
             fn div(self, other: Self) -> Outcome<Self> { nonzero(other).map(|other| self.wrapping_div(other)) }
-            fn rem(self, other: Self) -> Outcome<Self> { nonzero(other).map(|other| self.wrapping_rem(other)) }
+            fn rem(self, other: Self) -> Outcome<Self> { Ok(self.checked_rem(other).unwrap_or(0)) }
             fn neg(self) -> Outcome<Self> { Ok(self.wrapping_neg()) }
             fn from_f64(value: f64) -> Self { value as Self }
             fn to_f64(self) -> f64 { self as f64 }
@@ -145,8 +145,12 @@ fn products() -> [Function; 4] {
             .uniform(Class::Number, Call(|ty| for_number!(ty, div)))
             .fixed(&[TIME, Operand::Count], TIME, |_| div::<i64>)
             .fixed(&[TIME, LREAL], TIME, |_| TIME_OVER_FLOAT),
-        Function::new("MOD", TWO, "The remainder, also written `a MOD b`. It has the sign of IN1.")
-            .uniform(Class::Whole, Call(|ty| for_whole!(ty, rem))),
+        Function::new(
+            "MOD",
+            TWO,
+            "The remainder, also written `a MOD b`. It has the sign of IN1. As the standard has it, `a MOD 0` is 0.",
+        )
+        .uniform(Class::Whole, Call(|ty| for_whole!(ty, rem))),
         Function::new("EXPT", TWO, "IN1 to the power IN2, also written `a ** b`.").form(
             Class::Float,
             &[Operand::Generic, LREAL],

@@ -71,6 +71,11 @@ pub fn rounding(float: Scalar) -> Kernel {
     }
 }
 
+/// A TIME as a REAL number of seconds.
+pub fn seconds(cpu: &mut Cpu, rows: &[u32]) {
+    cpu.map1(rows, |time: Time| Ok(time.seconds() as f32));
+}
+
 fn convert<To: Word, From: Word>(cpu: &mut Cpu, rows: &[u32]) {
     cpu.map1(rows, cast::<To, From>);
 }

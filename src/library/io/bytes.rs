@@ -88,7 +88,7 @@ impl Pointer {
     /// Appends the target's bytes; of a lone string, those that it has. `None` if it has none, or is bad.
     pub fn read(self, cpu: &Cpu, out: &mut Vec<u8>) -> Option<()> {
         let (slot, target) = cpu.program.pointee(self.0)?;
-        size(&target.ty).filter(|_| cpu.in_code || !cpu.memory.worst(slot, target.ty.slots()).is_bad())?;
+        size(&target.ty).filter(|_| !cpu.holds(cpu.memory.worst(slot, target.ty.slots())))?;
         each_part(&target.ty, slot, &mut |ty, slot| match *ty {
             Type::Scalar(scalar) => out.extend(&cpu.memory.get::<u64>(slot).to_le_bytes()[..width(scalar)]),
             Type::String(capacity) if *ty != target.ty => {

@@ -143,7 +143,9 @@ pub fn status(&Reading { quality, is_forced, .. }: &Reading) -> StatusCode {
         (Level::Good, _) if is_forced => StatusCode::GoodLocalOverride,
         (Level::Good, _) => StatusCode::Good,
         (_, Some(Reason::Substituted)) => StatusCode::UncertainSubstituteValue,
-        (_, Some(Reason::NotRead | Reason::NotWritten | Reason::WriteOnly)) => StatusCode::BadWaitingForInitialData,
+        (_, Some(Reason::NotRead | Reason::NotWritten | Reason::WriteOnly | Reason::NotComputed)) => {
+            StatusCode::BadWaitingForInitialData
+        }
         (_, Some(Reason::Offline)) => StatusCode::BadNoCommunication,
         (_, Some(Reason::Refused)) => StatusCode::BadDeviceFailure,
         (_, Some(Reason::NoValue | Reason::Rejected)) => StatusCode::BadSensorFailure,

@@ -1,0 +1,71 @@
+//! Turns a network into the graphs that the engine runs: one for each task, or one for a composite that code calls.
+
+use super::assembly::{Assembly, Ordered};
+use super::latches::{Latches, LoopTable};
+use super::nodes::{self, NodeEmitter};
+use super::schedule::{Scheduler, Step};
+use crate::compile::passes::ranges;
+use crate::config::TaskConfig;
+use crate::engine::{CalledComposite, Graph, Held, Task, moves};
+use crate::value::{Field, Role, Slot, StructType};
+
+pub fn tasks(ordered: &mut Ordered, tasks: &[TaskConfig], assembly: &mut Assembly) {
+    let results = ordered.network.nodes.iter().flat_map(|node| nodes::results(node, &ordered.network, assembly));
+    assembly.program.results = ranges::merged(results);
+    let graphs = tasks.iter().map(|task| (Scheduler::default(), Latches::new(&task.name))).collect();
+    let (graphs, _) = emit(ordered, graphs, Vec::new(), assembly);
+    let task = |(task, graph): (&TaskConfig, Graph)| Task {
+        name: task.name.clone(),
+        period: task.period,
+        event: task.event,
+        graph,
+    };
+    assembly.program.tasks = tasks.iter().zip(graphs).map(task).collect();
+}
+
+/// For the instance `name`, whose pins are at `frame`. It must follow [`tasks`].
+pub fn composite(ordered: &mut Ordered, (name, frame, pins): (&str, Slot, &StructType), assembly: &mut Assembly) {
+    let copies = |role| {
+        let symbols = &ordered.network.symbols;
+        let copy = |field: &Field| {
+            let (inner, outer) = (symbols[symbols.find(&format!("{name}.{}", field.name))?].slot, frame + field.offset);
+            let [from, to] = if role == Role::Input { [outer, inner] } else { [inner, outer] };
+            Some(Step::Run { kernel: moves::copy, row: vec![from, to, moves::width(&field.ty)] })
+        };
+        Vec::from_iter(pins.fields.iter().filter(|field| field.role == role).filter_map(copy))
+    };
+    let (mut scheduler, last) = (Scheduler::default(), copies(Role::Output));
+    scheduler.add_alone(copies(Role::Input));
+    let (graphs, held) = emit(ordered, vec![(scheduler, Latches::called())], last, assembly);
+    let program = &mut assembly.program;
+    program
+        .composites
+        .insert(frame, CalledComposite { graph: program.tasks.len() + program.called_graphs.len(), held });
+    program.called_graphs.extend(graphs);
+}
+
+/// `last` ends the first graph. Also returns what holds while the nodes cannot run.
+fn emit(
+    ordered: &mut Ordered,
+    mut graphs: Vec<(Scheduler, Latches)>,
+    mut last: Vec<Step>,
+    assembly: &mut Assembly,
+) -> (Vec<Graph>, Vec<Held>) {
+    let (mut loops, mut pins, mut held) = (LoopTable::default(), Vec::new(), Vec::new());
+    for &id in &ordered.order.sequence {
+        let (scheduler, latches) = &mut graphs[ordered.network.nodes[id].task];
+        let mut emitter =
+            NodeEmitter { id, ordered, assembly, latches, loops: &mut loops, steps: Vec::new(), pins: &mut pins };
+        held.extend(emitter.emit());
+        scheduler.add(id, emitter.steps, &ordered.order.dependencies.0[id]);
+    }
+    for (pin, slot, ty) in pins {
+        (ordered.network.symbols[pin].slot, ordered.network.symbols[pin].ty) = (slot, Some(ty));
+    }
+    let finish = |(mut scheduler, latches): (Scheduler, Latches)| {
+        let (first, end) = latches.finish(ordered, assembly);
+        scheduler.add_alone([end].into_iter().chain(last.drain(..)));
+        scheduler.finish(first)
+    };
+    (graphs.into_iter().map(finish).collect(), held)
+}

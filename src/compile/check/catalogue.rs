@@ -1,0 +1,215 @@
+//! Every block, function and type that a plant can name.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::fold::Folder;
+use crate::compile::ir::expression::UnitId;
+use crate::compile::ir::unit::Dialect;
+use crate::config::{Composite, Definition, Definitions};
+use crate::library::{self, Builtin};
+use crate::limits;
+use crate::source::diagnostic::{FileId, Located, Report, Span};
+use crate::st::tree::{Declaration, Unit};
+use crate::value::{EnumType, Field, NameMap, NameRef, Origin, StructType, Type};
+
+/// Definitions are worked out when first needed, and kept by where they stand. `None` is one that has an error.
+pub struct Catalogue<'a> {
+    pub definitions: &'a Definitions,
+    /// Of the config, and of every file of code.
+    pub dialect: Dialect,
+    pub(super) folder: RefCell<Folder>,
+    /// How many units have been given an id.
+    pub(super) unit_count: Cell<usize>,
+    /// The units that something calls, and whose code is yet to be checked.
+    pub(super) wanted: RefCell<Vec<Rc<UnitLayout<'a>>>>,
+    /// The in-out pins that logic reads from outside their block: the name of its type, and their offset.
+    pub read_in_outs: RefCell<HashSet<(String, u32)>>,
+    pub(super) types: RefCell<HashMap<Span, Option<Type>>>,
+    pub(super) units: RefCell<HashMap<Span, Option<Rc<UnitLayout<'a>>>>>,
+    pub(super) constants: RefCell<HashMap<Span, Option<Constant>>>,
+    /// Those whose members can be named alone.
+    pub(super) enums: RefCell<Vec<Arc<EnumType>>>,
+    /// The definitions being worked on, outermost first.
+    enclosing: RefCell<Vec<Located<String>>>,
+}
+
+#[derive(Clone)]
+pub struct Constant {
+    pub ty: Type,
+    pub words: Arc<[u64]>,
+}
+
+/// The memory of a FUNCTION, FUNCTION_BLOCK or PROGRAM.
+pub struct UnitLayout<'a> {
+    pub id: UnitId,
+    pub unit: &'a Unit,
+    pub realm: Realm,
+    /// A function's result is the last field, named as the function is. An ENO that the code sets is before it.
+    pub layout: Arc<StructType>,
+    /// What starts afresh at each call and is not shown.
+    pub temps: StructType,
+    pub constants: NameMap<Constant>,
+    pub externals: Vec<(&'a Declaration, Type)>,
+    pub is_wanted: Cell<bool>,
+}
+
+impl UnitLayout<'_> {
+    pub fn result(&self) -> Option<&Field> {
+        self.layout.fields.last().filter(|_| self.unit.result.is_some())
+    }
+}
+
+/// Who is naming it. The standard library never sees the user's blocks.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Realm {
+    #[default]
+    User,
+    Standard,
+}
+
+#[derive(Clone)]
+pub enum Found<'a> {
+    Builtin(Builtin),
+    Composite(&'a Composite, Realm),
+    Unit(&'a Unit, Realm),
+}
+
+/// Marks a definition as being worked on, until it is dropped.
+pub struct Entered<'c>(&'c RefCell<Vec<Located<String>>>);
+
+impl Drop for Entered<'_> {
+    fn drop(&mut self) {
+        self.0.borrow_mut().pop();
+    }
+}
+
+impl Realm {
+    pub fn origin(self) -> Origin {
+        if self == Realm::User { Origin::UserBlock } else { Origin::StandardBlock }
+    }
+}
+
+impl Found<'_> {
+    pub fn name(&self) -> &str {
+        match self {
+            Found::Builtin(builtin) => builtin.name(),
+            Found::Composite(composite, _) => &composite.name.value,
+            Found::Unit(unit, _) => &unit.name.value,
+        }
+    }
+}
+
+impl<'a> Catalogue<'a> {
+    pub fn new(definitions: &'a Definitions, report: &mut Report) -> Self {
+        Self::in_dialect(definitions, Dialect::default(), report)
+    }
+
+    pub fn in_dialect(definitions: &'a Definitions, dialect: Dialect, report: &mut Report) -> Self {
+        let enums = library::types::all()
+            .into_iter()
+            .filter_map(|(_, ty)| if let Type::Enum(members) = ty { Some(members) } else { None });
+        let catalogue = Self {
+            definitions,
+            dialect,
+            folder: RefCell::default(),
+            unit_count: Cell::new(0),
+            wanted: RefCell::default(),
+            read_in_outs: RefCell::default(),
+            types: RefCell::default(),
+            units: RefCell::default(),
+            constants: RefCell::default(),
+            enums: RefCell::new(enums.collect()),
+            enclosing: RefCell::default(),
+        };
+        catalogue.resolve_named_types(report);
+        catalogue
+    }
+
+    /// All that depends on the dialect asks here, by file.
+    pub fn dialect_of(&self, _file: FileId) -> Dialect {
+        self.dialect
+    }
+
+    /// Has the code of `unit` checked, and returns its id.
+    pub fn want(&self, unit: &Rc<UnitLayout<'a>>) -> UnitId {
+        if !unit.is_wanted.replace(true) {
+            self.wanted.borrow_mut().push(unit.clone());
+        }
+        unit.id
+    }
+
+    pub(super) fn definition(&self, name: &str, from: Realm) -> Option<(&'a Definition, Realm)> {
+        let user =
+            self.definitions.user.get(&NameRef(name)).filter(|_| from == Realm::User).map(|found| (found, Realm::User));
+        user.or_else(|| Some((self.definitions.standard.get(&NameRef(name))?, Realm::Standard)))
+    }
+
+    /// A block or function.
+    pub fn find(&self, name: &str, from: Realm) -> Option<Found<'a>> {
+        match self.definition(name, from) {
+            Some((Definition::Composite(composite), realm)) => Some(Found::Composite(composite, realm)),
+            Some((Definition::Unit(unit), realm)) => Some(Found::Unit(unit, realm)),
+            _ => library::find(name).map(Found::Builtin),
+        }
+    }
+
+    /// The block that `layout` is the memory of.
+    pub fn block_of(&self, layout: &StructType) -> Option<Found<'a>> {
+        match layout.origin {
+            Origin::Data => None,
+            Origin::BuiltinBlock => library::find(&layout.name).map(Found::Builtin),
+            Origin::StandardBlock => self.find(&layout.name, Realm::Standard),
+            Origin::UserBlock => self.find(&layout.name, Realm::User),
+        }
+    }
+
+    pub fn global(&self, name: &str, from: Realm) -> Option<&'a Declaration> {
+        self.definitions.globals.get(&NameRef(name)).filter(|_| from == Realm::User)
+    }
+
+    /// Of blocks and functions.
+    pub fn names(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        let defined = self.definitions.standard.iter().chain(&self.definitions.user);
+        library::names().chain(
+            defined.filter(|(_, definition)| !matches!(definition, Definition::Type(_))).map(|(name, _)| &**name),
+        )
+    }
+
+    /// `None`, with an error at `used`, if the definition `name` is inside itself or too deep.
+    pub fn enter(&self, name: &Located<String>, used: Span, report: &mut Report) -> Option<Entered<'_>> {
+        let mut enclosing = self.enclosing.borrow_mut();
+        if let Some(first) = enclosing.iter().position(|outer| outer.span == name.span) {
+            let chain: Vec<&str> = enclosing[first..].iter().chain([name]).map(|name| name.value.as_str()).collect();
+            report.error(used, format!("recursion is not allowed: {}", chain.join(" → ")));
+        } else if enclosing.len() >= limits::BLOCK_DEPTH {
+            report.error(used, format!("blocks, calls and types are nested more than {} deep", limits::BLOCK_DEPTH));
+        } else if !report.is_hopeless() {
+            enclosing.push(name.clone());
+            return Some(Entered(&self.enclosing));
+        }
+        None
+    }
+
+    /// The entry of `cache` for the definition `name`, which `work_out` gives if there is none yet.
+    pub(super) fn once<T: Clone>(
+        &self,
+        cache: &RefCell<HashMap<Span, Option<T>>>,
+        (name, used): (&Located<String>, Span),
+        report: &mut Report,
+        work_out: impl FnOnce(&mut Report) -> Option<T>,
+    ) -> Option<T> {
+        if let Some(known) = cache.borrow().get(&name.span) {
+            return known.clone();
+        }
+        let _entered = self.enter(name, used, report)?;
+        let result = work_out(report);
+        // A trial run's errors are thrown away, so they must be found again.
+        if result.is_some() || !report.is_silent() {
+            cache.borrow_mut().insert(name.span, result.clone());
+        }
+        result
+    }
+}

@@ -1,0 +1,86 @@
+//! Declares the variables and blocks of a graph. A composite is unfolded under the name of its instance.
+
+use super::declarer::{Declarer, Instance};
+use crate::compile::check::catalogue::{Found, Realm};
+use crate::compile::check::network::Context;
+use crate::compile::ir::expression::SymbolId;
+use crate::config::{BlockConfig, Composite, Graph};
+use crate::library::Builtin;
+use crate::plant::{GroupKind, Kind};
+use crate::source::diagnostic::{Located, Report, Span};
+
+impl<'a> Declarer<'a, '_, '_> {
+    pub(super) fn graph(&mut self, graph: &'a Graph, context: &Context) {
+        for variable in &graph.variables {
+            self.variable(variable, if context.prefix.is_empty() { Kind::Declared } else { Kind::Output }, context);
+        }
+        for block in &graph.blocks {
+            self.block(block, context);
+        }
+    }
+
+    fn block(&mut self, config: &'a BlockConfig, context: &Context) {
+        let Some(name) = self.claim(&config.name, context) else { return };
+        self.network.layout.retained.extend(config.retain.then(|| name.clone()));
+        let catalogue = self.network.catalogue;
+        let span = config.ty.as_ref().map_or(config.name.span, |ty| ty.span);
+        let found = config.ty.as_ref().and_then(|ty| {
+            catalogue.find(&ty.value, context.realm).or_else(|| {
+                if !catalogue.definitions.may_be_unparsed(&ty.value) {
+                    self.report.unknown(ty.span, "block type", &ty.value, catalogue.names());
+                }
+                None
+            })
+        });
+        let unit = if let Some(Found::Unit(unit, realm)) = found {
+            catalogue.unit(unit, realm, span, self.report)
+        } else {
+            None
+        };
+        let found = found.filter(|found| unit.is_some() || !matches!(found, Found::Unit(..)));
+        let kind = GroupKind::Block(found.as_ref().map_or("", Found::name).into());
+        let group = self.add_group(&name, kind, config.description.clone(), config.name.span);
+        group.broken = found.is_none();
+        if let Some(Found::Builtin(builtin)) = &found {
+            group.builtin = Some(builtin.clone());
+        }
+        let instance = Instance { name, config, context: self.in_task(config.task.as_ref(), context) };
+        match found {
+            Some(Found::Unit(..)) => unit.into_iter().for_each(|unit| self.unit(&instance, unit)),
+            Some(Found::Builtin(Builtin::Block(ty))) => self.builtin_block(&instance, ty),
+            Some(Found::Builtin(Builtin::Function(function))) => self.function(&instance, function),
+            Some(Found::Composite(composite, realm)) => self.composite(&instance, composite, realm, span),
+            None => self.check_wires_only(&instance, config.inputs.iter().map(|(_, wire)| wire)),
+        }
+    }
+
+    fn composite(&mut self, instance: &Instance<'a>, composite: &'a Composite, realm: Realm, span: Span) {
+        let names: Vec<&str> = composite.inputs.iter().map(|input| input.name.value.as_str()).collect();
+        let explain = |pin: &Located<String>, report: &mut Report| {
+            report.unknown_among(pin.span, &format!("{} input pin", composite.name.value), &pin.value, &names);
+        };
+        let (wires, enable) =
+            self.sort_wires(instance, |pin| names.iter().position(|name| name.eq_ignore_ascii_case(pin)), explain);
+        let inside = Context { prefix: format!("{}.", instance.name).into(), realm, ..self.enable(instance, enable) };
+        for (pin, wire) in self.unfold(composite, &inside, span).into_iter().zip(wires) {
+            if let Some((pin, wire)) = pin.zip(wire) {
+                self.network.add_wire(instance.context.clone(), pin, wire);
+            }
+        }
+    }
+
+    /// Returns the input pins.
+    pub(super) fn unfold(&mut self, composite: &'a Composite, inside: &Context, span: Span) -> Vec<Option<SymbolId>> {
+        let catalogue = self.network.catalogue;
+        let Some(_entered) = catalogue.enter(&composite.name, span, self.report) else {
+            self.network.symbols.groups.last_mut().into_iter().for_each(|(_, group)| group.broken = true);
+            return Vec::new();
+        };
+        let inputs: Vec<_> = composite.inputs.iter().map(|input| self.variable(input, Kind::Input, inside)).collect();
+        let outputs: Vec<_> =
+            composite.outputs.iter().map(|output| self.variable(output, Kind::Output, inside)).collect();
+        inputs.iter().chain(&outputs).flatten().for_each(|pin| self.network.symbols[*pin].is_pin = true);
+        self.graph(&composite.graph, inside);
+        inputs
+    }
+}

@@ -1,0 +1,58 @@
+//! Gives every variable and pin its name, and every wire and block its node.
+
+mod blocks;
+mod declarer;
+mod devices;
+mod graphs;
+mod read_with;
+mod units;
+mod variables;
+
+use std::collections::HashMap;
+
+use super::catalogue::Realm;
+use super::network::{Context, Network};
+use crate::compile::ir::symbols::Symbol;
+use crate::config::{Composite, Config, MAIN};
+use crate::plant::{Details, Device, GroupKind, Kind, SystemSlots};
+use crate::source::diagnostic::{Report, Span};
+use declarer::Declarer;
+
+pub fn declare<'a>(
+    network: &mut Network<'_, 'a>,
+    config: &'a Config,
+    report: &mut Report,
+) -> (SystemSlots, Vec<Device>) {
+    // A guess, which spares a large plant most of the regrowing.
+    network.symbols.values.reserve(config.graph.variables.len() + 6 * config.graph.blocks.len());
+    network.symbols.groups.reserve(config.graph.blocks.len() + 1);
+    let mut declarer = Declarer { network, report, described: HashMap::new(), tasks: &config.tasks };
+    declarer.add_group("system", GroupKind::Folder, None, Span::default());
+    let context =
+        Context { task: config.tasks.iter().position(|task| task.name == MAIN).unwrap_or(0), ..Context::default() };
+    declarer.graph(&config.graph, &context);
+    config.definitions.globals.values().for_each(|global| declarer.global(global));
+    let devices = config.devices.iter().filter_map(|device| declarer.device(device, &context)).collect();
+    let system = SystemSlots::declare(|name, ty, description| {
+        let slot = declarer.network.layout.allocate_type(&ty);
+        let details = Details { description: Some(description.to_owned()), ..Details::default() }.into();
+        let symbol = Symbol::new(Some(ty), slot, Kind::System, Span::default(), details);
+        declarer.network.symbols.add(format!("system.{name}"), symbol);
+        slot
+    });
+    (system, devices)
+}
+
+/// Declares one instance of a composite, with nothing around it.
+pub fn declare_composite<'a>(
+    network: &mut Network<'_, 'a>,
+    composite: &'a Composite,
+    realm: Realm,
+    name: &str,
+    span: Span,
+    report: &mut Report,
+) {
+    let mut declarer = Declarer { network, report, described: HashMap::new(), tasks: &[] };
+    declarer.add_group(name, GroupKind::Folder, None, span);
+    declarer.unfold(composite, &Context { prefix: format!("{name}.").into(), realm, ..Context::default() }, span);
+}

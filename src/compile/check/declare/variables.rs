@@ -1,0 +1,86 @@
+//! Declares variables: type, limits, first value and wire.
+
+use super::declarer::Declarer;
+use crate::compile::check::network::Context;
+use crate::compile::check::types::decode;
+use crate::compile::ir::expression::SymbolId;
+use crate::compile::ir::symbols::Symbol;
+use crate::config::VariableConfig;
+use crate::plant::{CellKind, Details, Kind};
+use crate::source::diagnostic::Report;
+use crate::value::{Number, Type};
+
+/// What `config` says of a variable of type `ty`.
+pub fn details(config: &VariableConfig, ty: Option<&Type>, report: &mut Report) -> Details {
+    let ordered =
+        ty.and_then(|ty| ty.innermost().scalar()).filter(|scalar| scalar.is_numeric() || scalar.is_temporal());
+    let [min, max] = [&config.min, &config.max].map(|limit| match (limit, ty, ordered) {
+        (Some(limit), _, Some(scalar)) => Some(decode(&scalar.into(), limit, report)?[0]),
+        (Some(limit), Some(ty), None) => {
+            report.error(limit.span, format!("{ty} has no `min` or `max`"));
+            None
+        }
+        _ => None,
+    });
+    if let (Some(low), Some(high), Some(scalar), Some(written)) = (min, max, ordered, &config.max)
+        && Number::of(scalar, low) > Number::of(scalar, high)
+    {
+        report.error(written.span, "`max` is below `min`");
+    }
+    if let Some(writable) = config.writable.filter(|_| ty.is_some_and(Type::has_pointer)) {
+        report.error(writable, "clients cannot write a POINTER");
+    }
+    if let (Some(writable), Some(wire)) = (config.writable, &config.from) {
+        let error = report.error(writable, format!("`{}` has two writers: clients and its wire", config.name.value));
+        error.also(wire.span, "the wire").help("keep either `writable` or `from`");
+    }
+    Details {
+        writable: config.writable.is_some(),
+        min,
+        max,
+        unit: config.unit.clone(),
+        description: config.description.clone(),
+    }
+}
+
+impl<'a> Declarer<'a, '_, '_> {
+    pub(super) fn variable(&mut self, config: &'a VariableConfig, kind: Kind, context: &Context) -> Option<SymbolId> {
+        let name = self.claim(&config.name, context)?;
+        let ty = config.ty.as_ref().and_then(|ty| self.network.catalogue.data_type(ty, context.realm, self.report));
+        let details = details(config, ty.as_ref(), self.report);
+        let initial = ty.as_ref().map(|ty| self.initial_value(config, ty, &details, context)).unwrap_or_default();
+        let slot = self.network.layout.allocate(&initial);
+        ty.iter().for_each(|ty| self.add_cell(&name, ty, slot, CellKind::Variable, None));
+        self.network.layout.retained.extend(config.retain.then(|| name.clone()));
+        self.network.layout.recorded.extend(config.history.map(|history| (name.clone(), history)));
+        let symbol = Symbol::new(ty, slot, kind, config.name.span, details.into());
+        let target = self.network.symbols.add(name, symbol);
+        if let Some(wire) = &config.from {
+            let context = self.in_task(config.task.as_ref(), context);
+            self.network.add_wire(context, target, wire);
+            self.network.nodes.last_mut()?.may_move = config.task.is_none() && kind == Kind::Declared;
+        } else if let Some(task) = &config.task {
+            self.report.error(task.span, "only a variable with `from:` runs in a task");
+        }
+        Some(target)
+    }
+
+    fn initial_value(&mut self, config: &VariableConfig, ty: &Type, details: &Details, context: &Context) -> Vec<u64> {
+        let Some(init) = &config.init else {
+            let of_alias = config
+                .ty
+                .as_ref()
+                .and_then(|syntax| self.network.catalogue.alias_initial(syntax, ty, context.realm, self.report));
+            let mut words = of_alias.unwrap_or_else(|| ty.initial());
+            if config.from.is_none() {
+                details.clamp(ty, &mut words);
+            }
+            return words;
+        };
+        let Some(words) = decode(ty, init, self.report) else { return ty.initial() };
+        if let Err(why) = details.check_range(ty, &words) {
+            self.report.error(init.span, why);
+        }
+        words
+    }
+}

@@ -1,0 +1,240 @@
+//! Runs a routine: for one instance, or if it is straight for many side by side.
+
+use super::machine::{Machine, Register};
+use super::routine::{Call, Count, FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
+use super::undecided::Frame;
+use super::watchdog::Watchdog;
+use super::{Fault, Program, moves};
+use crate::value::{Quality, Reason, Scalar, Slot};
+
+/// Turns of a loop between two looks at the watchdog's clock.
+const TURNS_A_LOOK: u32 = 64;
+
+fn whole(word: u64, is_unsigned: bool) -> i128 {
+    if is_unsigned { word.into() } else { (word as i64).into() }
+}
+
+impl Machine<'_> {
+    /// Its frame and its references are in its registers. `path` and `turns_before` are as in [`Frame`].
+    pub fn routine(&mut self, routine: &Routine, path: u64, turns_before: u32) -> Result<(), Fault> {
+        let frame = &Frame { routine, path, turns_before };
+        self.register(frame, SCRATCH).base = routine.scratch.start;
+        self.cpu.in_code = true;
+        let mut next = 0;
+        while let Some(op) = routine.code.get(next) {
+            let at = next;
+            next = self.op(frame, op, at)?.map_or(at + 1, |target| target as usize);
+            if let Some(reason) = self.cpu.trap {
+                return Err(self.fault(Some(reason), routine, at));
+            }
+            self.hold_forces();
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn fault(&mut self, reason: Option<Reason>, routine: &Routine, at: usize) -> Fault {
+        self.cpu.trap = None;
+        Fault { reason, place: self.program.places[routine.places[at] as usize].clone() }
+    }
+
+    /// Returns where it jumps to.
+    #[inline(always)]
+    fn op(&mut self, frame: &Frame, op: &Op, at: usize) -> Result<Option<u32>, Fault> {
+        match op {
+            Op::Copy { from, to, width } => self.copy(frame, *from, *to, *width),
+            Op::Recall { from, to, width, .. } if self.space.run.is_calm(&self.cpu.memory) => {
+                self.copy(frame, *from, *to, *width);
+            }
+            Op::Recall { from, to, width, how } => self.recall(frame, [*from, *to], *width, how),
+            Op::Run { kernel, row } => {
+                let registers = &self.space.registers[frame.routine.first_register as usize..];
+                let operands = &frame.routine.operands[row.start as usize..row.end as usize];
+                self.space.rows.clear();
+                self.space
+                    .rows
+                    .extend(operands.iter().map(|each| registers[each.register as usize].base + each.offset));
+                kernel(self.cpu, &self.space.rows);
+            }
+            Op::Locate { array, index, dimension, register } => {
+                let (outer, index) = (*self.register(frame, array.register), self.slot(frame, *index));
+                let mut quality = outer.quality.max(self.cpu.memory.quality(index));
+                let offset = dimension.offset(self.cpu.memory.get(index)).filter(|_| !quality.is_unusable());
+                if offset.is_none() {
+                    self.cpu.trap = (!quality.is_bad()).then_some(Reason::OutOfRange);
+                    quality = quality.unusable();
+                }
+                let base = outer.base + array.offset + offset.unwrap_or(0);
+                *self.register(frame, *register) = Register { base, quality, ..outer };
+            }
+            Op::Address { of, pointee, to } => {
+                let Register { base, is_read_only, quality } = *self.register(frame, of.register);
+                let pointer = Program::pointer(base + of.offset, *pointee as usize + usize::from(is_read_only));
+                let to = self.slot(frame, *to);
+                self.cpu.put(to, pointer, quality);
+            }
+            Op::WasShownBad { to } => {
+                let to = self.slot(frame, *to);
+                self.cpu.put(to, self.space.run.was_shown_bad.into(), Quality::GOOD);
+            }
+            Op::Call(call) => self.call(frame, call, at)?,
+            Op::Composite { instance } => {
+                let instance = self.slot(frame, *instance);
+                self.composite(instance)?;
+            }
+            Op::Open { statement } => self.open(frame, *statement),
+            Op::Close { statement } => self.close(frame, *statement),
+            Op::Jump { target } => return Ok(Some(*target)),
+            Op::Branch { condition, otherwise, undecided, doubt } => {
+                let condition = self.slot(frame, *condition);
+                if self.is_undecided(frame, self.cpu.memory.quality(condition), *doubt) {
+                    return Ok(Some(*undecided));
+                }
+                return Ok((!self.cpu.memory.get::<bool>(condition)).then_some(*otherwise));
+            }
+            Op::Select(select) => {
+                let selector = self.slot(frame, select.selector);
+                if self.is_undecided(frame, self.cpu.memory.quality(selector), select.doubt) {
+                    return Ok(Some(select.undecided));
+                }
+                let value = whole(self.cpu.memory.get(selector), select.is_unsigned);
+                let arm = select.arms.get(select.arms.partition_point(|(_, last, _)| *last < value));
+                return Ok(Some(arm.filter(|(first, ..)| *first <= value).map_or(select.otherwise, |arm| arm.2)));
+            }
+            Op::Guard { register, undecided, doubt } => {
+                let quality = self.register(frame, *register).quality;
+                return Ok(self.is_undecided(frame, quality, *doubt).then_some(*undecided));
+            }
+            Op::GuardLoop { undecided, doubt } => {
+                let quality = self.pending_mark(frame, *doubt);
+                return Ok(self.is_undecided(frame, quality, *doubt).then_some(*undecided));
+            }
+            Op::JumpIfRaised { flag, target } => return Ok((self.register(frame, *flag).base != 0).then_some(*target)),
+            Op::Count(count) => return Ok((!self.count(frame, count)).then_some(count.exit)),
+            Op::Repeat { target, turn } => {
+                let turn = self.register(frame, *turn);
+                turn.base = turn.base.wrapping_add(1);
+                self.turns = self.turns.wrapping_add(1);
+                let limit = self.program.watchdog.to_duration();
+                if self.turns.is_multiple_of(TURNS_A_LOOK)
+                    && self.watchdog.get_or_insert_with(Watchdog::start).has_run_for(limit)
+                {
+                    return Err(self.fault(None, frame.routine, at));
+                }
+                return Ok(Some(*target));
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, frame: &Frame, from: Operand, to: Operand, width: u32) {
+        let at_best = self.register(frame, from.register).quality.max(self.register(frame, to.register).quality);
+        let (from, to) = (self.slot(frame, from), self.slot(frame, to));
+        if width == 1 && (self.cpu.memory.is_clean() || (at_best.is_good() && self.cpu.memory.all_good(&[from, to]))) {
+            self.cpu.memory.set(to, self.cpu.memory.get::<u64>(from));
+        } else {
+            moves::transfer(self.cpu, from, to, width, at_best);
+        }
+    }
+
+    fn call(&mut self, frame: &Frame, call: &Call, at: usize) -> Result<(), Fault> {
+        let routine = &self.program.routines[call.routine as usize];
+        let first = routine.first_register as usize;
+        self.space.registers[first + FRAME as usize].base = self.slot(frame, call.frame);
+        for (index, (operand, is_read_only)) in (first + FIRST_REFERENCE as usize..).zip(&call.references) {
+            let is_read_only = *is_read_only || self.register(frame, operand.register).is_read_only;
+            self.space.registers[index] =
+                Register { base: self.slot(frame, *operand), is_read_only, quality: Quality::GOOD };
+        }
+        let path = self.identity(frame, !(at as u64), &call.loops);
+        self.routine(routine, path, frame.turns_before.saturating_add(call.turns_before))
+    }
+
+    fn composite(&mut self, instance: Slot) -> Result<(), Fault> {
+        let Some(composite) = self.program.composites.get(&instance) else { return Ok(()) };
+        // It may have blocks of code inside it.
+        let outer = std::mem::take(&mut self.space.run);
+        let result = self.graph(composite.graph);
+        (self.space.run, self.cpu.in_code) = (outer, true);
+        result
+    }
+
+    /// Says whether the loop has another turn.
+    fn count(&mut self, frame: &Frame, count: &Count) -> bool {
+        let slots = count.values.map(|(operand, _)| self.slot(frame, operand));
+        let quality = slots.map(|slot| self.cpu.memory.quality(slot)).into_iter().max().unwrap_or_default();
+        if self.is_undecided(frame, quality, count.doubt) {
+            return false;
+        }
+        let [value, end, step] = std::array::from_fn(|i| {
+            whole(self.cpu.memory.get(slots[i]), matches!(count.values[i].1, Scalar::Ulint | Scalar::Lword))
+        });
+        let next = if count.advances { value + step } else { value };
+        let fits = count.values[0].1.range().contains(&next);
+        if fits {
+            self.cpu.memory.set(slots[0], next as u64);
+        }
+        fits && if step < 0 { next >= end } else { next <= end }
+    }
+
+    /// All that these blocks can reach is good.
+    pub fn side_by_side(&mut self, routine: &Routine, blocks: &[u32]) -> Result<(), Fault> {
+        // For each of the three registers, its base in each lane.
+        let mut bases = [[0; LANES]; 3];
+        for (lane, index) in blocks.iter().enumerate() {
+            bases[FRAME as usize][lane] = self.program.blocks[*index as usize].frame;
+            bases[SCRATCH as usize][lane] = routine.scratch.start + (lane * routine.scratch.len()) as u32;
+        }
+        let slots = |operand: Operand| {
+            bases[operand.register as usize][..blocks.len()].iter().map(move |base| base + operand.offset)
+        };
+        self.cpu.in_code = true;
+        for (at, op) in routine.code.iter().enumerate() {
+            match *op {
+                Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => {
+                    if width == 1 && self.cpu.memory.is_clean() {
+                        let words = self.cpu.memory.words_mut();
+                        slots(from).zip(slots(to)).for_each(|(from, to)| words[to as usize] = words[from as usize]);
+                    } else if width == 1 {
+                        self.run_lanes(moves::copy_word, [from, to].into_iter().map(slots), blocks.len());
+                    } else {
+                        self.run_lanes(
+                            moves::copy,
+                            [from, to, Operand::absolute(width)].into_iter().map(slots),
+                            blocks.len(),
+                        );
+                    }
+                }
+                Op::Run { kernel, ref row } => {
+                    let operands = routine.operands[row.start as usize..row.end as usize].iter();
+                    self.run_lanes(kernel, operands.copied().map(slots), blocks.len());
+                }
+                _ => unreachable!("a straight routine has no other ops"),
+            }
+            if let Some(reason) = self.cpu.trap {
+                return Err(self.fault(Some(reason), routine, at));
+            }
+            self.hold_forces();
+        }
+        Ok(())
+    }
+
+    /// Each of `columns` has one operand's slot in each lane.
+    #[inline(always)]
+    fn run_lanes(
+        &mut self,
+        kernel: super::Kernel,
+        columns: impl ExactSizeIterator<Item: Iterator<Item = Slot>>,
+        lanes: usize,
+    ) {
+        let (width, rows) = (columns.len(), &mut self.space.rows);
+        if rows.len() < width * lanes {
+            rows.resize(width * lanes, 0);
+        }
+        for (index, column) in columns.enumerate() {
+            rows.chunks_exact_mut(width).zip(column).for_each(|(row, slot)| row[index] = slot);
+        }
+        kernel(self.cpu, &rows[..width * lanes]);
+    }
+}

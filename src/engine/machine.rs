@@ -1,0 +1,156 @@
+//! Runs the instructions of a task: batches of kernels, gates, and blocks of code.
+
+use super::boundary::Run;
+use super::gate::Held;
+use super::routine::{FIRST_REFERENCE, FRAME, LANES};
+use super::watchdog::Watchdog;
+use super::{Cpu, Fault, Force, Instruction, Program};
+use crate::value::Quality;
+
+#[derive(Clone, Copy, Default)]
+pub struct Register {
+    pub base: u32,
+    pub is_read_only: bool,
+    /// Of the indexes that led to it.
+    pub quality: Quality,
+}
+
+/// What running code needs besides memory, kept so that a scan need not allocate it.
+#[derive(Default)]
+pub struct Workspace {
+    pub registers: Vec<Register>,
+    pub rows: Vec<u32>,
+    /// Of the block of code that is running.
+    pub run: Run,
+    /// Some block has met a value that is not good, so temporaries may be left so.
+    pub was_troubled: bool,
+}
+
+/// One scan.
+pub struct Machine<'a> {
+    pub program: &'a Program,
+    pub cpu: &'a mut Cpu,
+    pub forces: &'a mut [Force],
+    pub space: &'a mut Workspace,
+    pub turns: u32,
+    pub watchdog: Option<Watchdog>,
+}
+
+impl Machine<'_> {
+    pub fn scan(&mut self, task: usize) -> Result<(), Fault> {
+        self.space.registers.resize(self.program.registers as usize, Register::default());
+        let result = self.graph(task);
+        if std::mem::take(&mut self.space.was_troubled) {
+            for range in &self.program.scratch {
+                self.cpu.memory.set_quality(range.start, range.len() as u32, Quality::GOOD);
+            }
+        }
+        result
+    }
+
+    /// `index` is as for [`Program::graph`].
+    pub fn graph(&mut self, index: usize) -> Result<(), Fault> {
+        let (graph, mut next) = (self.program.graph(index), 0);
+        while let Some(instruction) = graph.code.get(next) {
+            let at = next;
+            next += 1;
+            for force in self.forces.iter().filter(|force| force.is_owned_by(index, at)) {
+                force.lift(&mut self.cpu.memory);
+            }
+            match *instruction {
+                Instruction::Run { kernel, start, end } => {
+                    self.cpu.in_code = false;
+                    kernel(self.cpu, &graph.operands[start as usize..end as usize]);
+                }
+                Instruction::Code { start, end } => self.blocks(&graph.operands[start as usize..end as usize])?,
+                Instruction::Gate { gate, skip } => {
+                    if !self.gate(gate) {
+                        next = skip as usize;
+                    }
+                }
+                Instruction::EndGate { gate: index } => {
+                    let (gate, memory) = (&self.program.gates[index as usize], &mut self.cpu.memory);
+                    if !memory.is_clean() {
+                        gate.cover(memory, index, gate.verdict(memory).1);
+                    }
+                }
+            }
+            for force in self.forces.iter_mut() {
+                if force.is_owned_by(index, at) {
+                    force.lay(&mut self.cpu.memory);
+                } else {
+                    force.hold(&mut self.cpu.memory);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether what is behind it runs.
+    fn gate(&mut self, index: u32) -> bool {
+        let gate = &self.program.gates[index as usize];
+        let (runs, quality) = gate.verdict(&self.cpu.memory);
+        gate.uncover(&mut self.cpu.memory, index, runs);
+        if let Some(held) = gate.held.filter(|_| quality.is_bad()) {
+            self.hold(held);
+        }
+        runs
+    }
+
+    pub fn hold(&mut self, held: Held) {
+        match held {
+            Held::Block(kernel, own) => kernel(self.cpu, &[own]),
+            Held::Code(index) => {
+                let block = &self.program.blocks[index as usize];
+                self.hold_instance(block.routine, block.frame);
+            }
+        }
+    }
+
+    /// They have one routine, and none depends on another.
+    fn blocks(&mut self, indexes: &[u32]) -> Result<(), Fault> {
+        let program = self.program;
+        for indexes in indexes.chunks(LANES) {
+            let routine = &program.routines[program.blocks[indexes[0] as usize].routine as usize];
+            let is_calm = |index: &u32| Run::would_be_calm(&self.cpu.memory, &program.blocks[*index as usize]);
+            if routine.is_straight && indexes.len() > 1 && (self.cpu.memory.is_clean() || indexes.iter().all(is_calm)) {
+                let troubles = self.cpu.memory.troubles();
+                let result = self.side_by_side(routine, indexes);
+                if troubles != self.cpu.memory.troubles() {
+                    indexes.iter().for_each(|index| self.leave(*index));
+                }
+                result?;
+            } else {
+                indexes.iter().try_for_each(|index| self.block(*index))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn block(&mut self, index: u32) -> Result<(), Fault> {
+        let block = &self.program.blocks[index as usize];
+        let routine = &self.program.routines[block.routine as usize];
+        let registers = &mut self.space.registers[routine.first_register as usize..];
+        registers[FRAME as usize].base = block.frame;
+        for (register, &(base, is_read_only)) in registers[FIRST_REFERENCE as usize..].iter_mut().zip(&block.references)
+        {
+            *register = Register { base, is_read_only, quality: Quality::GOOD };
+        }
+        self.space.run.enter(self.program, &mut self.cpu.memory, index);
+        let result = self.routine(routine, 0, block.turns_before);
+        if !self.space.run.is_calm(&self.cpu.memory) {
+            self.leave(index);
+        }
+        result
+    }
+
+    fn leave(&mut self, index: u32) {
+        self.space.was_troubled = true;
+        self.space.run.leave(self.program, &mut self.cpu.memory, index);
+    }
+
+    #[inline]
+    pub fn hold_forces(&mut self) {
+        self.forces.iter().for_each(|force| force.hold(&mut self.cpu.memory));
+    }
+}

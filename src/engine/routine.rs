@@ -1,0 +1,262 @@
+//! The code of one unit of Structured Text, which all its instances share.
+
+use std::ops::Range;
+
+use super::{Kernel, Slots};
+use crate::value::{Scalar, Slot};
+
+/// Registers that every routine has. Those of its in-outs follow.
+pub const ABSOLUTE: u32 = 0;
+pub const FRAME: u32 = 1;
+pub const SCRATCH: u32 = 2;
+pub const FIRST_REFERENCE: u32 = 3;
+
+/// How many instances of a straight routine run side by side.
+pub const LANES: usize = 64;
+
+/// A slot, as an offset from the base that a register holds; or, from [`ABSOLUTE`], any small number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Operand {
+    pub register: u32,
+    pub offset: u32,
+}
+
+#[derive(Debug, Default)]
+pub struct Routine {
+    pub code: Vec<Op>,
+    /// For each op, an index of [`super::Program::places`].
+    pub places: Vec<u32>,
+    pub operands: Vec<Operand>,
+    pub statements: Vec<Statement>,
+    pub doubts: Vec<Doubt>,
+    pub targets: Vec<Target>,
+    /// All that a call could assign in its instance and in the plant.
+    pub assigns: Range<u32>,
+    /// Nothing recurses, so each routine has registers and temporaries of its own.
+    pub first_register: u32,
+    pub scratch: Slots,
+    /// It has no jump and no register of its own, and there are [`LANES`] copies of `scratch`, end to end.
+    pub is_straight: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Op {
+    Copy {
+        from: Operand,
+        to: Operand,
+        width: u32,
+    },
+    /// The row is in [`Routine::operands`].
+    Run {
+        kernel: Kernel,
+        row: Range<u32>,
+    },
+    /// A copy of a variable whose badness may only have come round a loop.
+    Recall {
+        from: Operand,
+        to: Operand,
+        width: u32,
+        how: Box<Recall>,
+    },
+    /// Points `register` at an element.
+    Locate {
+        array: Operand,
+        index: Operand,
+        dimension: Dimension,
+        register: u32,
+    },
+    /// The pointee after this one is the same, but cannot be written.
+    Address {
+        of: Operand,
+        pointee: u32,
+        to: Operand,
+    },
+    /// Whether others have seen this block bad since it last ran.
+    WasShownBad {
+        to: Operand,
+    },
+    Call(Box<Call>),
+    /// Runs the composite whose pins are here.
+    Composite {
+        instance: Operand,
+    },
+    Open {
+        statement: u32,
+    },
+    Close {
+        statement: u32,
+    },
+    Jump {
+        target: u32,
+    },
+    /// Goes on if TRUE.
+    Branch {
+        condition: Operand,
+        otherwise: u32,
+        undecided: u32,
+        doubt: u32,
+    },
+    Select(Box<Select>),
+    /// Goes on unless an index that led to `register` was bad.
+    Guard {
+        register: u32,
+        undecided: u32,
+        doubt: u32,
+    },
+    /// Goes on unless the loop's own state has a mark that does not count yet, for it might then never end.
+    GuardLoop {
+        undecided: u32,
+        doubt: u32,
+    },
+    /// Jumps if a [`Doubt`] has raised this flag.
+    JumpIfRaised {
+        flag: u32,
+        target: u32,
+    },
+    Count(Box<Count>),
+    /// Goes back, under the eye of the watchdog. `turn` is the register that counts the loop's turns.
+    Repeat {
+        target: u32,
+        turn: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Dimension {
+    pub lower: i32,
+    pub len: u32,
+    pub stride: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Recall {
+    pub max_turns: u32,
+    /// It is read only to compute its own next value.
+    pub is_own_update: bool,
+    /// What may be NaN stays bad while it is. `Some(None)` for an array or struct with floats in it.
+    pub floats: Option<Option<Scalar>>,
+    /// As in [`super::Feedback`].
+    pub feeders: Range<u32>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub routine: u32,
+    pub frame: Operand,
+    /// Each with whether it must not be written.
+    pub references: Vec<(Operand, bool)>,
+    /// How many turns a quality may have made before it gets here.
+    pub turns_before: u32,
+    /// The registers that count the turns of the loops round it.
+    pub loops: Vec<u32>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Select {
+    pub selector: Operand,
+    pub is_unsigned: bool,
+    /// First value, last value and target, in order.
+    pub arms: Vec<(i128, i128, u32)>,
+    pub otherwise: u32,
+    pub undecided: u32,
+    pub doubt: u32,
+}
+
+/// Goes on while a FOR loop has another turn. It compares before the counter can wrap.
+#[derive(Clone, Debug)]
+pub struct Count {
+    /// The counter, the end and the step.
+    pub values: [(Operand, Scalar); 3],
+    pub advances: bool,
+    pub exit: u32,
+    pub doubt: u32,
+}
+
+/// One that may be undecided.
+#[derive(Debug, Default)]
+pub struct Statement {
+    /// The registers that count the turns of the loops round it.
+    pub loops: Vec<u32>,
+    pub outermost: u32,
+    /// What it both decides by and assigns.
+    pub own_state: Range<u32>,
+    pub is_loop: bool,
+    /// Registers that start at 0 each time: its flags, and the count of its turns.
+    pub registers: Range<u32>,
+}
+
+/// What follows when something cannot be decided.
+#[derive(Debug, Default)]
+pub struct Doubt {
+    pub statement: u32,
+    /// What could have been assigned.
+    pub marks: Vec<Range<u32>>,
+    pub raises: Vec<u32>,
+    /// Where the result of a function that is not called would be, and its width.
+    pub result: Option<(Operand, u32)>,
+}
+
+/// A place, or all the places that its indexes could pick.
+#[derive(Clone, Debug)]
+pub struct Target {
+    pub start: Operand,
+    /// Each index with a variable and a number to add to it, if that is all that it depends on.
+    pub indexes: Vec<(Dimension, Option<(Operand, i64)>)>,
+    pub kind: TargetKind,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum TargetKind {
+    /// `may_be_cause` if the branch could itself have stored it bad.
+    Value {
+        width: u32,
+        may_be_cause: bool,
+    },
+    /// The outputs and state of a built-in block, with the kernel that holds it.
+    Block(Kernel),
+    Instance {
+        routine: u32,
+    },
+    Composite,
+}
+
+/// An instance that the plant runs by itself: a block under `blocks:`, or a function in a wire.
+#[derive(Debug, Default)]
+pub struct CodeBlock {
+    pub routine: u32,
+    pub frame: Slot,
+    /// Each with whether it must not be written.
+    pub references: Vec<(Slot, bool)>,
+    /// What it reads from outside and does not answer for.
+    pub reads: Vec<Slots>,
+    /// What it answers for, by testing it with IS_GOOD.
+    pub excused: Vec<Slots>,
+    /// What it reads, other than through PREV, that may follow from its own results; and which loop that is.
+    pub looped: Vec<Slots>,
+    pub feedback: u32,
+    /// What it reads that cannot, so that the turns of earlier loops do not count against its own.
+    pub renewed: Vec<Slots>,
+    pub writes: Vec<Slots>,
+    pub turns_before: u32,
+    /// `code_quality: block`.
+    pub is_bad_as_a_whole: bool,
+}
+
+impl Operand {
+    pub fn absolute(offset: u32) -> Self {
+        Self { register: ABSOLUTE, offset }
+    }
+
+    pub fn plus(self, offset: u32) -> Self {
+        Self { offset: self.offset + offset, ..self }
+    }
+}
+
+impl Dimension {
+    /// How far the element `index` is from the first.
+    #[inline]
+    pub fn offset(self, index: i64) -> Option<u32> {
+        let position = u32::try_from(index.checked_sub(self.lower.into())?).ok()?;
+        (position < self.len).then(|| position * self.stride)
+    }
+}
