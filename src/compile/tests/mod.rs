@@ -1,1 +1,4 @@
 mod expressions;
+mod laws;
+mod model;
+mod plants;
