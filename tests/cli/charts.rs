@@ -1,6 +1,7 @@
 //! Sequential function charts.
 
 use crate::code::program;
+use crate::code_quality::{statements, with_device};
 use crate::harness::Project;
 
 fn chart(text: &str) -> Project {
@@ -60,4 +61,64 @@ fn mistakes_in_a_chart_are_named() {
     chart("STEP a: cuont(N); END_STEP TRANSITION FROM a TO b := TRUE; END_TRANSITION ACTION count: END_ACTION")
         .assert_refused(&["no INITIAL_STEP", "unknown step `b`", "did you mean `count`?"]);
     chart("INITIAL_STEP a: n(SX, T#1s); END_STEP").assert_refused(&["N, S, R, P, L and D"]);
+}
+
+#[test]
+fn the_stored_timed_and_edge_qualifiers_have_their_timing() {
+    let text = "
+INITIAL_STEP idle: END_STEP
+TRANSITION FROM idle TO work := x = 1; END_TRANSITION
+STEP work: n(SD, T#40ms); s(DS, T#10ms); d(DS, T#40ms); l(SL, T#40ms); p(P0); count(P1); END_STEP
+TRANSITION FROM work TO rest := x = 2; END_TRANSITION
+STEP rest: END_STEP
+TRANSITION FROM rest TO clear := x = 3; END_TRANSITION
+STEP clear: n(R); s(R); l(R); END_STEP
+ACTION count: runs := runs + 1; END_ACTION";
+    let expected = [
+        "0 0 0 0 0 1 1 0",
+        "0 0 1 1 1 1 1 0",
+        "0 0 0 0 0 0 0 0",
+        "0 1 1 1 1 0 0 0",
+        "0 0 0 1 0 0 0 0",
+        "0 1 1 1 1 1 1 1",
+    ];
+    assert_eq!(chart(text).traces("x 0 1 1 2 2 2 2 3", "p.n p.s p.d p.l p.p p.runs"), expected);
+}
+
+#[test]
+fn every_condition_sees_the_steps_as_the_scan_found_them() {
+    let text = "
+INITIAL_STEP idle: END_STEP
+TRANSITION FROM idle TO (a_waits, b_waits) := TRUE; END_TRANSITION
+STEP a_waits: END_STEP STEP b_waits: END_STEP STEP a_moves: END_STEP STEP b_moves: END_STEP
+TRANSITION FROM a_waits TO a_moves := b_waits.X; END_TRANSITION
+TRANSITION FROM b_waits TO b_moves := a_waits.X; END_TRANSITION";
+    assert_eq!(chart(text).traces("x 0 0", "p.a_moves.X p.b_moves.X"), ["0 1", "0 1"]);
+}
+
+#[test]
+fn a_transition_does_not_fire_on_an_unread_sensor() {
+    let code = "FUNCTION_BLOCK TOP_UP VAR_INPUT level : INT; END_VAR VAR_OUTPUT valve : BOOL; END_VAR
+INITIAL_STEP idle: END_STEP STEP filling: valve(N); END_STEP
+TRANSITION FROM idle TO filling := level < 10; END_TRANSITION
+TRANSITION FROM filling TO idle := level > 90; END_TRANSITION END_FUNCTION_BLOCK";
+    for quality in ["block", "statement"] {
+        let rest =
+            format!("options: {{code_quality: {quality}}}\nblocks: {{seq: {{type: TOP_UP, inputs: {{level: io.t}}}}}}");
+        let plant = with_device("inlet: {at: 'co:0', from: seq.valve, safe: false}", &rest, code);
+        assert_eq!(plant.trace("io.t bad bad 80 5 bad 50", "io.inlet"), "0! 0! 0 1 0! 1");
+    }
+}
+
+#[test]
+fn a_steps_time_stands_still_while_its_valve_is_bad_and_a_sibling_still_fires() {
+    let text = "
+INITIAL_STEP purging: valve(N); fan(N); END_STEP STEP done: fan(N); END_STEP STEP tripped: fan(N); END_STEP STEP stopped: END_STEP
+TRANSITION FROM purging TO tripped := a < 1; END_TRANSITION
+TRANSITION FROM purging TO done := purging.T >= T#30ms; END_TRANSITION
+TRANSITION FROM purging TO stopped := stop; END_TRANSITION";
+    let plant = statements("valve, fan : BOOL;", text);
+    let expected = ["1 1 1! 1! 1! 1 0", "1 1 1 1 1 1 1", "0 10 20 20 20 20 30"];
+    assert_eq!(plant.traces("a,stop 5,0 5,0 bad,0 ,0 ,0 5,0 5,0", "p.valve p.fan p.purging.T"), expected);
+    assert_eq!(plant.traces("a,stop 5,0 bad,0 ,1", "p.valve p.stopped.X"), ["1 1! 0", "0 0 1"]);
 }

@@ -74,10 +74,14 @@ impl Project {
     /// The course of `name` under `input`, a CSV file with spaces between its rows. A bad value
     /// is followed by `!`, and an uncertain one by `?`.
     pub fn trace(self, input: &str, name: &str) -> String {
-        let rows = self
-            .with("input.csv", input.replace(' ', "\n"))
-            .sim(&format!("--input input.csv --quality --watch {name}"));
-        let shown = |row: &Value| {
+        self.traces(input, name).remove(0)
+    }
+
+    /// For `names` with spaces between them.
+    pub fn traces(&self, input: &str, names: &str) -> Vec<String> {
+        std::fs::write(self.0.path().join("input.csv"), input.replace(' ', "\n")).unwrap();
+        let rows = self.sim(&format!("--input input.csv --quality --watch {}", names.replace(' ', ",")));
+        let shown = |row: &Value, name: &str| {
             let value = row[name].as_bool().map(u8::from).map(f64::from).or(row[name].as_f64());
             let mark = match row[format!("{name}:quality")].as_str().unwrap() {
                 "bad" => "!",
@@ -86,7 +90,7 @@ impl Project {
             };
             format!("{}{mark}", value.map_or_else(|| row[name].as_str().unwrap().to_owned(), |value| value.to_string()))
         };
-        rows.iter().map(shown).collect::<Vec<_>>().join(" ")
+        names.split(' ').map(|name| rows.iter().map(|row| shown(row, name)).collect::<Vec<_>>().join(" ")).collect()
     }
 
     /// Asserts that the config is refused, and that the message has every one of `parts`.

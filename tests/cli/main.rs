@@ -1,8 +1,10 @@
 //! Tests of the real binary that need no network.
 
 mod blocks;
+mod calls;
 mod charts;
 mod code;
+mod code_quality;
 mod commands;
 mod composites;
 mod devices;
@@ -15,4 +17,5 @@ mod manual;
 mod quality;
 mod tasks;
 mod tools;
+mod types;
 mod wires;
