@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use prometheus::IntCounter;
 
+use super::scan_thread::Command;
 use super::{Handle, Image, wall_clock};
 use crate::limits;
 use crate::plant::{Plant, Recorded};
@@ -79,6 +80,11 @@ impl Recorder {
         }
     }
 
+    /// The next look records every variable, changed or not.
+    pub fn forget_last_samples(&mut self) {
+        self.last.iter_mut().for_each(|last| last.mark = None);
+    }
+
     pub fn sample(&mut self, image: &Image) {
         if !self.last.is_empty() {
             self.mind_clock(image.timestamp);
@@ -139,6 +145,9 @@ impl Handle {
             let result = tokio::task::block_in_place(|| history.append(waiting, now, plant.state.history_bytes));
             *written_at = now;
             self.shared.troubles.set("history", result.err());
+        }
+        if history.has_lost_samples {
+            history.has_lost_samples = self.commands.try_send(Command::RecordAll).is_err();
         }
     }
 

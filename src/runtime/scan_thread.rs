@@ -48,6 +48,8 @@ pub enum Command {
     Stop(Reply),
     Start(Option<Start>, Reply),
     AllowColdStart(Reply),
+    /// The history has lost samples, so every variable is recorded again.
+    RecordAll,
     ShutDown,
 }
 
@@ -257,6 +259,11 @@ impl ScanThread {
                         self.watch_outputs();
                     }
                     (Ok(()), Some(reply))
+                }
+                Command::RecordAll => {
+                    self.recorder.forget_last_samples();
+                    self.publish_by.get_or_insert(self.now().plus(PUBLISH_WITHIN));
+                    (Ok(()), None)
                 }
                 Command::ShutDown => {
                     self.is_shutting_down = true;

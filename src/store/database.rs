@@ -1,11 +1,12 @@
 //! Opens and creates the SQLite files.
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rusqlite::{Connection, ErrorCode, OpenFlags, Transaction, TransactionBehavior, ffi};
 
+use super::stamp::{self, Outside, Stamp};
 use super::{Identity, identity, read_only};
 
 /// "GWAY".
@@ -14,32 +15,34 @@ pub const FORMAT: i32 = 1;
 /// How long another program's lock is waited for. Clients wait meanwhile when it is for a write.
 const READ_PATIENCE: Duration = Duration::from_secs(5);
 const WRITE_PATIENCE: Duration = Duration::from_millis(250);
+/// A file that another program is writing is judged once it has stood still for this long, or after so many looks.
+const STILLNESS: Duration = Duration::from_millis(250);
+const LOOKS: usize = 20;
+const LOG_FILES: [&str; 2] = ["db-wal", "db-shm"];
 
 /// A file that is open for writing. It has a write-ahead log, so that no reader holds up a write.
 pub struct Database {
     pub connection: Connection,
     path: PathBuf,
     identity: Option<Identity>,
-    /// `None` while a reader keeps a file from getting a log.
-    log: Option<Identity>,
-    /// After our last use of it, unless its log held something that any program might fold into it.
+    /// Of the log and its index. `None` while a reader keeps a file from getting a log.
+    log: [Option<Identity>; 2],
+    /// When it last held only what we know of.
     left_as: Option<Stamp>,
-}
-
-struct Stamp {
-    modified: SystemTime,
-    /// SQLite counts other programs' commits.
-    commits: i64,
+    /// When it was last seen to stand still.
+    settled_as: Outside,
 }
 
 /// What has become of a file since it was opened.
-#[derive(PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Fate {
     InPlace,
     Deleted,
     Emptied,
     /// Or written over.
     Replaced,
+    /// Another program has committed to it.
+    Edited,
     LogDeleted,
 }
 
@@ -188,11 +191,19 @@ impl Database {
         if connection.is_readonly(rusqlite::MAIN_DB).unwrap_or(true) {
             return Err(format!("cannot write {}: it is read-only", path.display()));
         }
-        connection.execute_batch(settings).map_err(|error| explain("write", path, &error))?;
-        let mut database =
-            Self { connection, path: path.to_owned(), identity: identity(path), log: None, left_as: None };
+        // A commit that folded the log might write into a copy that has just been put over the file.
+        let settings = format!("PRAGMA wal_autocheckpoint = 0; {settings}");
+        connection.execute_batch(&settings).map_err(|error| explain("write", path, &error))?;
+        let mut database = Self {
+            connection,
+            path: path.to_owned(),
+            identity: identity(path),
+            log: [None; 2],
+            left_as: None,
+            settled_as: None,
+        };
+        database.note_as_ours();
         database.fold_log();
-        database.note_use();
         Ok(Some(database))
     }
 
@@ -208,17 +219,34 @@ impl Database {
 
     /// Makes the file whole by itself, as far as readers allow without waiting for them.
     pub fn fold_log(&mut self) {
-        let log = self.path.with_extension("db-wal");
-        if (self.log.is_some() && self.log_bytes() == 0) || !matches!(self.fate(), Fate::InPlace | Fate::LogDeleted) {
+        if (self.has_log() && self.log_bytes() == 0) || self.fate() != Fate::InPlace {
             return;
         }
+        self.fold();
+        if self.has_log() {
+            self.note_change();
+        } else {
+            self.log = self.log_now();
+            self.note_as_ours();
+        }
+    }
+
+    /// Says whether all of the log went into the file.
+    fn fold(&self) -> bool {
         _ = self.connection.busy_timeout(Duration::ZERO);
-        _ = self
-            .connection
-            .execute_batch("PRAGMA journal_mode = WAL; PRAGMA user_version; PRAGMA wal_checkpoint(TRUNCATE);");
+        _ = self.connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA user_version;");
+        let is_whole = |row: &rusqlite::Row| Ok(row.get::<_, i64>(1)? >= 0 && row.get_ref(1)? == row.get_ref(2)?);
+        let folded = self.connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], is_whole);
         _ = self.connection.busy_timeout(WRITE_PATIENCE);
-        self.log = self.log.or_else(|| identity(&log));
-        self.note_use();
+        folded.unwrap_or(false)
+    }
+
+    fn log_now(&self) -> [Option<Identity>; 2] {
+        LOG_FILES.map(|extension| identity(&self.path.with_extension(extension)))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     pub fn log_bytes(&self) -> u64 {
@@ -226,36 +254,95 @@ impl Database {
     }
 
     fn stamp(&self) -> Option<Stamp> {
-        let commits = self.connection.pragma_query_value(None, "data_version", |row| row.get(0)).ok()?;
-        Some(Stamp { modified: std::fs::metadata(&self.path).ok()?.modified().ok()?, commits })
+        Stamp::take(&self.connection, &self.path).ok()
     }
 
-    /// After each write, so that a change to the file is known to be another program's.
-    pub fn note_use(&mut self) {
-        self.left_as = (self.has_log() && self.log_bytes() == 0).then(|| self.stamp()).flatten();
+    fn note_as_ours(&mut self) {
+        (self.left_as, self.settled_as) = (self.stamp(), stamp::outside(&self.path));
     }
 
-    fn is_written_over(&self) -> bool {
-        let Some((then, now)) = self.left_as.as_ref().and_then(|then| Some((then, self.stamp()?))) else {
-            return false;
-        };
-        then.modified != now.modified && then.commits == now.commits
+    /// After we have written to the file itself. Another program's commit that slipped in is still to be found.
+    fn note_change(&mut self) {
+        let before = self.left_as;
+        self.note_as_ours();
+        if let Some((now, before)) = self.left_as.as_mut().zip(before).filter(|(now, then)| now.commits != then.commits)
+        {
+            (now.commits, now.schema) = (before.commits, before.schema);
+        }
+    }
+
+    /// Folds the log if this many pages wait in it. The log keeps its room on the disk.
+    pub fn note_commit(&mut self, pages: i64) {
+        if !self.has_log() {
+            self.note_change();
+        } else if self.fate() == Fate::InPlace && self.left_as.is_some_and(|now| now.unfolded_pages() >= pages) {
+            _ = self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
+            self.note_change();
+        }
+    }
+
+    /// SQLite counts a write that the disk refused among other programs' commits.
+    pub fn note_failure(&mut self, error: &rusqlite::Error) {
+        if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) {
+            return;
+        }
+        if !self.has_log() {
+            self.note_as_ours();
+        } else if let Some((then, commits)) = self.left_as.as_mut().zip(stamp::commits(&self.connection).ok()) {
+            then.commits = commits;
+        }
+    }
+
+    /// Fails as a lock does if another program has committed since [`Database::fate`], as while we waited for it.
+    pub fn begin(&self) -> rusqlite::Result<Transaction<'_>> {
+        let transaction = Transaction::new_unchecked(&self.connection, TransactionBehavior::Immediate)?;
+        let commits = stamp::commits(&transaction)?;
+        if self.left_as.is_some_and(|then| then.commits != commits) {
+            return Err(rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_BUSY), None));
+        }
+        Ok(transaction)
     }
 
     pub fn has_log(&self) -> bool {
-        self.log.is_some()
+        self.log[0].is_some()
+    }
+
+    fn has_lost_log(&self) -> bool {
+        self.has_log() && self.log != self.log_now()
+    }
+
+    /// Whether [`Database::fate`], which may wait, has anything to look into.
+    pub fn is_touched(&self) -> bool {
+        identity(&self.path) != self.identity || self.has_lost_log() || self.stamp() != self.left_as
+    }
+
+    /// A copy begins by emptying the file, and another program's folding looks like a copy until it is done.
+    fn wait_until_still(&mut self) {
+        for _ in 0..LOOKS {
+            let now = stamp::outside(&self.path);
+            if std::mem::replace(&mut self.settled_as, now) == now {
+                return;
+            }
+            std::thread::sleep(STILLNESS);
+        }
     }
 
     /// What is written to a file that has lost its name is lost with the process.
-    pub fn fate(&self) -> Fate {
+    pub fn fate(&mut self) -> Fate {
+        self.wait_until_still();
         match identity(&self.path) {
-            None => Fate::Deleted,
-            now if now != self.identity => Fate::Replaced,
-            _ if std::fs::metadata(&self.path).is_ok_and(|file| file.len() == 0) => Fate::Emptied,
-            _ if self.is_written_over() => Fate::Replaced,
-            _ if self.log.is_some() && self.log != identity(&self.path.with_extension("db-wal")) => Fate::LogDeleted,
-            _ => Fate::InPlace,
+            None => return Fate::Deleted,
+            now if now != self.identity => return Fate::Replaced,
+            _ if self.settled_as.is_some_and(|(_, bytes)| bytes == 0) => return Fate::Emptied,
+            _ => {}
         }
+        match (self.stamp(), self.left_as) {
+            (Some(now), Some(then)) if now.is_edited_since(then) => return Fate::Edited,
+            (Some(now), Some(then)) if now.is_written_over_since(then) => return Fate::Replaced,
+            (None, Some(then)) if self.settled_as != then.outside => return Fate::Replaced,
+            (now, then) => self.left_as = now.or(then),
+        }
+        if self.has_lost_log() { Fate::LogDeleted } else { Fate::InPlace }
     }
 
     pub fn copy_to(&self, path: &Path) -> Result<(), String> {
@@ -265,27 +352,50 @@ impl Database {
         })
     }
 
-    /// Closes a file that is no longer in place, and writes again what was deleted.
-    pub fn put_back(mut self) {
+    /// Readies a file that is no longer in place to be closed, and writes again what was deleted. After an error it
+    /// must stay open, since it alone has what the log held.
+    pub fn put_back(&mut self, fate: Fate) -> Result<(), String> {
         let file = self.path.display().to_string();
-        match self.fate() {
+        match fate {
             Fate::Deleted => {
                 tracing::warn!(file, "a file of the store has been deleted, and is written again");
                 if let Err(why) = self.copy_to(&self.path) {
                     tracing::error!(why, "only the current values can be saved again");
                 }
             }
-            fate @ (Fate::Replaced | Fate::Emptied) => {
+            Fate::LogDeleted => {
+                // A new file, since readers of this one keep to the old log, and may yet fold it in.
+                let is_whole = self.fold();
+                if let Err(why) = self.copy_to(&self.path)
+                    && !is_whole
+                {
+                    self.note_change();
+                    return Err(why);
+                }
+                self.drop_log();
+                tracing::warn!(file, "the log of a file of the store has been deleted, and the file is written again");
+            }
+            Fate::Replaced | Fate::Emptied => {
                 tracing::warn!(file, "a file of the store has been replaced");
-                // Our log must not be played back into another file.
-                _ = self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true);
-                let is_ours = self.has_log() && self.log == identity(&self.path.with_extension("db-wal"));
-                let ours = [("db-wal", is_ours), ("db-shm", is_ours), ("db", fate == Fate::Emptied)];
-                for (extension, _) in ours.into_iter().filter(|(_, is_ours)| *is_ours) {
-                    _ = std::fs::remove_file(self.path.with_extension(extension));
+                self.drop_log();
+                if fate == Fate::Emptied {
+                    _ = std::fs::remove_file(&self.path);
                 }
             }
-            Fate::LogDeleted | Fate::InPlace => self.fold_log(),
+            Fate::Edited => tracing::warn!(file, "another program has written to a file of the store"),
+            Fate::InPlace => {}
+        }
+        Ok(())
+    }
+
+    /// Our log must not be played back into another file.
+    fn drop_log(&self) {
+        _ = self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true);
+        for (extension, ours) in LOG_FILES.into_iter().zip(self.log) {
+            let path = self.path.with_extension(extension);
+            if ours.is_some() && ours == identity(&path) {
+                _ = std::fs::remove_file(path);
+            }
         }
     }
 

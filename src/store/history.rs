@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use rusqlite::{Connection, Transaction, TransactionBehavior, params};
+use parking_lot::RwLock;
+use rusqlite::{Connection, params};
 
 use super::clock::{self, Clock, Undone};
 use super::database::{self, Database, Fate};
-use super::housekeeping::{Housekeeping, has_room_for_log};
+use super::housekeeping::{Housekeeping, LOG_PAGES, has_room_for_log};
 use super::values;
 use crate::plant::Recorded;
 use crate::value::Level;
@@ -20,9 +21,11 @@ const SCHEMA: &str = "
     CREATE TABLE samples (series INTEGER, time INTEGER, value, mark INTEGER, PRIMARY KEY (series, time)) WITHOUT ROWID;
     CREATE TABLE watched (until INTEGER); INSERT INTO watched VALUES (0);";
 /// The log stays small, and keeps its room on a disk that fills up.
-const SETTINGS: &str =
-    "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 64; PRAGMA journal_size_limit = 524288;";
+const SETTINGS: &str = "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 524288;";
 const SAMPLES_A_COMMIT: usize = 5_000;
+
+/// A process has one index for each file's log, so a reader would keep that of a dropped log alive for the writer.
+static READERS: RwLock<()> = RwLock::new(());
 
 /// A quality as it is stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,6 +72,8 @@ pub struct History {
     max_bytes: u64,
     /// When this process last wrote.
     written_at: Option<Instant>,
+    /// The file may lack the current values, until they are recorded again.
+    pub has_lost_samples: bool,
 }
 
 impl Mark {
@@ -96,7 +101,15 @@ impl History {
         let path = directory.join(FILE);
         database::check_format(&path)?;
         let housekeeping = Housekeeping::default();
-        Ok(Self { path, database: None, ids: HashMap::new(), housekeeping, max_bytes: 0, written_at: None })
+        Ok(Self {
+            path,
+            database: None,
+            ids: HashMap::new(),
+            housekeeping,
+            max_bytes: 0,
+            written_at: None,
+            has_lost_samples: false,
+        })
     }
 
     pub fn path(&self) -> PathBuf {
@@ -105,8 +118,8 @@ impl History {
 
     /// Whether there is work to do even without samples.
     pub fn needs_care(&self, max_bytes: u64) -> bool {
-        let is_lost = self.database.as_ref().is_some_and(|database| database.fate() != Fate::InPlace);
-        is_lost || (max_bytes != self.max_bytes && self.path.exists())
+        let is_touched = self.database.as_ref().is_some_and(Database::is_touched);
+        is_touched || (max_bytes != self.max_bytes && self.path.exists())
     }
 
     /// Takes out of `samples` what it could add, notes that nothing else has changed until `now`, and keeps within
@@ -114,13 +127,13 @@ impl History {
     pub fn append(&mut self, samples: &mut Vec<Sample>, now: i64, max_bytes: u64) -> Result<(), String> {
         self.max_bytes = max_bytes;
         let mut database = self.connect()?;
-        if !has_room_for_log(&mut database, &self.path, max_bytes) {
+        if !has_room_for_log(&mut database, max_bytes) {
             self.database = Some(database);
             return Err(format!("{} has no room to grow while another program reads it", self.path.display()));
         }
-        let written = self.write(&database.connection, samples, now);
-        database.note_use();
-        if written.is_err() {
+        let written = self.write(&mut database, samples, now);
+        if let Err(error) = &written {
+            database.note_failure(error);
             // Series that were added have been rolled back.
             self.ids.clear();
         }
@@ -132,26 +145,32 @@ impl History {
     }
 
     fn connect(&mut self) -> Result<Database, String> {
-        match self.database.take() {
-            Some(database) if database.fate() == Fate::InPlace => return Ok(database),
-            Some(database) => {
-                // Another file knows nothing of the time since it was made.
-                self.written_at.take_if(|_| database.fate() == Fate::Replaced);
-                database.put_back();
+        if let Some(mut database) = self.database.take() {
+            let fate = database.fate();
+            if fate == Fate::InPlace {
+                return Ok(database);
             }
-            None => {}
+            let _no_readers = READERS.write();
+            database.put_back(fate).inspect_err(|_| self.database = Some(database))?;
+            if matches!(fate, Fate::Replaced | Fate::Edited) {
+                // Another file knows nothing of the time since it was made.
+                (self.written_at, self.has_lost_samples) = (None, true);
+            }
         }
         self.ids.clear();
-        Database::open(&self.path, SETTINGS)?.map_or_else(|| Database::create(&self.path, SCHEMA, SETTINGS), Ok)
+        Database::open(&self.path, SETTINGS)?.map(Ok).unwrap_or_else(|| {
+            self.has_lost_samples |= self.written_at.take().is_some();
+            Database::create(&self.path, SCHEMA, SETTINGS)
+        })
     }
 
-    fn write(&mut self, connection: &Connection, samples: &mut Vec<Sample>, now: i64) -> rusqlite::Result<()> {
+    fn write(&mut self, database: &mut Database, samples: &mut Vec<Sample>, now: i64) -> rusqlite::Result<()> {
         loop {
             // First, so that a file which cannot grow makes room for what comes.
-            let believed = Clock::load(connection)?.believed().min(now);
-            self.housekeeping.run(connection, &self.path, believed, self.max_bytes)?;
+            let believed = Clock::load(&database.connection)?.believed().min(now);
+            self.housekeeping.run(database, believed, self.max_bytes)?;
             let count = samples.len().min(SAMPLES_A_COMMIT);
-            let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
+            let transaction = database.begin()?;
             self.note_time(&transaction, samples, now)?;
             for sample in &samples[..count] {
                 let value = (sample.mark != Mark::Bad)
@@ -160,15 +179,12 @@ impl History {
                 transaction.prepare_cached("REPLACE INTO samples VALUES (?, ?, ?, ?)")?.execute(row)?;
             }
             transaction.commit()?;
+            database.note_commit(LOG_PAGES);
             self.written_at = Some(Instant::now());
             samples.drain(..count);
             if samples.is_empty() {
-                return self.housekeeping.run(
-                    connection,
-                    &self.path,
-                    Clock::load(connection)?.believed(),
-                    self.max_bytes,
-                );
+                let believed = Clock::load(&database.connection)?.believed();
+                return self.housekeeping.run(database, believed, self.max_bytes);
             }
         }
     }
@@ -215,6 +231,7 @@ impl History {
     /// Reads through a connection of its own, a page of samples at a time, so that writing goes on meanwhile.
     pub fn read(path: &Path, series: &Recorded, query: Query, mut take: impl FnMut(Point)) -> Result<(), String> {
         const PAGE: u32 = 10_000;
+        let _reading = READERS.read();
         let Some(connection) = database::read(path, false)? else { return Ok(()) };
         let (order, step) = if query.to < query.from { ("DESC", -1) } else { ("ASC", 1) };
         let select = format!(

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, Transaction, TransactionBehavior, params};
+use rusqlite::{Connection, params};
 
 use super::database::{self, Database, Fate};
 use super::{Directory, LockError, backups, values};
@@ -15,6 +15,8 @@ const SCHEMA: &str = "
     CREATE TABLE addresses (id INTEGER PRIMARY KEY, name TEXT NOT NULL, type TEXT NOT NULL, address TEXT NOT NULL, count INTEGER NOT NULL);";
 /// A commit is on disk when it returns, also in a file that has no log yet.
 const SETTINGS: &str = "PRAGMA synchronous = EXTRA";
+/// A longer log is folded without waiting for the next flush.
+const LOG_PAGES: i64 = 1_000;
 
 pub struct Keeper {
     directory: Directory,
@@ -181,8 +183,11 @@ impl Keeper {
     pub fn save<'v>(&mut self, value_of: impl Fn(&Leaf) -> Option<&'v [u64]>) -> Result<(), String> {
         let result = self.back_up_if_cold().and_then(|()| {
             let mut database = self.connect()?;
-            let written = self.write(&database.connection, value_of);
-            database.note_use();
+            let written = self.write(&database, value_of);
+            match &written {
+                Ok(()) => database.note_commit(LOG_PAGES),
+                Err(error) => database.note_failure(error),
+            }
             self.database = Some(database).filter(|_| !written.as_ref().is_err_and(Database::is_spent));
             written.map_err(|error| database::explain("write", &self.path(), &error))
         });
@@ -198,18 +203,21 @@ impl Keeper {
 
     fn connect(&mut self) -> Result<Database, String> {
         self.directory.lock().map_err(|(LockError::Taken(why) | LockError::Unavailable(why))| why)?;
-        if let Some(database) = self.database.take() {
+        if let Some(mut database) = self.database.take() {
             let fate = database.fate();
             if fate == Fate::InPlace {
                 return Ok(database);
             }
-            database.put_back();
-            self.is_ours = fate != Fate::Replaced;
+            database.put_back(fate).inspect_err(|_| self.database = Some(database))?;
+            self.is_ours = !matches!(fate, Fate::Replaced | Fate::Edited);
             self.forget_what_is_saved();
         }
         let path = self.path();
         if !self.is_ours && path.exists() {
-            return Err(format!("{} has been put there since the start; restart to use what it holds", path.display()));
+            return Err(format!(
+                "{} has been replaced or changed since the start; restart to use what it holds",
+                path.display()
+            ));
         }
         Database::open(&path, SETTINGS)?.map(Ok).unwrap_or_else(|| {
             self.is_ours = true;
@@ -225,7 +233,7 @@ impl Keeper {
 
     fn write<'v>(
         &mut self,
-        connection: &Connection,
+        database: &Database,
         value_of: impl Fn(&Leaf) -> Option<&'v [u64]>,
     ) -> rusqlite::Result<()> {
         let is_news = |(index, kept): (usize, &Kept)| {
@@ -235,7 +243,7 @@ impl Keeper {
         if changed.is_empty() && self.saved_addresses == self.addresses.len() && !self.is_untried && !self.is_cold {
             return Ok(());
         }
-        let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
+        let transaction = database.begin()?;
         if self.is_untried {
             transaction.pragma_update(None, "user_version", database::FORMAT)?;
         }

@@ -7,6 +7,7 @@ mod history;
 mod housekeeping;
 mod keeper;
 mod read_only;
+mod stamp;
 mod thinning;
 mod values;
 

@@ -7,7 +7,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -44,6 +44,33 @@ def troubles(gateway):
 
 def history(gateway, name="kept"):
     return [point["value"] for point in gateway.get(f"/api/v1/history/{name}")["points"]]
+
+
+@contextmanager
+def paused(gateway):
+    gateway.process.send_signal(signal.SIGSTOP)
+    os.waitpid(gateway.process.pid, os.WUNTRACED)
+    yield
+    gateway.process.send_signal(signal.SIGCONT)
+
+
+def back_up(gateway, file):
+    with connect(gateway, file) as store:
+        store.execute("VACUUM INTO ?", [str(state(gateway) / "copy")])
+
+
+def put_in_place(gateway, file, how):
+    copy, path = state(gateway) / "copy", state(gateway) / file
+    if how == "restored":
+        with closing(sqlite3.connect(copy)) as source, connect(gateway, file) as store:
+            return source.backup(store)
+    with paused(gateway):
+        {"moved": os.rename, "copied": shutil.copyfile, "emptied": lambda _, to: os.truncate(to, 0)}[how](copy, path)
+
+
+def is_sound(gateway, file):
+    with connect(gateway, file) as store:
+        return store.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
 
 
 def limit_files(gateway, size):
@@ -123,10 +150,8 @@ def test_what_is_deleted_is_written_again(run, victim):
     assert history(gateway) == [1, 9]
     certificate = state(gateway) / "pki/own/cert.der"
     issued = wait_for(lambda: certificate.exists() and certificate.read_bytes())
-    gateway.process.send_signal(signal.SIGSTOP)
-    os.waitpid(gateway.process.pid, os.WUNTRACED)
-    shutil.rmtree(state(gateway)) if victim == "." else (state(gateway) / victim).unlink()
-    gateway.process.send_signal(signal.SIGCONT)
+    with paused(gateway):
+        shutil.rmtree(state(gateway)) if victim == "." else (state(gateway) / victim).unlink()
     gateway.set("another", 7)
     wait_for(lambda: (state(gateway) / "history.db").exists() and certificate.exists())
     gateway.stop(signal.SIGKILL)
@@ -135,22 +160,66 @@ def test_what_is_deleted_is_written_again(run, victim):
     assert (gateway.value("other"), certificate.read_bytes()) == (8, issued)
 
 
-@pytest.mark.parametrize("how", ["moved", "copied"])
-def test_a_store_that_is_put_in_place_meanwhile_is_not_written_over(run, how):
-    gateway = run(CONFIG if how == "copied" else CONFIG.replace("100ms", "1m"))
+@pytest.mark.parametrize("victims", [["wal"], ["shm"], ["wal", "shm"]])
+def test_a_log_that_is_deleted_under_a_reader_is_written_again(run, victims):
+    gateway = run(CONFIG)
     gateway.set("kept", 2)
-    with connect(gateway) as store:
-        store.execute("VACUUM INTO ?", [str(state(gateway) / "copy")])
+    with connect(gateway) as reader:
+        reader.execute("BEGIN").execute("SELECT * FROM retained").fetchall()
+        gateway.set("kept", 3)
+        with paused(gateway):
+            for victim in victims:
+                (state(gateway) / f"state.db-{victim}").unlink()
+        gateway.set("other", 4)
+    gateway.set("other", 5)
+    gateway.stop(signal.SIGKILL)
+    assert (gateway.start().value("kept"), gateway.value("other")) == (3, 5)
+
+
+@pytest.mark.parametrize("log", ["empty", "filled"])
+@pytest.mark.parametrize("how", ["moved", "copied", "restored"])
+def test_a_store_that_is_put_in_place_meanwhile_is_not_written_over(run, how, log):
+    gateway = run(CONFIG if log == "empty" else CONFIG.replace("100ms", "1h"))
+    gateway.set("kept", 2)
+    back_up(gateway, "state.db")
     gateway.set("kept", 3)
-    if how == "copied":
-        wait_for(lambda: (state(gateway) / "state.db-wal").stat().st_size == 0)
-        gateway.scans(5)
-    (shutil.copyfile if how == "copied" else os.rename)(state(gateway) / "copy", state(gateway) / "state.db")
-    wait_for(lambda: how == "moved" or troubles(gateway))
-    assert gateway.put("kept", 4) == 507
+    gateway.set("other", 3)
+    wait_for(lambda: ((state(gateway) / "state.db-wal").stat().st_size == 0) == (log == "empty"))
+    # A reload waits for the folding that may still be going on.
+    gateway.post("reload")
+    put_in_place(gateway, "state.db", how)
+    assert (gateway.put("kept", 4), gateway.put("kept", 4), gateway.put("plain", 4)) == (507, 507, 200)
     assert "restart" in troubles(gateway)["state"]
     gateway.stop()
-    assert gateway.start().value("kept") == 2
+    assert (gateway.start().value("kept"), gateway.value("other"), is_sound(gateway, "state.db")) == (2, 0, True)
+
+
+@pytest.mark.parametrize("mode", ["PASSIVE", "TRUNCATE"])
+def test_another_program_may_fold_the_log(run, mode):
+    gateway = run(CONFIG.replace("100ms", "1h"))
+    for value in (2, 3, 4):
+        with connect(gateway) as other:
+            gateway.set("kept", value)
+            other.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
+    gateway.set("other", 5)
+    gateway.stop(signal.SIGKILL)
+    assert (gateway.start().value("kept"), gateway.value("other")) == (4, 5)
+
+
+@pytest.mark.parametrize("logic", ["running", "stopped"])
+@pytest.mark.parametrize("how", ["moved", "copied", "restored", "emptied"])
+def test_a_history_that_is_put_in_place_goes_on_from_the_current_values(run, how, logic):
+    gateway = run(CONFIG)
+    assert history(gateway) == [1]
+    back_up(gateway, "history.db")
+    gateway.set("kept", 2)
+    gateway.set("kept", 3)
+    if logic == "stopped":
+        gateway.post("stop")
+    assert history(gateway) == [1, 2, 3]
+    put_in_place(gateway, "history.db", how)
+    wait_for(lambda: history(gateway) == ([3] if how == "emptied" else [1, None, 3]))
+    assert (gateway.stop(), is_sound(gateway, "history.db")) == (0, True)
 
 
 def test_a_cold_start_that_cannot_make_its_backup_is_refused(run):
