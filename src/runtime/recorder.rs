@@ -134,10 +134,12 @@ impl Handle {
     /// Unless `at_once`, samples gather until `state.flush` has passed.
     pub(super) fn save_history(&self, at_once: bool) {
         let archive = if at_once { Some(self.shared.archive.lock()) } else { self.shared.archive.try_lock() };
-        let (plant, Some(mut archive), now) = (self.plant(), archive, wall_clock()) else { return };
+        let (plant, Some(mut archive)) = (self.plant(), archive) else { return };
         let Some(Archive { history, queue, waiting, written_at }) = &mut *archive else { return };
         let room = limits::WAITING_SAMPLES - waiting.len();
         waiting.extend(queue.try_iter().take(room));
+        // After the samples, so that none is from after a leap of the clock that `now` is from before.
+        let now = wall_clock();
         let gap = if waiting.is_empty() { QUIET_GAP } else { plant.state.flush.0 };
         let is_due = at_once || (now - *written_at).abs() >= gap || waiting.len() >= limits::WAITING_SAMPLES / 2;
         let is_idle = waiting.is_empty() && plant.recorded.is_empty();

@@ -25,13 +25,6 @@ struct Doubt {
     lasted: i64,
 }
 
-/// A leap has been undone: its samples are `lead` ahead, and none belongs before `from`.
-#[derive(Debug, PartialEq)]
-pub struct Undone {
-    pub lead: i64,
-    pub from: i64,
-}
-
 impl Clock {
     /// The table is there only once a clock has been doubted.
     pub fn load(connection: &Connection) -> rusqlite::Result<Self> {
@@ -56,35 +49,25 @@ impl Clock {
         connection.execute("INSERT INTO doubt VALUES (?, ?)", params![from, lasted]).map(drop)
     }
 
-    /// Takes the time after `elapsed` of running.
-    pub fn look(&mut self, now: i64, elapsed: i64) -> Option<Undone> {
+    /// Takes the time after `elapsed` of running, and says how far the clock has been set ahead, or else back.
+    pub fn look(&mut self, now: i64, elapsed: i64) -> i64 {
         let is_new = self.seen == 0;
         let expected = std::mem::replace(&mut self.seen, now).saturating_add(elapsed);
-        let step = now.saturating_sub(expected);
-        let undone = self
-            .doubt
-            .filter(|doubt| step < -STEP && now >= doubt.from.saturating_sub(STEP))
-            .map(|doubt| Undone { lead: step.saturating_neg(), from: doubt.from.min(now) });
+        let step = if is_new { 0 } else { now.saturating_sub(expected) };
         self.doubt = match self.doubt {
             // Each leap has to prove itself anew.
-            _ if step > STEP && !is_new => {
+            _ if step > STEP => {
                 let believed = self.doubt.map_or(expected, |doubt| doubt.believed().saturating_add(elapsed));
                 Some(Doubt { from: believed, lasted: 0 })
             }
             doubt => doubt.map(|doubt| Doubt { lasted: doubt.lasted.saturating_add(elapsed), ..doubt }),
         }
         .filter(|doubt| doubt.lasted < PROOF && now.saturating_sub(doubt.believed()) > STEP);
-        undone
+        step
     }
 
-    /// Takes the time of a new process's first sample. How long the gateway was down is not known.
-    pub fn resume(&mut self, now: i64) -> Option<Undone> {
-        let leap = self.seen.saturating_sub(self.believed());
-        let before = now.saturating_sub(SECOND / 100);
-        self.look(now, 0).map(|Undone { lead, from }| Undone {
-            lead: leap.max(lead.saturating_add(now - before)),
-            from: from.min(before),
-        })
+    pub fn is_doubted(self) -> bool {
+        self.doubt.is_some()
     }
 
     pub fn believed(self) -> i64 {
@@ -108,9 +91,9 @@ mod tests {
     #[test]
     fn a_leap_that_is_undone_is_never_believed() {
         let mut clock = Clock { seen: START, doubt: None };
-        assert_eq!(clock.look(START + 30 * DAY + SECOND, SECOND), None);
+        assert_eq!(clock.look(START + 30 * DAY + SECOND, SECOND), 30 * DAY);
         assert_eq!(clock.believed(), START + SECOND);
-        assert_eq!(clock.look(START + 3 * SECOND, 2 * SECOND), Some(Undone { lead: 30 * DAY, from: START + SECOND }));
+        assert_eq!(clock.look(START + 3 * SECOND, 2 * SECOND), -30 * DAY);
         assert_eq!(clock, Clock { seen: START + 3 * SECOND, doubt: None });
     }
 
@@ -125,9 +108,9 @@ mod tests {
     }
 
     #[test]
-    fn a_step_back_from_a_believed_time_moves_no_sample() {
+    fn a_step_back_is_believed_at_once() {
         let mut clock = Clock { seen: START, doubt: None };
-        assert_eq!(clock.look(START - 30 * DAY, SECOND), None);
+        clock.look(START - 30 * DAY, SECOND);
         assert_eq!(clock.believed(), START - 30 * DAY);
     }
 }

@@ -8,12 +8,13 @@ use std::time::Instant;
 use parking_lot::RwLock;
 use rusqlite::{Connection, params};
 
-use super::clock::{self, Clock, Undone};
+use super::clock::{Clock, STEP};
 use super::database::{self, Database, Fate};
 use super::housekeeping::{Housekeeping, LOG_PAGES, has_room_for_log};
+use super::leaps::{Leap, Leaps};
 use super::values;
 use crate::plant::Recorded;
-use crate::value::Level;
+use crate::value::{Level, MILLISECOND};
 
 const FILE: &str = "history.db";
 const SCHEMA: &str = "
@@ -126,12 +127,13 @@ impl History {
     /// `max_bytes`.
     pub fn append(&mut self, samples: &mut Vec<Sample>, now: i64, max_bytes: u64) -> Result<(), String> {
         self.max_bytes = max_bytes;
+        let at = Instant::now();
         let mut database = self.connect()?;
         if !has_room_for_log(&mut database, max_bytes) {
             self.database = Some(database);
             return Err(format!("{} has no room to grow while another program reads it", self.path.display()));
         }
-        let written = self.write(&mut database, samples, now);
+        let written = self.write(&mut database, samples, (now, at));
         if let Err(error) = &written {
             database.note_failure(error);
             // Series that were added have been rolled back.
@@ -164,14 +166,38 @@ impl History {
         })
     }
 
-    fn write(&mut self, database: &mut Database, samples: &mut Vec<Sample>, now: i64) -> rusqlite::Result<()> {
+    /// `now` is by both clocks.
+    fn write(
+        &mut self,
+        database: &mut Database,
+        samples: &mut Vec<Sample>,
+        now: (i64, Instant),
+    ) -> rusqlite::Result<()> {
+        let mut clock = Clock::load(&database.connection)?;
+        // A time that could not be noted is not yet believed.
+        let (before, added) = (clock.believed().min(now.0), self.add(database, &mut clock, samples, now));
+        let believed = match &added {
+            Ok(()) => clock.believed(),
+            Err(error) => {
+                database.note_failure(error);
+                before
+            }
+        };
+        // Also after a failure, so that a file which cannot grow has room the next time.
+        added.and(self.housekeeping.run(database, believed, self.max_bytes))
+    }
+
+    fn add(
+        &mut self,
+        database: &mut Database,
+        clock: &mut Clock,
+        samples: &mut Vec<Sample>,
+        now: (i64, Instant),
+    ) -> rusqlite::Result<()> {
+        let mut transaction = database.begin()?;
+        self.note_time(&transaction, clock, samples, now)?;
         loop {
-            // First, so that a file which cannot grow makes room for what comes.
-            let believed = Clock::load(&database.connection)?.believed().min(now);
-            self.housekeeping.run(database, believed, self.max_bytes)?;
             let count = samples.len().min(SAMPLES_A_COMMIT);
-            let transaction = database.begin()?;
-            self.note_time(&transaction, samples, now)?;
             for sample in &samples[..count] {
                 let value = (sample.mark != Mark::Bad)
                     .then(|| values::encode(&sample.series.ty, sample.text.as_deref().unwrap_or(&[sample.word])));
@@ -180,40 +206,48 @@ impl History {
             }
             transaction.commit()?;
             database.note_commit(LOG_PAGES);
-            self.written_at = Some(Instant::now());
+            self.written_at = Some(now.1);
             samples.drain(..count);
             if samples.is_empty() {
-                let believed = Clock::load(&database.connection)?.believed();
-                return self.housekeeping.run(database, believed, self.max_bytes);
+                return Ok(());
             }
+            transaction = database.begin()?;
         }
     }
 
-    fn note_time(&self, connection: &Connection, samples: &mut [Sample], now: i64) -> rusqlite::Result<()> {
-        if self.written_at.is_none() {
-            // While the gateway was down, nothing was known.
+    fn note_time(
+        &self,
+        connection: &Connection,
+        clock: &mut Clock,
+        samples: &mut [Sample],
+        (now, at): (i64, Instant),
+    ) -> rusqlite::Result<()> {
+        let mut leaps = if clock.is_doubted() { Leaps::load(connection)? } else { Leaps::default() };
+        let (time, step) = if let Some(written_at) = self.written_at {
+            (now, clock.look(now, at.duration_since(written_at).as_nanos() as i64))
+        } else {
+            // While the gateway was down, nothing was known, not even for how long.
             let gap = "INSERT OR IGNORE INTO samples SELECT id, until + 1000, NULL, 2 FROM series, watched
                 WHERE (SELECT mark FROM samples WHERE series = id ORDER BY time DESC LIMIT 1) <> 2";
             connection.execute(gap, [])?;
-        }
-        let mut clock = Clock::load(connection)?;
-        let undone = match self.written_at {
-            Some(at) => clock.look(now, at.elapsed().as_nanos() as i64),
-            None => {
-                let first = samples.iter().map(|sample| sample.time).fold(now, i64::min).max(now - clock::STEP);
-                let undone = clock.resume(first);
-                clock.look(now, now - first);
-                undone
-            }
+            let first = samples.iter().map(|sample| sample.time).fold(now, i64::min).max(now.saturating_sub(STEP));
+            let step = clock.look(first, 0);
+            clock.look(now, now - first);
+            (first, step)
         };
-        if let Some(Undone { lead, from }) = undone {
+        let back = step.saturating_neg();
+        if step > STEP {
+            leaps.note(connection, Leap { from: time.saturating_sub(step), size: step })?;
+        } else if let Some(leap) = (back > STEP).then(|| leaps.undo(back)).flatten() {
             // What was recorded under the wrong time happened all the same, and belongs before what comes now.
-            let (lead, from, future) =
-                (lead / 1_000 * 1_000, from / 1_000 * 1_000, now.saturating_add(clock::STEP / 2));
-            let shift = "UPDATE OR REPLACE samples SET time = max(time - ?, ?) WHERE series IN (SELECT id FROM series) AND time > ?";
-            connection.execute(shift, [lead, from, future])?;
-            samples.iter_mut().filter(|sample| sample.time > future).for_each(|sample| sample.time -= lead);
+            let lead =
+                if self.written_at.is_some() { back } else { leap.size.max(back.saturating_add(10 * MILLISECOND)) };
+            leap.move_samples_back(connection, lead)?;
+            for sample in samples.iter_mut().filter(|sample| sample.time > now.saturating_add(STEP / 2)) {
+                sample.time -= lead / 1_000 * 1_000;
+            }
         }
+        if clock.is_doubted() { leaps } else { Leaps::default() }.save(connection)?;
         clock.save(connection)
     }
 

@@ -6,6 +6,7 @@ mod database;
 mod history;
 mod housekeeping;
 mod keeper;
+mod leaps;
 mod read_only;
 mod stamp;
 mod thinning;

@@ -305,7 +305,12 @@ def shift_history(gateway, days):
     """To the gateway, this is its clock going the other way."""
     with connect(gateway, "history.db") as file:
         tables = {name for (name,) in file.execute("SELECT name FROM sqlite_master")}
-        for table, column in [("samples", "time"), ("watched", "until"), ("doubt", "leapt_from")]:
+        for table, column in [
+            ("samples", "time"),
+            ("watched", "until"),
+            ("doubt", "leapt_from"),
+            ("leaps", "leapt_from"),
+        ]:
             if table in tables:
                 file.execute(f"UPDATE {table} SET {column} = {column} + ?", [days * 86400 * 10**9])
 
