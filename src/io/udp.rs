@@ -60,6 +60,7 @@ impl RealWorld {
         let socket = std::net::UdpSocket::bind(address)?;
         socket.set_nonblocking(true)?;
         socket.set_broadcast(true)?;
+        pipe.lock().local_port = Some(socket.local_addr()?.port());
         let held = Held::new(Some(UdpSocket::from_std(socket)?).into());
         pipe.lock().status = Status::Open;
         self.udp.push((pipe.clone(), held.clone()));

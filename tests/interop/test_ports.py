@@ -231,3 +231,42 @@ def test_a_port_that_is_taken_at_a_hot_start_is_opened_once_it_is_free(run):
         gateway.scans(2)
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         wait_for(lambda: sender.sendto(b"hi", (gateway.host, 5000)) and gateway.value("udp.heard") == "hi")
+
+
+GREETS = """
+PROGRAM greeter
+VAR_INPUT peer : UINT; END_VAR
+VAR opener : LAN_UDP_CREATE_SOCKET; tx : LAN_UDP_SENDTO_STR; opened, odd : BOOL; text : STRING := 'hi'; END_VAR
+IF NOT opened THEN opener(ENABLE := TRUE, PORT := 0); opened := opener.CONFIRM; END_IF;
+odd := NOT odd;
+tx(ENABLE := odd, SOCKET_ID := opener.SOCKET_ID, PEER_ADDR := 16#7F000001, PEER_PORT := peer, TXDATA := text);
+END_PROGRAM
+"""
+
+
+def test_a_port_that_the_system_chose_is_kept_by_a_hot_start_if_it_is_free(run):
+    config = "variables: {peer: {type: UINT, writable: true}}\nblocks: {udp: {type: greeter, inputs: {peer: peer}}}"
+    gateway = run(config, files={"blocks/code.st": GREETS})
+
+    def source():
+        # A new peer each time, which has heard nothing from before the stop.
+        peer = sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        peer.bind(("127.0.0.1", 0))
+        peer.settimeout(PATIENCE)
+        gateway.set("peer", peer.getsockname()[1])
+        return peer.recvfrom(10)[1]
+
+    def takes_port():
+        with contextlib.suppress(OSError):
+            return other.bind(first) is None
+
+    with contextlib.ExitStack() as sockets, socket.socket(type=socket.SOCK_DGRAM) as other:
+        first = source()
+        for _ in range(2):
+            gateway.post("stop")
+            gateway.post("start")
+            assert source() == first
+        gateway.post("stop")
+        wait_for(takes_port)
+        gateway.post("start")
+        assert source() != first

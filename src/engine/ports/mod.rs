@@ -61,6 +61,8 @@ struct Socket {
     address: SocketAddress,
     /// A stop closed it while it was working.
     is_suspended: bool,
+    /// What the system chose for UDP port 0, and peers may know.
+    chosen_port: Option<u16>,
 }
 
 enum SocketAddress {
@@ -140,7 +142,15 @@ impl Ports {
         }
         let mut ids = (self.last_id + 1..=0x7FFF).chain(1..);
         self.last_id = ids.find(|id| self.sockets.iter().all(|socket| socket.id != *id)).unwrap_or(1);
-        self.sockets.push(Socket { id: self.last_id, is_udp, owner, end, address, is_suspended: false });
+        self.sockets.push(Socket {
+            id: self.last_id,
+            is_udp,
+            owner,
+            end,
+            address,
+            is_suspended: false,
+            chosen_port: None,
+        });
         Ok(self.last_id)
     }
 
@@ -187,6 +197,9 @@ impl Ports {
     pub fn suspend(&mut self) {
         for socket in &mut self.sockets {
             socket.is_suspended |= matches!(socket.end.0.lock().status, Status::Opening | Status::Open);
+            if matches!(socket.address, SocketAddress::Udp(_, 0)) {
+                socket.chosen_port = socket.end.0.lock().local_port.or(socket.chosen_port);
+            }
             socket.end = End::ended();
         }
         self.serial.values_mut().for_each(|port| port.end = End::ended());
@@ -215,12 +228,15 @@ impl Ports {
             return;
         }
         for socket in self.sockets.iter_mut().filter(|socket| socket.is_suspended) {
-            let endpoint = match &socket.address {
-                SocketAddress::Tcp(host, port) => Endpoint::Tcp(host, *port),
-                SocketAddress::Udp(host, port) => Endpoint::Udp(*host, *port),
-            };
             let end = End::new(limits::PORT_QUEUE_BYTES);
-            if self.world.open(endpoint, &end.0) {
+            let is_open = match &socket.address {
+                SocketAddress::Tcp(host, port) => self.world.open(Endpoint::Tcp(host, *port), &end.0),
+                SocketAddress::Udp(host, port) => {
+                    let mut ports = socket.chosen_port.into_iter().chain([*port]);
+                    ports.any(|port| self.world.open(Endpoint::Udp(*host, port), &end.0))
+                }
+            };
+            if is_open {
                 (socket.end, socket.is_suspended) = (end, false);
             } else {
                 self.reopen_at = Some(now.plus(Time(crate::value::SECOND)));

@@ -38,6 +38,8 @@ pub struct Queues {
     pub modem: Option<[bool; 4]>,
     /// RTS and DTR, to be set.
     pub signals: [Option<bool>; 2],
+    /// The port that a UDP socket has been given.
+    pub local_port: Option<u16>,
     pub waker: Option<Waker>,
 }
 
