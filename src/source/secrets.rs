@@ -94,7 +94,10 @@ fn is_of_key(c: char) -> bool {
 }
 
 fn key_before(text: &str) -> &str {
-    text.trim_end_matches(['"', '\'', ' ']).rsplit(|c: char| !is_of_key(c)).next().unwrap_or_default()
+    text.trim_end_matches(|c: char| c.is_whitespace() || ['"', '\''].contains(&c))
+        .rsplit(|c: char| !is_of_key(c))
+        .next()
+        .unwrap_or_default()
 }
 
 fn is_like_password(key: &str) -> bool {
@@ -110,10 +113,15 @@ fn is_secret_key(key: &str) -> bool {
 
 /// Among the users any value may be a secret, even under a misspelt key.
 fn secret_start(line: &str, in_users: bool) -> Option<usize> {
-    line.match_indices([':', '=', ' ', ';']).find_map(|(at, separator)| {
-        let (key, value) = (key_before(&line[..at]), line[at + 1..].trim_start());
+    let is_separator = |c: char| c.is_whitespace() || [':', '=', ';'].contains(&c);
+    line.match_indices(is_separator).find_map(|(at, separator)| {
+        let (before, start) = (&line[..at], at + separator.len());
+        if separator.trim().is_empty() && before.ends_with(char::is_whitespace) {
+            return None;
+        }
+        let (key, value) = (key_before(before), line[start..].trim_start());
         let is_secret = match separator {
-            " " | ";" => {
+            _ if ![":", "="].contains(&separator) => {
                 (is_like_password(key) || ["token", "pass"].contains(&key))
                     && !value.is_empty()
                     && !value.starts_with([':', '='])
@@ -124,7 +132,7 @@ fn secret_start(line: &str, in_users: bool) -> Option<usize> {
             // A variable or a block may have such a name.
             _ => is_secret_key(key) && !(value.starts_with('{') && value.contains("type")),
         };
-        is_secret.then_some(at + 1)
+        is_secret.then_some(start)
     })
 }
 
@@ -139,9 +147,10 @@ fn secret_anchors(text: &str) -> Vec<String> {
     const MOST: usize = 100;
     let alias = |line: &str| {
         let name = line[secret_start(line, false)?..].trim_start().strip_prefix('*')?;
-        Some(format!("&{} ", name.split([' ', ',', '}']).next()?))
+        let name = name.split([' ', '\t', ',', '}']).next()?;
+        Some([format!("&{name} "), format!("&{name}\t")])
     };
-    text.lines().filter(|line| line.contains('*')).filter_map(alias).take(MOST).collect()
+    text.lines().filter(|line| line.contains('*')).filter_map(alias).take(MOST).flatten().collect()
 }
 
 /// Hides the `user:password` before the `@` of an address.
