@@ -77,13 +77,13 @@ pub fn run(arguments: Arguments) -> Outcome {
 }
 
 async fn bind(
-    server: &str,
+    server: &'static str,
     listen: Option<&Listen>,
     default_host: &str,
 ) -> Result<Option<(TcpListener, SocketAddr)>, Failure> {
     let Some(listen) = listen else { return Ok(None) };
     let host = listen.host.as_deref().unwrap_or(default_host.trim_matches(['[', ']']));
-    let listener = listener::bind(server, host, listen.port).await?;
+    let listener = listener::bind(server, host, listen.port).await.map_err(|error| error.to_string())?;
     let address = listener.local_addr()?;
     Ok(Some((listener, address)))
 }

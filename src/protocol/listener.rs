@@ -51,9 +51,25 @@ impl Connection {
     }
 }
 
-/// Binds with the options that accepted sockets inherit. The error names the port.
-pub async fn bind(server: &str, host: &str, port: u16) -> Result<TcpListener, String> {
-    let cannot = |error: std::io::Error| format!("the {server} server cannot listen on {host} port {port}: {error}");
+#[derive(Debug, thiserror::Error)]
+#[error("the {server} server cannot listen on {host} port {port}: {cause}")]
+pub struct BindError {
+    server: &'static str,
+    host: String,
+    port: u16,
+    cause: std::io::Error,
+}
+
+impl BindError {
+    /// Of the process or of the system. `ErrorKind` has no name for either.
+    pub fn is_out_of_descriptors(&self) -> bool {
+        matches!(self.cause.raw_os_error(), Some(libc::EMFILE | libc::ENFILE))
+    }
+}
+
+/// Binds with the options that accepted sockets inherit.
+pub async fn bind(server: &'static str, host: &str, port: u16) -> Result<TcpListener, BindError> {
+    let cannot = |cause| BindError { server, host: host.to_owned(), port, cause };
     let listener = TcpListener::bind((host, port)).await.map_err(cannot)?;
     let socket = socket2::SockRef::from(&listener);
     socket.set_tcp_nodelay(true).map_err(cannot)?;

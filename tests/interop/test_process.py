@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import resource
 import signal
 import socket
 import subprocess
@@ -77,6 +78,25 @@ async def test_a_panic_in_a_clients_work_costs_no_more_than_its_connection(run, 
     await asyncio.to_thread(wait_for, lambda: gateway.logged("panicked"))
     assert (gateway.metric("gateway_panics_total"), await use()) == (1, 1)
     assert gateway.stop() == 0
+
+
+async def test_the_opcua_server_waits_for_a_free_descriptor_to_start(run, failpoints):
+    gateway = await asyncio.to_thread(run, PLAIN, env={"GATEWAY_FAILPOINTS": failpoints})
+    limits = resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE)
+    client, changes = gateway.opcua(), Changes()
+    await client.connect()
+    endpoints = len(await client.get_endpoints())
+    subscription = await client.create_subscription(20, changes)
+    await subscription.subscribe_data_change(client.get_node("ns=2;s=system.scans"))
+    # The first start cannot be held up, but a panic makes the server start again.
+    resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, (0, limits[1]))
+    (failpoints / "opcua-sampling").touch()
+    await asyncio.to_thread(wait_for, lambda: gateway.logged("OPC UA", "tried again"))
+    client.disconnect_socket()
+    resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, limits)
+    async with gateway.opcua() as client:
+        assert await client.get_node("ns=2;s=x").read_value() == 1
+        assert [bool(each.ServerCertificate) for each in await client.get_endpoints()] == [True] * endpoints
 
 
 @pytest.mark.parametrize("part", ["scan", "driver"])

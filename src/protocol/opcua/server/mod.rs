@@ -190,15 +190,16 @@ async fn serve_once(
         tree: Default::default(),
     };
     let port = config.advertise.map(|advertised| advertised.port).filter(|port| *port != 0).unwrap_or(address.port());
-    let (server, control) = build(identity, keys, port, endpoints, nodes)?;
     // Clients of the other servers may have taken every descriptor by now, which must not end the process.
     let inner = loop {
         match crate::protocol::listener::bind("OPC UA", &Ipv4Addr::LOCALHOST.to_string(), 0).await {
-            Err(why) if why.contains("Too many open files") => tracing::warn!(why, "it is tried again"),
-            bound => break bound?,
+            Err(why) if why.is_out_of_descriptors() => tracing::warn!(%why, "it is tried again"),
+            bound => break bound.map_err(|error| error.to_string())?,
         }
         tokio::time::sleep(std::time::Duration::from_secs(1)).await;
     };
+    // Only now, since it needs a descriptor to read its certificate.
+    let (server, control) = build(identity, keys, port, endpoints, nodes)?;
     let (inner_address, subscriptions) =
         (inner.local_addr().map_err(|error| error.to_string())?, server.subscriptions());
     let doorway = async {
