@@ -1,9 +1,12 @@
 """Reloads and forces."""
 
 import asyncio
+import os
 import signal
 import threading
+from pathlib import Path
 
+import pytest
 from asyncua import ua
 from harness import Changes, number, registers, wait_for
 
@@ -198,3 +201,30 @@ def test_a_bad_variable_that_loses_its_wire_takes_its_init(run):
     assert gateway.quality("x") == "bad"
     reload(gateway, "variables: {x: {type: INT, init: 7, writable: true}}")
     assert (gateway.value("x"), gateway.quality("x")) == (7, "good")
+
+
+def cpu_seconds(gateway):
+    fields = Path(f"/proc/{gateway.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+@pytest.mark.parametrize("shift", [0, 30_000], ids=["kept", "moved"])
+def test_the_work_of_a_reload_grows_no_faster_than_the_outputs(run, scripted, shift):
+    device = scripted()
+
+    def config(count, first):
+        tags = ", ".join(f"o{n}: {{at: 'hr:{first + n}', type: INT, from: x, safe: 0}}" for n in range(count))
+        plant = "cycle: 1h\nopcua: false\nmodbus: false\nvariables: {x: {type: INT}}\ndevices:\n"
+        return plant + device.config(tags, poll="1h")
+
+    def cost(count):
+        gateway = run(config(count, 0))
+        before = cpu_seconds(gateway)
+        gateway.reload(config(count, shift))
+        used = cpu_seconds(gateway) - before
+        gateway.stop(signal.SIGKILL)
+        return used
+
+    # Ten times the outputs take a hundred times the work if each is compared with each.
+    small, large = cost(2_000), cost(20_000)
+    assert large < 30 * max(small, 0.05)
