@@ -6,7 +6,6 @@ import signal
 import threading
 from pathlib import Path
 
-import pytest
 from asyncua import ua
 from harness import Changes, number, registers, wait_for
 
@@ -208,8 +207,7 @@ def cpu_seconds(gateway):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-@pytest.mark.parametrize("shift", [0, 30_000], ids=["kept", "moved"])
-def test_the_work_of_a_reload_grows_no_faster_than_the_outputs(run, scripted, shift):
+def test_the_work_of_a_reload_grows_no_faster_than_the_outputs(run, scripted):
     device = scripted()
 
     def config(count, first):
@@ -220,7 +218,7 @@ def test_the_work_of_a_reload_grows_no_faster_than_the_outputs(run, scripted, sh
     def cost(count):
         gateway = run(config(count, 0))
         before = cpu_seconds(gateway)
-        gateway.reload(config(count, shift))
+        gateway.reload(config(count, count // 2))
         used = cpu_seconds(gateway) - before
         gateway.stop(signal.SIGKILL)
         return used

@@ -559,3 +559,30 @@ fn law_4_no_old_command_is_replayed() {
         Ok(())
     });
 }
+
+#[test]
+fn the_work_of_a_reload_grows_no_faster_than_the_outputs() {
+    let cpu_time =
+        || std::time::Duration::try_from(rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime)).unwrap();
+    let cost = |count: usize| {
+        let plant = |first: usize| {
+            let tag = |n| format!("o{n}: {{at: 'hr:{n}', type: UINT, from: x, safe: 0}}, ");
+            let tags: String = (first..first + count).map(tag).collect();
+            let config = format!(
+                "modbus: false\nvariables: {{x: {{type: UINT}}}}\ndevices: {{d: {{protocol: modbus_tcp, host: one, tags: {{{tags}}}}}}}"
+            );
+            Arc::new(compile(&config, "").unwrap())
+        };
+        // Half of the outputs stay, and half make way for others.
+        let (old, new) = (plant(0), plant(count / 2));
+        let once = |_| {
+            let (mut ledger, start) = (Ledger::new(old.clone()), cpu_time());
+            ledger.reload(new.clone(), crate::value::Time::ZERO);
+            cpu_time() - start
+        };
+        (0..3).map(once).min().unwrap()
+    };
+    // Twenty times the outputs take 400 times the work if each is compared with each.
+    let (small, large) = (cost(1_000), cost(20_000));
+    assert!(large < 60 * small, "{small:?}, and then {large:?}");
+}
