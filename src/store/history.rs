@@ -174,29 +174,14 @@ impl History {
         now: (i64, Instant),
     ) -> rusqlite::Result<()> {
         let mut clock = Clock::load(&database.connection)?;
-        // A time that could not be noted is not yet believed.
-        let (before, added) = (clock.believed().min(now.0), self.add(database, &mut clock, samples, now));
-        let believed = match &added {
-            Ok(()) => clock.believed(),
-            Err(error) => {
-                database.note_failure(error);
-                before
-            }
-        };
-        // Also after a failure, so that a file which cannot grow has room the next time.
-        added.and(self.housekeeping.run(database, believed, self.max_bytes))
-    }
-
-    fn add(
-        &mut self,
-        database: &mut Database,
-        clock: &mut Clock,
-        samples: &mut Vec<Sample>,
-        now: (i64, Instant),
-    ) -> rusqlite::Result<()> {
-        let mut transaction = database.begin()?;
-        self.note_time(&transaction, clock, samples, now)?;
+        let mut is_first = true;
         loop {
+            // Before each commit, since a file that has outgrown its room may have none left to delete in.
+            self.housekeeping.run(database, clock.believed().min(now.0), self.max_bytes)?;
+            let transaction = database.begin()?;
+            if std::mem::take(&mut is_first) {
+                self.note_time(&transaction, &mut clock, samples, now)?;
+            }
             let count = samples.len().min(SAMPLES_A_COMMIT);
             for sample in &samples[..count] {
                 let value = (sample.mark != Mark::Bad)
@@ -211,7 +196,6 @@ impl History {
             if samples.is_empty() {
                 return Ok(());
             }
-            transaction = database.begin()?;
         }
     }
 
