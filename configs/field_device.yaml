@@ -4,6 +4,7 @@
 #   gateway --config field_gateway.yaml
 name: tank
 cycle: 50ms
+options: {code_quality: statement}
 
 variables:
   valve:   {type: REAL, writable: true, min: 0, max: 100, unit: "%"}

@@ -4,6 +4,7 @@
 #   curl http://127.0.0.1:8080/api/v1/devices
 name: waterworks
 cycle: 50ms
+options: {code_quality: statement}
 
 variables:
   setpoint: {type: REAL, init: 60, writable: true, min: 10, max: 90, unit: "%"}

@@ -4,6 +4,7 @@
 #   curl 'http://127.0.0.1:8080/api/v1/variables?prefix=batch.'
 name: filling
 cycle: 100ms
+options: {code_quality: statement}
 
 variables:
   start:        {type: BOOL, writable: true, description: Runs batches while TRUE}

@@ -1,6 +1,7 @@
 # Blocks and a function of your own, from blocks/signals.st. The folder beside the config needs no import.
 name: own-blocks
 cycle: 100ms
+options: {code_quality: statement}
 
 variables:
   raw:  {type: REAL, writable: true, description: A noisy flow signal}

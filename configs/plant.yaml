@@ -5,6 +5,7 @@
 #   curl http://127.0.0.1:8080/api/v1/variables/temperature
 name: boiler-house
 cycle: 20ms
+options: {code_quality: statement}
 
 variables:
   # What an operator may change. Nothing is writable unless it says so.

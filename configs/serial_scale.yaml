@@ -1,5 +1,6 @@
 # A scale that keeps sending lines such as "ST,+0012.35 kg". Its weight is bad whenever it is not steady or not heard.
 name: serial-scale
+options: {code_quality: statement}
 
 serial:
   1: {path: "${SCALE_PORT:-/dev/ttyUSB0}", baud: 9600}

@@ -1,5 +1,6 @@
 # Sends a line a second to a TCP server, and connects again whenever that goes away. Try it with: nc -lk 9000
 name: tcp-reporter
+options: {code_quality: statement}
 
 variables:
   temperature: {type: INT, init: 75, writable: true}
