@@ -27,7 +27,8 @@ enum Format {
 fn label(diagram: &Diagram, arrow: &Arrow) -> String {
     let pin =
         |name: &str| diagram.box_of(name).map_or("", |owner| &name[owner.len()..]).trim_start_matches('.').to_owned();
-    let pins: Vec<String> = [arrow.source, arrow.target].into_iter().map(pin).filter(|pin| !pin.is_empty()).collect();
+    let pins: Vec<String> =
+        [&*arrow.source, &*arrow.target].into_iter().map(pin).filter(|pin| !pin.is_empty()).collect();
     format!("{}{}", if arrow.previous { "PREV " } else { "" }, pins.join(" → ")).trim().to_owned()
 }
 

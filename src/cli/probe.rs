@@ -59,5 +59,5 @@ fn row(plant: &Plant, tag: &Tag, result: Probed) -> Vec<String> {
     let unit = plant.variables[tag.part.id].details.unit.as_ref().map_or(String::new(), |unit| format!(" {unit}"));
     let others: Vec<String> = result.other_orders.iter().map(|(order, value)| format!("{order} {value}")).collect();
     let value = result.value.map_or_else(|why| format!("error: {why}"), |value| format!("{value}{unit}"));
-    vec![plant.variables.name(tag.part.id).to_owned(), tag.at.to_string(), result.raw, value, others.join(", ")]
+    vec![plant.variables.name(tag.part.id).into_owned(), tag.at.to_string(), result.raw, value, others.join(", ")]
 }

@@ -95,7 +95,11 @@ fn columns(plant: &Plant, watch: &[String]) -> Result<Vec<Column>, Failure> {
         Ok(Column { name: variables.part_name(&part), part, level: Level::Good })
     };
     if watch.is_empty() {
-        return variables.leaves().filter(|(_, _, v)| v.kind <= Kind::Tag).map(|(_, name, _)| column(name)).collect();
+        return variables
+            .leaves()
+            .filter(|(_, v)| v.kind <= Kind::Tag)
+            .map(|(id, _)| column(&variables.name(id)))
+            .collect();
     }
     watch.iter().map(|name| column(name.trim())).collect()
 }

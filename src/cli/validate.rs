@@ -7,7 +7,7 @@ use crate::plant::{GroupKind, Kind};
 
 pub fn run(file: &ConfigFile) -> Outcome {
     let plant = file.compile()?;
-    let variables = plant.variables.leaves().filter(|(_, _, variable)| variable.kind == Kind::Declared).count();
+    let variables = plant.variables.leaves().filter(|(_, variable)| variable.kind == Kind::Declared).count();
     let blocks = plant
         .groups
         .iter()

@@ -6,14 +6,17 @@ use crate::source::diagnostic::Report;
 
 pub fn select(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
     let Some(patterns) = config.servers.http.as_ref().and_then(|http| http.metric_variables.as_ref()) else {
-        return variables.leaves().filter(|(_, _, variable)| variable.kind <= Kind::Tag).map(|(id, ..)| id).collect();
+        return variables.leaves().filter(|(_, variable)| variable.kind <= Kind::Tag).map(|(id, ..)| id).collect();
     };
     let mut chosen = Vec::new();
     for pattern in patterns {
         let before = chosen.len();
         let lower = pattern.value.to_ascii_lowercase();
         chosen.extend(
-            variables.leaves().filter(|(_, name, _)| matches(&lower, &name.to_ascii_lowercase())).map(|(id, ..)| id),
+            variables
+                .leaves()
+                .filter(|(id, _)| matches(&lower, &variables.name(*id).to_ascii_lowercase()))
+                .map(|(id, ..)| id),
         );
         if chosen.len() == before {
             report.unknown(pattern.span, "name", &pattern.value, variables.names());

@@ -193,15 +193,15 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
     if report.has_errors() {
         return None;
     }
-    let buttons = variables.iter().filter(|(_, _, v)| v.details.writable && *v.ty.innermost() == Type::BOOL);
-    let mut buttons: Vec<_> = buttons.flat_map(|(_, _, v)| v.slot..v.slot + v.ty.slots()).collect();
+    let buttons = variables.iter().filter(|(_, v)| v.details.writable && *v.ty.innermost() == Type::BOOL);
+    let mut buttons: Vec<_> = buttons.flat_map(|(_, v)| v.slot..v.slot + v.ty.slots()).collect();
     buttons.sort_unstable();
     let mut by_slot: Vec<_> =
-        variables.leaves().filter(|(_, _, variable)| variable.kind != Kind::Input).map(|(id, ..)| id).collect();
+        variables.leaves().filter(|(_, variable)| variable.kind != Kind::Input).map(|(id, ..)| id).collect();
     by_slot.sort_by_key(|id| variables[*id].slot);
     let limited = variables
         .leaves()
-        .filter(|(_, _, v)| v.settable && v.kind != Kind::Tag && v.details.min.or(v.details.max).is_some());
+        .filter(|(_, v)| v.settable && v.kind != Kind::Tag && v.details.min.or(v.details.max).is_some());
     Some(Plant {
         limited: limited.map(|(id, ..)| id).collect(),
         cells,

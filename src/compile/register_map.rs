@@ -136,8 +136,7 @@ fn add_automatic(
     let first_scan = variables.find("system.first_scan").map_or(0, |id| variables[id].slot);
     let mut waiting: Vec<_> = variables.leaves().filter(|(id, ..)| !placed.contains(id)).collect();
     // A new system variable must move no address that a plant without stored state already has.
-    waiting
-        .sort_by_key(|(_, _, variable)| (variable.kind == Kind::System && variable.slot == first_scan, variable.kind));
+    waiting.sort_by_key(|(_, variable)| (variable.kind == Kind::System && variable.slot == first_scan, variable.kind));
     let mut free = [Table::DiscreteInputs, Table::InputRegisters].map(|table| FreeList::new(table, mappings));
     let (mut left_out, mut newly_given, mut remembered) = (Vec::new(), Vec::new(), HashMap::new());
     let fixed = free.each_ref().map(|free| free.taken.clone());
@@ -151,14 +150,15 @@ fn add_automatic(
         );
         free[table].taken[range].fill(true);
     }
-    for (id, name, variable) in waiting {
+    for (id, variable) in waiting {
+        let name = variables.name(id);
         let free = &mut free[usize::from(*variable.ty.innermost() != Type::BOOL)];
         let first = Address { table: free.table, index: 0, bit: None };
         let codec = Codec::new(&variable.ty, None, first, modbus.order.inherited_by(&variable.ty), None).ok();
         let place = |count: u32| {
             let ty = variable.ty.to_string();
             match remembered
-                .get(&(NameRef(name), ty.as_str()))
+                .get(&(NameRef(&name), ty.as_str()))
                 .filter(|(earlier, _)| (earlier.count, earlier.address.table) == (count, free.table))
             {
                 Some((earlier, false)) => return Some(earlier.address),
@@ -174,7 +174,7 @@ fn add_automatic(
                 None => {}
             }
             let address = free.take(count)?;
-            newly_given.push(GivenAddress { name: name.to_owned(), ty, address, count });
+            newly_given.push(GivenAddress { name: name.to_string(), ty, address, count });
             Some(address)
         };
         match codec.as_ref().map(Codec::registers).and_then(place).zip(codec) {

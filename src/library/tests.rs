@@ -103,11 +103,9 @@ fn torment(ty: &str, inputs: &[(String, Type)], scans: usize, runner: &mut TestR
                 .for_each(|peer| simulation.peers.feed(peer, b"a\x08\0\xFF12345678\n"));
         }
         simulation.scan();
-        for (id, name, _) in
-            plant.variables.leaves().filter(|(_, _, variable)| variable.kind == crate::plant::Kind::Output)
-        {
+        for (id, _) in plant.variables.leaves().filter(|(_, variable)| variable.kind == crate::plant::Kind::Output) {
             let reading = simulation.snapshot().read_variable(id);
-            assert!(reading.ty.is_finite(reading.words), "{ty}: {name} is not finite");
+            assert!(reading.ty.is_finite(reading.words), "{ty}: {} is not finite", plant.variables.name(id));
         }
     }
 }

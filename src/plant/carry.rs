@@ -72,8 +72,8 @@ impl Carry {
             }
         }
         new.devices.iter().for_each(|device| carry.device(old, new, device));
-        for (_, name, variable) in new.variables.leaves().filter(|(_, _, variable)| variable.kind == Kind::System) {
-            let from = old.variables.find(name).map(|id| old.variables[id].slot);
+        for (id, variable) in new.variables.leaves().filter(|(_, variable)| variable.kind == Kind::System) {
+            let from = old.variables.find(&new.variables.name(id)).map(|id| old.variables[id].slot);
             carry.moves.extend(from.map(|from| Move { from, to: variable.slot, len: variable.ty.slots() }));
         }
         carry.moves.sort_unstable_by_key(|step| step.from);
@@ -143,7 +143,7 @@ impl Carry {
         }
         for tag in &device.tags {
             let name = new.variables.name(tag.part.id);
-            let Some(id) = old.variables.find(name) else { continue };
+            let Some(id) = old.variables.find(&name) else { continue };
             let earlier =
                 same.and_then(|same| Some(&same.tags[same.tags.binary_search_by_key(&id, |tag| tag.part.id).ok()?]));
             match earlier.filter(|earlier| earlier.reads_as(tag)) {
@@ -155,7 +155,7 @@ impl Carry {
                         self.moves.push(Move { from: from.delivery, to: to.delivery, len });
                     }
                 }
-                None => self.changes.reset.push(name.to_owned()),
+                None => self.changes.reset.push(name.into_owned()),
             }
         }
     }
@@ -260,6 +260,6 @@ fn initial<'p>(plant: &'p Plant, leaf: &Leaf) -> &'p [u64] {
 fn names_only_in(plant: &Plant, other: &Plant) -> Vec<String> {
     let is_there = |name: &str| other.variables.find(name).is_some() || other.groups.contains_key(&NameRef(name));
     let is_outermost = |name: &str| name.rfind(['.', '[']).is_none_or(|end| is_there(&name[..end]));
-    let names = plant.variables.names().chain(plant.groups.keys().map(|name| &**name));
-    names.filter(|name| !is_there(name) && is_outermost(name)).map(str::to_owned).collect()
+    let names = plant.variables.names().chain(plant.groups.keys().map(|name| (&**name).into()));
+    names.filter(|name| !is_there(name) && is_outermost(name)).map(String::from).collect()
 }

@@ -140,12 +140,12 @@ impl Plant {
             self.settle_restored(memory);
         }
         let outside =
-            self.variables.leaves().filter(|(_, _, v)| matches!(v.kind, Kind::Tag | Kind::Status | Kind::System));
+            self.variables.leaves().filter(|(_, v)| matches!(v.kind, Kind::Tag | Kind::Status | Kind::System));
         let tags = self.devices.iter().flat_map(|device| &device.tags);
         let records = tags.clone().filter_map(|tag| Some(tag.output.as_ref()?.record(tag.part.ty.slots())));
         let words = tags.map(|tag| tag.stamp).chain(self.devices.iter().map(|device| device.status.is_tried));
         let unnamed = words.map(|slot| (slot, 1)).chain(records.map(|record| (record.start, record.len() as u32)));
-        for (slot, len) in outside.map(|(_, _, variable)| (variable.slot, variable.ty.slots())).chain(unnamed) {
+        for (slot, len) in outside.map(|(_, variable)| (variable.slot, variable.ty.slots())).chain(unnamed) {
             memory.take_from(&old, slot, slot, len);
         }
     }

@@ -1,5 +1,7 @@
 //! One level of a plant as boxes and wires: its top, or the inside of a composite.
 
+use std::borrow::Cow;
+
 use indexmap::{IndexMap, IndexSet};
 
 use super::{GroupKind, Kind, Plant, VariableId};
@@ -10,7 +12,7 @@ pub struct Diagram<'p> {
     /// The composite's name, or nothing.
     pub scope: &'p str,
     /// By name: a block's type, or a variable.
-    pub boxes: IndexMap<&'p str, Result<&'p str, VariableId>>,
+    pub boxes: IndexMap<Box<str>, Result<&'p str, VariableId>>,
     pub arrows: Vec<Arrow<'p>>,
 }
 
@@ -19,8 +21,8 @@ pub struct Arrow<'p> {
     pub from: usize,
     pub to: usize,
     /// The names of the variables at its ends. Where code reads a variable of the plant, the target is its block.
-    pub source: &'p str,
-    pub target: &'p str,
+    pub source: Cow<'p, str>,
+    pub target: Cow<'p, str>,
     pub previous: bool,
 }
 
@@ -28,31 +30,31 @@ impl<'p> Diagram<'p> {
     pub fn new(plant: &'p Plant, scope: &'p str) -> Self {
         let (mut diagram, variables) =
             (Self { plant, scope, boxes: IndexMap::new(), arrows: Vec::new() }, &plant.variables);
-        for (_, name, _) in
-            variables.iter().filter(|(_, _, variable)| !matches!(variable.kind, Kind::System | Kind::Status))
-        {
-            diagram.add(name);
+        for (id, _) in variables.iter().filter(|(_, variable)| !matches!(variable.kind, Kind::System | Kind::Status)) {
+            diagram.add(&variables.name(id));
         }
         for wire in &plant.wiring {
             let target = variables.name(wire.target);
-            let Some(to) = diagram.add(target) else { continue };
-            let (name, kind) = diagram.boxes.get_index(to).map_or(("", Ok("")), |(name, kind)| (*name, *kind));
+            let Some(to) = diagram.add(&target) else { continue };
+            let (name, kind) = diagram.boxes.get_index(to).map_or(("", Ok("")), |(name, kind)| (&**name, *kind));
             let is_inside =
                 kind.is_ok() && (target[name.len() + 1..].contains('.') || variables[wire.target].kind != Kind::Input);
             let is_from_outside = kind.is_err() && variables[wire.target].kind == Kind::Input;
             for &(source, previous) in wire.sources.iter().filter(|_| !is_inside && !is_from_outside) {
                 let source = variables.name(source);
-                let arrow = diagram.add(source).map(|from| Arrow { from, to, source, target, previous });
+                let arrow =
+                    diagram.add(&source).map(|from| Arrow { from, to, source, target: target.clone(), previous });
                 diagram.arrows.extend(arrow);
             }
         }
         for (block, variable, is_written) in &plant.externals {
             let name = variables.name(*variable);
-            let Some((code, value)) = diagram.add(block).zip(diagram.add(name)).filter(|(code, value)| code != value)
+            let Some((code, value)) = diagram.add(block).zip(diagram.add(&name)).filter(|(code, value)| code != value)
             else {
                 continue;
             };
-            let (from, to, target) = if *is_written { (code, value, name) } else { (value, code, &**block) };
+            let (from, to, target) =
+                if *is_written { (code, value, name.clone()) } else { (value, code, (&**block).into()) };
             diagram.arrows.push(Arrow { from, to, source: name, target, previous: false });
         }
         diagram
@@ -71,14 +73,14 @@ impl<'p> Diagram<'p> {
         name[start..].match_indices(['.', '[']).map(|(at, _)| &name[..start + at]).chain([name]).find(is_box)
     }
 
-    fn add(&mut self, name: &'p str) -> Option<usize> {
+    fn add(&mut self, name: &str) -> Option<usize> {
         let name = self.box_of(name)?;
         self.boxes.get_index_of(name).or_else(|| {
             let kind = match self.plant.groups.get(&NameRef(name)).map(|group| &group.kind) {
                 Some(GroupKind::Block(ty)) => Ok(&**ty),
                 _ => Err(self.plant.variables.find(name)?),
             };
-            Some(self.boxes.insert_full(name, kind).0)
+            Some(self.boxes.insert_full(name.into(), kind).0)
         })
     }
 

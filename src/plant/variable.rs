@@ -1,9 +1,10 @@
 //! The one namespace that wires and clients share.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::value::format::Literal;
-use crate::value::{Name, NameMap, NameRef, Number, Slot, Type};
+use crate::value::{NameTable, Number, Slot, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct VariableId(pub u32);
@@ -68,7 +69,7 @@ pub struct Part {
 
 /// A struct is followed by its members, each a variable too.
 #[derive(Default)]
-pub struct Variables(NameMap<Variable>);
+pub struct Variables(NameTable<Variable>);
 
 impl Variable {
     /// Whether it is served as itself, and not by its members.
@@ -106,28 +107,29 @@ impl Details {
 
 impl Variables {
     pub fn with_capacity(capacity: usize) -> Self {
-        Self(NameMap::with_capacity_and_hasher(capacity, Default::default()))
+        let mut table = NameTable::default();
+        table.reserve(capacity);
+        Self(table)
     }
 
-    /// Adds a variable and, if it is a struct or an array of them, all that it contains.
-    pub fn add(&mut self, name: Name, variable: Variable) {
-        let members: Vec<(String, u32, &Type)> = match &variable.ty {
-            _ if variable.is_leaf() => Vec::new(),
-            Type::Struct(layout) => layout.visible().map(|f| (format!("{name}.{}", f.name), f.offset, &f.ty)).collect(),
-            Type::Array(array) => (0..array.len)
-                .map(|i| {
-                    (
-                        format!("{name}[{}]", i64::from(array.lower) + i64::from(i)),
-                        i * array.element.slots(),
-                        &array.element,
-                    )
-                })
-                .collect(),
-            _ => Vec::new(),
-        };
-        self.0.insert(name, variable.clone());
-        for (name, offset, ty) in members {
-            self.add(name.into(), Variable { ty: ty.clone(), slot: variable.slot + offset, ..variable.clone() });
+    /// Adds a variable and, if it is a struct or an array of them, all that it contains. Its name is `owner.own`.
+    pub fn add(&mut self, [owner, own]: [&str; 2], variable: Variable) {
+        let whole = Some(&variable).filter(|variable| !variable.is_leaf()).cloned();
+        let index = self.0.insert_parts([owner, own], variable);
+        let Some(whole) = whole else { return };
+        let part = |offset, ty: &Type| Variable { ty: ty.clone(), slot: whole.slot + offset, ..whole.clone() };
+        match &whole.ty {
+            Type::Struct(layout) => {
+                let name = self.0.name(index).into_owned();
+                layout.visible().for_each(|field| self.add([&name, &field.name], part(field.offset, &field.ty)));
+            }
+            Type::Array(array) => {
+                for i in 0..array.len {
+                    let own = format!("{own}[{}]", i64::from(array.lower) + i64::from(i));
+                    self.add([owner, &own], part(i * array.element.slots(), &array.element));
+                }
+            }
+            _ => {}
         }
     }
 
@@ -136,23 +138,23 @@ impl Variables {
     }
 
     pub fn find(&self, name: &str) -> Option<VariableId> {
-        self.0.get_index_of(&NameRef(name)).map(|index| VariableId(index as u32))
+        self.0.find(name).map(|index| VariableId(index as u32))
     }
 
-    pub fn name(&self, id: VariableId) -> &str {
-        self.0.get_index(id.0 as usize).map_or("", |(name, _)| name)
+    pub fn name(&self, id: VariableId) -> Cow<'_, str> {
+        self.0.name(id.0 as usize)
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.keys().map(|name| &**name)
+    pub fn names(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        self.0.names()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (VariableId, &str, &Variable)> {
-        (0..).zip(&self.0).map(|(index, (name, variable))| (VariableId(index), &**name, variable))
+    pub fn iter(&self) -> impl Iterator<Item = (VariableId, &Variable)> {
+        (0..).map(VariableId).zip(self.0.values())
     }
 
-    pub fn leaves(&self) -> impl Iterator<Item = (VariableId, &str, &Variable)> {
-        self.iter().filter(|(_, _, variable)| variable.is_leaf())
+    pub fn leaves(&self) -> impl Iterator<Item = (VariableId, &Variable)> {
+        self.iter().filter(|(_, variable)| variable.is_leaf())
     }
 
     pub fn whole(&self, id: VariableId) -> Part {
@@ -178,7 +180,7 @@ impl Variables {
 
     /// The name that [`Variables::part`] finds `part` by, as declared.
     pub fn part_name(&self, part: &Part) -> String {
-        let (mut name, mut ty) = (self.name(part.id).to_owned(), &self[part.id].ty);
+        let (mut name, mut ty) = (self.name(part.id).into_owned(), &self[part.id].ty);
         let mut offset = part.slot - self[part.id].slot;
         while let (Type::Array(array), true) = (ty, *ty != part.ty) {
             name += &format!("[{}]", i64::from(array.lower) + i64::from(offset / array.element.slots()));

@@ -110,8 +110,8 @@ impl Driver {
         &self.device.tags[tag]
     }
 
-    pub fn tag_name(&self, tag: usize) -> &str {
-        self.plant.variables.name(self.tag(tag).part.id)
+    pub fn tag_name(&self, tag: usize) -> String {
+        self.plant.variables.name(self.tag(tag).part.id).into_owned()
     }
 
     /// `None` until it has answered or failed to.
@@ -275,7 +275,7 @@ impl Driver {
         self.flush(false).await;
         loop {
             let plant = self.handle.plant();
-            let place = plant.variables.find(self.tag_name(tag)).and_then(|id| plant.tag_of(id));
+            let place = plant.variables.find(&self.tag_name(tag)).and_then(|id| plant.tag_of(id));
             let Some((device, index)) = place.map(|(device, index)| (&plant.devices[device], index)) else { return };
             let same = &device.tags[index];
             if !device.is_same(&self.device) || !same.reads_as(self.tag(tag)) {
@@ -394,7 +394,7 @@ impl Driver {
         }
         let current = image.snapshot().read(&self.tag(request.tag).part);
         if current.is_forced {
-            return Err(WriteError::Forced(self.tag_name(request.tag).to_owned()));
+            return Err(WriteError::Forced(self.tag_name(request.tag)));
         }
         if current.words.len() != write.words.len() && !current.quality.is_good() {
             return Err(self.unanswered("the rest of the array is not known"));

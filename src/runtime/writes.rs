@@ -59,7 +59,7 @@ impl Write {
         if std::ptr::eq(old, new) {
             return Ok(self);
         }
-        let (whole, id) = (&old.variables[self.part.id], new.variables.find(old.variables.name(self.part.id)));
+        let (whole, id) = (&old.variables[self.part.id], new.variables.find(&old.variables.name(self.part.id)));
         let id = id.filter(|id| new.variables[*id].ty == whole.ty).ok_or(WriteError::Changed)?;
         let slot = new.variables[id].slot + (self.part.slot - whole.slot);
         Ok(Write { part: Part { id, slot, ty: self.part.ty }, ..self })
@@ -94,7 +94,7 @@ impl Handle {
     /// Whether `caller` may write this variable, whatever the value.
     pub fn check_writable(&self, caller: &Caller, plant: &Plant, id: VariableId) -> Result<(), WriteError> {
         if !plant.variables[id].details.writable {
-            return Err(WriteError::ReadOnly(plant.variables.name(id).to_owned()));
+            return Err(WriteError::ReadOnly(plant.variables.name(id).into_owned()));
         }
         self.require(caller, Role::Operator)
     }

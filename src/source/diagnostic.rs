@@ -158,16 +158,16 @@ impl Report {
     }
 
     /// Reports `name` as an unknown `what`, with the nearest candidate.
-    pub fn unknown<'a>(
+    pub fn unknown(
         &mut self,
         span: Span,
         what: &str,
         name: &str,
-        candidates: impl IntoIterator<Item = &'a str>,
+        candidates: impl IntoIterator<Item: AsRef<str>>,
     ) -> &mut Diagnostic {
         let near = if self.is_full() { None } else { nearest(name, candidates) };
         let diagnostic = self.error(span, format!("unknown {what} `{name}`"));
-        diagnostic.help = near.map(|near| format!("did you mean `{near}`?"));
+        diagnostic.help = near.map(|near| format!("did you mean `{}`?", near.as_ref()));
         diagnostic
     }
 
@@ -272,7 +272,7 @@ impl Report {
 }
 
 /// The candidate that `name` is most likely a misspelling of.
-pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub fn nearest<T: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = T>) -> Option<T> {
     let name = name.to_ascii_lowercase();
     let allowed = ((name.len() + 1) / 4).clamp(1, 3);
     // Among names this short, one with another letter is another name: SUB is no SUM.
@@ -282,8 +282,10 @@ pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     };
     candidates
         .into_iter()
-        .filter(|candidate| candidate.len().abs_diff(name.len()) <= allowed && !has_other_letter(candidate))
-        .map(|candidate| (strsim::osa_distance(&name, &candidate.to_ascii_lowercase()), candidate))
+        .filter(|candidate| {
+            candidate.as_ref().len().abs_diff(name.len()) <= allowed && !has_other_letter(candidate.as_ref())
+        })
+        .map(|candidate| (strsim::osa_distance(&name, &candidate.as_ref().to_ascii_lowercase()), candidate))
         .filter(|(distance, _)| *distance <= allowed && *distance < name.len())
         .min_by_key(|(distance, _)| *distance)
         .map(|(_, candidate)| candidate)

@@ -7,6 +7,7 @@ pub mod format;
 pub mod json;
 pub mod literal;
 mod name;
+mod name_table;
 mod number;
 mod portable;
 mod quality;
@@ -16,6 +17,7 @@ mod types;
 mod word;
 
 pub use name::{Name, NameMap, NameRef};
+pub use name_table::NameTable;
 pub use number::Number;
 pub use portable::Portable;
 pub use quality::{Level, Quality, Reason};

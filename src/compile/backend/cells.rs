@@ -9,7 +9,7 @@ use crate::config::HistoryConfig;
 use crate::engine::CLOCK_OFFSET;
 use crate::plant::{Cell, CellKind, Kind, Recorded, Variables};
 use crate::source::diagnostic::Report;
-use crate::value::{Name, NameRef, Scalar, Type};
+use crate::value::{Name, Scalar, Type};
 
 /// `called` are the names of the composites that code calls.
 pub fn collect(network: &Network, layout: &mut Layout, called: &HashSet<Name>) -> Vec<Cell> {
@@ -28,13 +28,13 @@ pub fn collect(network: &Network, layout: &mut Layout, called: &HashSet<Name>) -
     }
     let mut is_covered = vec![false; layout.size()];
     for cell in &mut cells {
-        let symbol = symbols.values.get(&NameRef(
+        let symbol = symbols.values.get(
             cell.name
                 .rsplit('#')
                 .next()
                 .filter(|_| cell.is_shown() || cell.name.starts_with("#output"))
                 .unwrap_or_default(),
-        ));
+        );
         if let (Some(symbol), CellKind::Variable) = (symbol, cell.kind) {
             cell.task = symbol.producer.map(|node| nodes[node].task);
             if symbol.is_free() && !symbol.is_shared && !symbol.details.writable {
@@ -66,7 +66,7 @@ pub fn collect(network: &Network, layout: &mut Layout, called: &HashSet<Name>) -
             && !layout.is_constant(slot)
         {
             *covered = true;
-            cells.push(Cell::new(symbols.name(id), ty.clone(), slot, CellKind::Pin, Some(node.task)));
+            cells.push(Cell::new(&symbols.name(id), ty.clone(), slot, CellKind::Pin, Some(node.task)));
         }
     }
     cells

@@ -38,10 +38,10 @@ impl Scope for WireScope<'_> {
             output.map(|(pin, _)| error.help(format!("name one of its parts, such as `{}.{pin}`", name.value)));
         } else if let Some((owner, pin)) = name.value.rsplit_once('.').filter(|(owner, _)| group(owner).is_some()) {
             let prefix = format!("{}{owner}.", self.context.prefix);
-            let pins: Vec<&str> =
+            let pins: Vec<String> =
                 self.symbols.under(&prefix).map(|(pin, _)| pin).filter(|pin| !pin.contains('.')).collect();
             let error = report.error(name.span, format!("unknown name `{}`: `{owner}` has no `{pin}`", name.value));
-            error.help(match crate::source::diagnostic::nearest(pin, pins.iter().copied()) {
+            error.help(match crate::source::diagnostic::nearest(pin, &pins) {
                 Some(near) => format!("did you mean `{owner}.{near}`?"),
                 None => format!("it has {}", pins[..pins.len().min(30)].join(", ")),
             });

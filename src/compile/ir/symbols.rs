@@ -7,7 +7,7 @@ use super::expression::{Place, SymbolId};
 use crate::library::Builtin;
 use crate::plant::{Details, Group, Kind, Variable, VariableId, Variables};
 use crate::source::diagnostic::Span;
-use crate::value::{Name, NameMap, NameRef, Slot, Type};
+use crate::value::{NameMap, NameRef, NameTable, Slot, Type};
 
 pub type NodeId = usize;
 
@@ -79,13 +79,17 @@ pub struct GroupSymbol {
 
 #[derive(Default)]
 pub struct Symbols {
-    pub values: NameMap<Symbol>,
+    pub values: NameTable<Symbol>,
     pub groups: NameMap<GroupSymbol>,
 }
 
 impl Symbols {
-    pub fn add(&mut self, name: impl Into<Name>, symbol: Symbol) -> SymbolId {
-        self.values.insert_full(name.into(), symbol).0
+    pub fn add(&mut self, name: &str, symbol: Symbol) -> SymbolId {
+        self.values.insert(name, symbol)
+    }
+
+    pub fn add_pin(&mut self, block: &str, pin: &str, symbol: Symbol) -> SymbolId {
+        self.values.insert_parts([block, pin], symbol)
     }
 
     pub fn count(&self) -> usize {
@@ -93,15 +97,15 @@ impl Symbols {
     }
 
     pub fn find(&self, name: &str) -> Option<SymbolId> {
-        self.values.get_index_of(&NameRef(name))
+        self.values.find(name)
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.values.keys().map(|name| &**name)
+    pub fn names(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        self.values.names()
     }
 
-    pub fn name(&self, id: SymbolId) -> &str {
-        self.values.get_index(id).map_or("", |(name, _)| name)
+    pub fn name(&self, id: SymbolId) -> Cow<'_, str> {
+        self.values.name(id)
     }
 
     /// The symbol that the dotted `name` begins with, seen from inside `prefix`, and the rest of the name.
@@ -109,7 +113,7 @@ impl Symbols {
         let full = qualified(prefix, name);
         let mut end = full.len();
         loop {
-            if let Some(id) = self.values.get_index_of(&NameRef(&full[..end])).or_else(|| self.by_alias(&full[..end])) {
+            if let Some(id) = self.find(&full[..end]).or_else(|| self.by_alias(&full[..end])) {
                 return Some((id, &name[end - prefix.len()..]));
             }
             end = full[..end].rfind('.').filter(|dot| *dot > prefix.len())?;
@@ -125,34 +129,36 @@ impl Symbols {
             }
             Builtin::Function(function) => function.input_name(function.input_index(alias)?),
         };
-        self.values.get_index_of(&NameRef(&format!("{block}.{pin}")))
+        self.find(&format!("{block}.{pin}"))
     }
 
     /// The names that begin with `prefix`, without it.
-    pub fn under<'s>(&'s self, prefix: &'s str) -> impl Iterator<Item = (&'s str, &'s Symbol)> {
-        self.values.iter().filter_map(move |(name, symbol)| {
+    pub fn under(&self, prefix: &str) -> impl Iterator<Item = (String, &Symbol)> {
+        self.names().zip(self.values.values()).filter_map(move |(name, symbol)| {
             let (start, rest) = name.split_at_checked(prefix.len())?;
-            start.eq_ignore_ascii_case(prefix).then_some((rest, symbol))
+            start.eq_ignore_ascii_case(prefix).then(|| (rest.to_owned(), symbol))
         })
     }
 
     /// Adds the insides of a composite that code calls. Its pins are already there, as members.
     pub fn adopt(&mut self, inner: Symbols) {
-        let instance = inner.groups.first().map_or(0, |(name, _)| name.len() + 1);
+        let instance = inner.groups.first().map_or(0, |(name, _)| name.len());
         self.groups.extend(inner.groups.into_iter().skip(1));
-        let insides =
-            inner.values.into_iter().filter(|(name, symbol)| !symbol.is_pin || name[instance..].contains('.'));
-        self.values.extend(insides.map(|(name, symbol)| (name, Symbol { producer: None, is_alias: true, ..symbol })));
+        inner.values.drain(|name, symbol| {
+            if !symbol.is_pin || name[0].len() > instance {
+                self.values.insert_parts(name, Symbol { producer: None, is_alias: true, ..symbol });
+            }
+        });
     }
 
     /// The variables, the id that each symbol has among them, and the groups.
     pub fn finish(self) -> (Variables, Vec<Option<VariableId>>, NameMap<Group>) {
         let (mut variables, mut ids) =
             (Variables::with_capacity(self.values.len()), Vec::with_capacity(self.values.len()));
-        for (name, symbol) in self.values {
+        self.values.drain(|name, symbol| {
             ids.push((!symbol.is_hidden).then_some(VariableId(variables.count() as u32)));
             if symbol.is_hidden {
-                continue;
+                return;
             }
             let is_from_field = matches!(symbol.kind, Kind::Tag | Kind::Status) && symbol.producer.is_none();
             let settable = symbol.is_free() || is_from_field;
@@ -164,7 +170,7 @@ impl Symbols {
                 name,
                 Variable { ty: ty.unwrap_or(Type::Pointer), slot, kind, computed, settable, stamps, details },
             );
-        }
+        });
         (variables, ids, self.groups.into_iter().map(|(name, symbol)| (name, symbol.group)).collect())
     }
 }

@@ -25,7 +25,7 @@ pub fn separate_calls(network: &mut Network, summaries: &Summaries, layout: &mut
                     Default::default(),
                 );
                 let target =
-                    symbols.add(name, Symbol { producer: Some(first + added.len()), is_hidden: true, ..symbol });
+                    symbols.add(&name, Symbol { producer: Some(first + added.len()), is_hidden: true, ..symbol });
                 let place = Place::new(Root::Variable(target), 0, value.ty.clone());
                 added.push(Work::Wire(Wire { target, value, span: wire.span }));
                 place

@@ -41,7 +41,7 @@ pub async fn devices(State(handle): State<Handle>) -> Json<Devices> {
     let devices = plant.devices.iter().map(|device| {
         let report = handle.devices().get(&device.name).map(|state| state.report.lock().clone()).unwrap_or_default();
         let named =
-            |(tag, why): (usize, String)| Some((plant.variables.name(device.tags.get(tag)?.part.id).to_owned(), why));
+            |(tag, why): (usize, String)| Some((plant.variables.name(device.tags.get(tag)?.part.id).into_owned(), why));
         Device {
             name: device.name.clone(),
             protocol: device.link.protocol(),

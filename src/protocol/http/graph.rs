@@ -81,9 +81,9 @@ struct Wire {
 }
 
 /// The declared name of a block, a device or a variable.
-fn declared<'p>(plant: &'p Plant, name: &str) -> Result<&'p str, Problem> {
-    let variable = || plant.variables.part(name).map(|part| plant.variables.name(part.id));
-    let found = plant.groups.get_key_value(&NameRef(name)).map(|(name, _)| &**name).or_else(variable);
+fn declared(plant: &Plant, name: &str) -> Result<String, Problem> {
+    let variable = || plant.variables.part(name).map(|part| plant.variables.name(part.id).into_owned());
+    let found = plant.groups.get_key_value(&NameRef(name)).map(|(name, _)| name.to_string()).or_else(variable);
     found.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, format!("there is no block or variable `{name}`")))
 }
 
@@ -96,7 +96,7 @@ fn scope_of<'p>(plant: &Plant, name: &'p str) -> &'p str {
 
 fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
     let (plant, skipped) = (diagram.plant, diagram.scope.len() + usize::from(!diagram.scope.is_empty()));
-    let node = |(&name, kind): (&&str, &Result<&str, _>)| Node {
+    let node = |name: &str, kind: &Result<&str, _>| Node {
         name: name.to_owned(),
         label: name[skipped..].to_owned(),
         kind: kind.map_or_else(
@@ -114,10 +114,10 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
     let mut nodes: IndexMap<&str, Node> = chosen
         .iter()
         .filter_map(|index| diagram.boxes.get_index(*index))
-        .map(|entry| (*entry.0, node(entry)))
+        .map(|(name, kind)| (&**name, node(name, kind)))
         .collect();
     let wired: HashSet<&str> =
-        diagram.arrows.iter().filter(|arrow| chosen.contains(&arrow.from)).map(|arrow| arrow.source).collect();
+        diagram.arrows.iter().filter(|arrow| chosen.contains(&arrow.from)).map(|arrow| &*arrow.source).collect();
     let mut locals = HashSet::new();
     for cell in plant.cells.iter().filter(|cell| matches!(cell.kind, CellKind::Code)) {
         let (Some(node), Type::Struct(layout)) = (nodes.get_mut(&*cell.name), &cell.ty) else { continue };
@@ -129,7 +129,8 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
                 .map(|field| format!("{}.{}", cell.name, field.name)),
         );
     }
-    for (id, name, variable) in plant.variables.iter() {
+    for (id, variable) in plant.variables.iter() {
+        let name = &*plant.variables.name(id);
         let Some(node) = diagram.box_of(name).and_then(|owner| nodes.get_mut(owner)) else { continue };
         let label = name[node.name.len()..].trim_start_matches('.');
         let wire = plant.wiring.binary_search_by_key(&id, |wire| wire.target).ok().map(|index| &plant.wiring[index]);
@@ -161,20 +162,22 @@ fn describe(plant: &Plant, view: &View) -> Result<Graph, Problem> {
     let scope = view
         .scope
         .as_ref()
-        .map_or(Ok(around.map_or("", |name| scope_of(plant, name))), |scope| declared(plant, scope))?;
-    let (diagram, limit) = (Diagram::new(plant, scope), view.limit.unwrap_or(60).clamp(1, 10_000));
-    let focus = around.and_then(|name| diagram.boxes.get_full(diagram.box_of(name)?));
+        .map_or(Ok(around.as_ref().map_or("", |name| scope_of(plant, name)).to_owned()), |scope| {
+            declared(plant, scope)
+        })?;
+    let (diagram, limit) = (Diagram::new(plant, &scope), view.limit.unwrap_or(60).clamp(1, 10_000));
+    let focus = around.and_then(|name| diagram.boxes.get_full(diagram.box_of(&name)?));
     let chosen = match focus.map_or_else(|| diagram.boxes.values().position(Result::is_ok), |(index, ..)| Some(index)) {
         Some(start) if diagram.boxes.len() > limit => diagram.around(start, limit),
         _ => (0..diagram.boxes.len().min(limit)).collect(),
     };
-    let name = |index: usize| diagram.boxes.get_index(index).map(|(name, _)| (*name).to_owned()).unwrap_or_default();
+    let name = |index: usize| diagram.boxes.get_index(index).map(|(name, _)| name.to_string()).unwrap_or_default();
     let arrows = diagram.arrows.iter().filter(|arrow| chosen.contains(&arrow.from) && chosen.contains(&arrow.to));
     let wires = arrows.map(|arrow| Wire {
         from: name(arrow.from),
         to: name(arrow.to),
-        source: arrow.source.into(),
-        target: arrow.target.into(),
+        source: arrow.source.to_string(),
+        target: arrow.target.to_string(),
         previous: arrow.previous,
     });
     Ok(Graph {

@@ -56,7 +56,7 @@ fn from_image(image: &Image, troubles: &BTreeMap<&str, String>) -> prometheus::R
         gauge("gateway_variable", "The value of a variable that is a number; absent while it is bad.", "name")?;
     let qualities = gauge("gateway_variable_quality", "0 good, 1 uncertain, 2 bad.", "name")?;
     for &id in &image.plant.metered {
-        let (name, reading) = (image.plant.variables.name(id), image.snapshot().read_variable(id));
+        let (name, reading) = (&*image.plant.variables.name(id), image.snapshot().read_variable(id));
         qualities.with_label_values(&[name]).set(f64::from(reading.quality.level() as u8));
         if let Some(value) = json::magnitude(reading.ty, reading.words[0]).filter(|_| !reading.quality.is_bad()) {
             values.with_label_values(&[name]).set(value);

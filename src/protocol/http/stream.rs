@@ -62,7 +62,8 @@ impl Selection {
         let parts: Vec<_> = match &self.names {
             Some(names) => names.split(',').filter_map(|name| Some((variables.part(name)?, None))).collect(),
             None => {
-                let wanted = variables.leaves().filter(|(_, name, _)| has_prefix(name, self.prefix.as_deref()));
+                let wanted =
+                    variables.leaves().filter(|(id, _)| has_prefix(&variables.name(*id), self.prefix.as_deref()));
                 wanted.take(limits::STREAMED + 1).map(|(id, ..)| (variables.whole(id), None)).collect()
             }
         };

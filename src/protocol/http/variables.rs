@@ -106,7 +106,7 @@ impl Variable {
             value: reading.json(),
             quality: reading.quality.level().name(),
             reason: reading.quality.reason().map(|reason| reason.text()),
-            cause: plant.cause(reading.quality).map(|id| plant.variables.name(id).to_owned()),
+            cause: plant.cause(reading.quality).map(|id| plant.variables.name(id).into_owned()),
             timestamp: timestamp(image.time_of(part.id)),
             writable: details.writable,
             forceable: plant.why_not_forceable(part.id).is_none(),
@@ -193,10 +193,10 @@ pub async fn list(
         let variables = &image.plant.variables;
         let wanted = variables
             .leaves()
-            .filter(|(_, name, _)| has_prefix(name, prefix.as_deref()))
-            .filter(|(_, name, variable)| {
+            .filter(|(id, _)| has_prefix(&variables.name(*id), prefix.as_deref()))
+            .filter(|(id, variable)| {
                 search.is_empty()
-                    || [Some(*name), variable.details.description.as_deref()]
+                    || [Some(&*variables.name(*id)), variable.details.description.as_deref()]
                         .iter()
                         .flatten()
                         .any(|text| text.to_lowercase().contains(&search))

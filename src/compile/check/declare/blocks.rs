@@ -16,7 +16,7 @@ impl<'a> Declarer<'a, '_, '_> {
     /// For wires that lead to no pin: their own mistakes are still worth reporting.
     pub(super) fn check_wires_only(&mut self, instance: &Instance, wires: impl Iterator<Item = &'a Wire>) {
         for wire in wires {
-            let unwritable_name = format!("#{}", self.network.symbols.values.len());
+            let unwritable_name = format!("#{}", self.network.symbols.count());
             let target = self.pin(instance, &unwritable_name, Kind::Input, None, 0, "");
             self.network.add_wire(instance.context.clone(), target, wire);
         }
@@ -42,7 +42,7 @@ impl<'a> Declarer<'a, '_, '_> {
             is_alias: true,
             ..Symbol::new(ty, slot, kind, instance.config.name.span, details.clone())
         };
-        self.network.symbols.add(format!("{}.{name}", instance.name), symbol)
+        self.network.symbols.add_pin(&instance.name, name, symbol)
     }
 
     /// The wires by the position that `position` gives their pin, and EN's apart.

@@ -50,8 +50,11 @@ impl<'a> Declarer<'a, '_, '_> {
     fn is_free(&mut self, name: &Located<String>) -> bool {
         let (symbols, report) = (&self.network.symbols, &mut *self.report);
         let key = NameRef(&name.value);
-        let first =
-            symbols.values.get(&key).map(|symbol| symbol.span).or(symbols.groups.get(&key).map(|group| group.span));
+        let first = symbols
+            .values
+            .get(&name.value)
+            .map(|symbol| symbol.span)
+            .or(symbols.groups.get(&key).map(|group| group.span));
         match first {
             None if symbols.values.len() < limits::VARIABLES => return true,
             None => report.push(size::too_many_variables()),

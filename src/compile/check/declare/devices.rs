@@ -60,7 +60,7 @@ impl<'a> Declarer<'a, '_, '_> {
             let slot = self.network.layout.allocate(&[0]);
             let details = Details { description: Some(description.to_owned()), ..Details::default() };
             self.network.symbols.add(
-                format!("{name}.status.{pin}"),
+                &format!("{name}.status.{pin}"),
                 Symbol::new(Some(scalar.into()), slot, Kind::Status, config.name.span, details.into()),
             );
             slot

@@ -37,7 +37,7 @@ pub fn declare<'a>(
         let slot = declarer.network.layout.allocate_type(&ty);
         let details = Details { description: Some(description.to_owned()), ..Details::default() }.into();
         let symbol = Symbol::new(Some(ty), slot, Kind::System, Span::default(), details);
-        declarer.network.symbols.add(format!("system.{name}"), symbol);
+        declarer.network.symbols.add_pin("system", name, symbol);
         slot
     });
     (system, devices)

@@ -10,7 +10,7 @@ use crate::compile::ir::symbols::Symbol;
 use crate::plant::{CellKind, Details, Kind};
 use crate::source::diagnostic::{Located, Report};
 use crate::st::tree::Declaration;
-use crate::value::{NameRef, Role, Type};
+use crate::value::{Role, Type};
 
 fn described(declaration: Option<&Declaration>) -> std::sync::Arc<Details> {
     Details {
@@ -30,7 +30,7 @@ impl<'a> Declarer<'a, '_, '_> {
         }
         self.network.layout.retained.extend(global.retain.then(|| name.value.clone()));
         let (ty, initial) = catalogue.declared(global, &Constants::new(catalogue, Realm::User), self.report).unzip();
-        if let Some(same) = self.network.symbols.values.get(&NameRef(&name.value)) {
+        if let Some(same) = self.network.symbols.values.get(&name.value) {
             if let Some((ours, theirs)) = ty.zip(same.ty.as_ref()).filter(|(ours, theirs)| ours != *theirs) {
                 self.report
                     .error(
@@ -75,10 +75,7 @@ impl<'a> Declarer<'a, '_, '_> {
             let kind = if field.is_input() { Kind::Input } else { Kind::Output };
             let symbol =
                 Symbol::new(Some(field.ty.clone()), frame + field.offset, kind, instance.config.name.span, details);
-            let id = self
-                .network
-                .symbols
-                .add(format!("{}.{}", instance.name, if is_result { "OUT" } else { &field.name }), symbol);
+            let id = self.network.symbols.add_pin(&instance.name, if is_result { "OUT" } else { &field.name }, symbol);
             let wire = if field.is_input() { wires.next().flatten() } else { None };
             match (field.role, wire) {
                 (Role::Input, Some(wire)) => self.network.add_wire(instance.context.clone(), id, wire),

@@ -54,7 +54,7 @@ impl<'a> Declarer<'a, '_, '_> {
         self.network.layout.retained.extend(config.retain.then(|| name.clone()));
         self.network.layout.recorded.extend(config.history.map(|history| (name.clone(), history)));
         let symbol = Symbol::new(ty, slot, kind, config.name.span, details.into());
-        let target = self.network.symbols.add(name, symbol);
+        let target = self.network.symbols.add(&name, symbol);
         if let Some(wire) = &config.from {
             let context = self.in_task(config.task.as_ref(), context);
             self.network.add_wire(context, target, wire);

@@ -123,7 +123,7 @@ impl Unit {
             poll_ms: period.as_secs_f64() * 1e3,
             tags,
         };
-        let names = |read| self.reads.tags(read).map(|tag| self.driver.tag_name(tag).to_owned()).collect();
+        let names = |read| self.reads.tags(read).map(|tag| self.driver.tag_name(tag)).collect();
         let polls =
             (0..self.reads.count()).map(|read| request(self.reads.area(read), self.reads.period(read), names(read)));
         let ping = self.ping.as_ref().filter(|_| self.reads.count() == 0);

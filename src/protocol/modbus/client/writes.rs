@@ -101,7 +101,7 @@ impl Unit {
     ) -> Result<(), WriteError> {
         self.driver.admit(request)?;
         let device = self.driver.device.clone();
-        let (tag, name) = (&device.tags[request.tag], self.driver.tag_name(request.tag).to_owned());
+        let (tag, name) = (&device.tags[request.tag], self.driver.tag_name(request.tag));
         let codec = operations::layout(tag).1;
         let too_large = || {
             WriteError::OutOfRange(name.clone(), format!("the value does not fit the device's {}", codec.raw_type()))

@@ -399,11 +399,8 @@ impl<'a> Inputs<'a> {
     async fn show_plan(&self) {
         let mut driver = self.driver.lock().await;
         let request = |at: &str, reads: &[usize]| {
-            let tags: Vec<String> = reads
-                .iter()
-                .flat_map(|read| &self.reads[*read].tags)
-                .map(|tag| driver.tag_name(*tag).to_owned())
-                .collect();
+            let tags: Vec<String> =
+                reads.iter().flat_map(|read| &self.reads[*read].tags).map(|tag| driver.tag_name(*tag)).collect();
             let period = reads.iter().map(|read| self.reads[*read].period).min()?;
             Some(PlannedRequest { at: at.into(), count: tags.len(), poll_ms: period.as_secs_f64() * 1e3, tags })
         };

@@ -221,7 +221,7 @@ impl<'a> Writer<'a> {
         let (device, name) = {
             let driver = driver.lock().await;
             driver.admit(request)?;
-            (driver.device.clone(), driver.tag_name(request.tag).to_owned())
+            (driver.device.clone(), driver.tag_name(request.tag))
         };
         let (tag, patience) = (&device.tags[request.tag], self.connection.patience());
         let node = self.connection.node(tag);

@@ -1,5 +1,7 @@
 //! The plant's nodes. None is stored: each is worked out from its id when a client asks.
 
+use std::borrow::Cow;
+
 use ::opcua::server::node_manager::NodeMetadata;
 use ::opcua::types::{Identifier, NodeClass, NodeId, ObjectTypeId, QualifiedName, VariableTypeId};
 
@@ -74,9 +76,9 @@ impl Node {
     }
 
     /// For a property, its variable's.
-    pub fn name(self, plant: &Plant) -> &str {
+    pub fn name(self, plant: &Plant) -> Cow<'_, str> {
         match self {
-            Node::Group(index) => plant.groups.get_index(index as usize).map_or("", |(name, _)| name),
+            Node::Group(index) => plant.groups.get_index(index as usize).map_or("", |(name, _)| name).into(),
             Node::Variable(id) | Node::Property(id, _) => plant.variables.name(id),
         }
     }
@@ -86,7 +88,7 @@ impl Node {
             Node::Property(_, property) => {
                 NodeId::new(NAMESPACE, format!("{}{PROPERTY_MARK}{}", self.name(plant), property.name()))
             }
-            _ => NodeId::new(NAMESPACE, self.name(plant).to_owned()),
+            _ => NodeId::new(NAMESPACE, self.name(plant).into_owned()),
         }
     }
 
@@ -94,7 +96,7 @@ impl Node {
     pub fn parent(self, plant: &Plant) -> Option<Node> {
         match self {
             Node::Property(owner, _) => Some(Node::Variable(owner)),
-            _ => Node::named(plant, split(self.name(plant)).0?),
+            _ => Node::named(plant, split(&self.name(plant)).0?),
         }
     }
 
@@ -113,7 +115,7 @@ impl Node {
     pub fn browse_name(self, plant: &Plant) -> QualifiedName {
         match self {
             Node::Property(_, property) => QualifiedName::new(0, property.name()),
-            _ => QualifiedName::new(NAMESPACE, split(self.name(plant)).1),
+            _ => QualifiedName::new(NAMESPACE, split(&self.name(plant)).1),
         }
     }
 
