@@ -1,6 +1,7 @@
 //! Structured Text, from text to a syntax tree.
 
 pub mod ast;
+mod census;
 mod chart;
 mod declaration;
 mod expression;
@@ -13,7 +14,7 @@ mod type_syntax;
 pub use lexer::is_reserved;
 pub use parser::{Origin, Parsed};
 
-use crate::source::diagnostic::{Report, Span};
+use crate::source::diagnostic::{Diagnostic, Report, Span};
 
 /// Parses all of `text` as one expression.
 pub fn expression(text: &str, origin: Origin) -> Parsed<ast::Expression> {
@@ -27,11 +28,8 @@ pub fn type_syntax(text: &str, origin: Origin) -> Parsed<tree::TypeSyntax> {
 
 /// Parses a `.st` file as far as it can, and reports the rest.
 pub fn file(path: &str, text: &str, report: &mut Report) -> tree::File {
-    // Each stands for an operation, and reading so many would take long.
-    let count = |mark: &str| memchr::memmem::find_iter(text.as_bytes(), mark).count();
-    let most = crate::limits::CODE_SIZE;
-    if text.len() > most && count(";") + count(":=") > most {
-        report.push(crate::source::diagnostic::Diagnostic::unplaced(format!("{path} has more than {most} operations")));
+    if let Some(limit) = census::excess(text) {
+        report.push(Diagnostic::unplaced(format!("{path} has more than {limit}")));
         return tree::File::default();
     }
     let origin = Origin::Verbatim(Span::new(report.add_source(path, text), 0, text.len()));

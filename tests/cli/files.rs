@@ -80,6 +80,13 @@ fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
             "more than 5000000 operations",
         ),
         (
+            Project::new("blocks: {b: {type: p}}").with(
+                "blocks/a.st",
+                format!("PROGRAM p VAR x : INT; END_VAR {} END_PROGRAM", "x:=x*x+x-x/x;".repeat(1_000_001)),
+            ),
+            "more than 5000000 operations",
+        ),
+        (
             Project::new("devices: {d: {protocol: modbus_tcp, host: localhost, tags_file: t.csv}}")
                 .with("t.csv", format!("name,at\n{}", "t,hr:1\n".repeat(2_000_001))),
             "more than 2000000 rows",
