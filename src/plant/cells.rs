@@ -1,6 +1,6 @@
 //! Everything that a plant remembers from one scan to the next, each under a stable name.
 
-use super::{Kind, Plant};
+use super::{Kind, Plant, charts};
 use crate::engine::{Kernel, Memory, Start, restore_not_finite};
 use crate::value::{Origin, Role, Slot, Type, json};
 
@@ -150,11 +150,16 @@ impl Plant {
         }
     }
 
-    /// After retained values have been put into fresh memory: NaN is bad again, and the first PREV of a value is that value.
-    pub fn settle_restored(&self, memory: &mut Memory) {
-        for leaf in self.retained().filter(|leaf| !leaf.ty.is_finite(leaf.words(memory))).collect::<Vec<_>>() {
-            restore_not_finite(memory, leaf.slot);
+    /// After retained values have been put into fresh memory: NaN is bad again, every chart has a step, and the first PREV of a
+    /// value is that value. Returns what the user should know.
+    pub fn settle_restored(&self, memory: &mut Memory) -> Vec<String> {
+        let retained = Vec::from_iter(self.retained());
+        for leaf in &retained {
+            if !leaf.ty.is_finite(leaf.words(memory)) {
+                restore_not_finite(memory, leaf.slot);
+            }
         }
+        let warnings = charts::restart_stranded(&retained, self, memory);
         for cell in &self.cells {
             if let CellKind::Latch(source) = cell.kind {
                 memory
@@ -162,6 +167,7 @@ impl Plant {
                     .copy_within(source as usize..(source + cell.ty.slots()) as usize, cell.slot as usize);
             }
         }
+        warnings
     }
 
     /// Brings what clients and code set within its `min` and `max`, and says what it changed.

@@ -40,12 +40,32 @@ impl ShrunkChart {
     /// Says so if it does.
     pub fn restart_if_lost(&self, before: &Memory, plant: &Plant, memory: &mut Memory) -> Option<String> {
         let (step, _) = self.removed.iter().find(|(_, active)| before.get(*active))?;
-        for slots in &self.state {
-            memory.set_words(slots.start, &plant.program.initial[slots.start as usize..slots.end as usize]);
-            memory.set_quality(slots.start, slots.len() as u32, Quality::GOOD);
-        }
+        restart(&self.state, plant, memory);
         Some(format!("the chart `{}` starts again at its initial step: its active step `{step}` has gone", self.name))
     }
+}
+
+fn restart(state: &[Slots], plant: &Plant, memory: &mut Memory) {
+    for slots in state {
+        memory.set_words(slots.start, &plant.program.initial[slots.start as usize..slots.end as usize]);
+        memory.set_quality(slots.start, slots.len() as u32, Quality::GOOD);
+    }
+}
+
+/// For `retained` values from another version of the plant: restarts each chart that has none of its steps active, and says so.
+pub fn restart_stranded(retained: &[Leaf], plant: &Plant, memory: &mut Memory) -> Vec<String> {
+    let set: HashSet<NameRef> =
+        retained.iter().filter(|leaf| memory.get(leaf.slot)).map(|leaf| NameRef(&leaf.name)).collect();
+    let mut is_active: IndexMap<&str, bool> = IndexMap::new();
+    for (chart, step) in retained.iter().filter_map(timed_step) {
+        *is_active.entry(chart).or_default() |= set.contains(&NameRef(&format!("{chart}.{step}.X")));
+    }
+    is_active.retain(|chart, is_active| !*is_active && set.contains(&NameRef(&format!("{chart}.__started"))));
+    is_active.keys().for_each(|chart| restart(&state_of(chart, retained), plant, memory));
+    is_active
+        .keys()
+        .map(|chart| format!("the chart `{chart}` starts again at its initial step: its active step has gone"))
+        .collect()
 }
 
 /// The slots of the steps and hidden variables of the chart `name`.

@@ -135,7 +135,9 @@ impl ScanThread {
 
     fn begin(&mut self) {
         self.epoch = Instant::now();
-        self.logic.plant.settle_restored(self.logic.engine.memory_mut());
+        for warning in self.logic.plant.settle_restored(self.logic.engine.memory_mut()) {
+            tracing::warn!("{warning}");
+        }
         // A start task may go on for many cycles, which clients then see as stopped.
         for _ in 0..self.logic.plant.program.tasks.len() {
             if !self.logic.is_settled() {

@@ -1,4 +1,5 @@
 mod expressions;
+mod imports;
 mod laws;
 mod model;
 mod plants;
