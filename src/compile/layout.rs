@@ -87,9 +87,13 @@ impl Layout {
         self.qualities.get(&slot).map_or(Quality::GOOD, |(_, quality)| *quality)
     }
 
+    pub fn words(&self, slots: Slots) -> &[u64] {
+        self.words.get(slots.start as usize..slots.end as usize).unwrap_or_default()
+    }
+
     /// New memory that starts out with the words of `slots`.
     pub fn duplicate(&mut self, slots: Slots) -> Slot {
-        let words = self.words.get(slots.start as usize..slots.end as usize).unwrap_or_default().to_vec();
+        let words = self.words(slots).to_vec();
         self.allocate(&words)
     }
 

@@ -24,7 +24,6 @@ use analysis::Analysis;
 use backend::assembly::{Assembly, Ordered};
 use backend::{cells, graphs, routines};
 use check::{declare, size};
-use ir::network::Work;
 use ir::print::Printer;
 use ir::unit::Dialect;
 use layout::Layout;
@@ -142,14 +141,8 @@ fn emit(
         report,
         emitted: HashMap::new(),
     };
-    let mut instances = HashMap::new();
-    for node in
-        called.iter().map(|called| &called.ordered).chain([&*ordered]).flat_map(|ordered| &ordered.network.nodes)
-    {
-        if let Work::Code(code) = &node.work {
-            *instances.entry(code.unit).or_default() += 1;
-        }
-    }
+    let networks = called.iter().map(|called| &called.ordered).chain([&*ordered]);
+    let instances = routines::count_instances(networks.flat_map(|ordered| &ordered.network.nodes));
     routines::emit(&mut assembly, &ordered.network.symbols, &instances);
     graphs::tasks(ordered, &config.tasks, &mut assembly);
     for called in called {

@@ -48,7 +48,7 @@ impl Run {
                 Some(note)
                     if note.kind == NoteKind::Shown || (note.kind == NoteKind::Gated && note.by == ANY_BLOCK) =>
                 {
-                    self.was_shown_bad |= memory.quality(slot).is_bad();
+                    self.was_shown_bad |= memory.quality(slot).is_bad() && !note.beneath.is_by_ieee();
                     covers::remove(memory, slot, note);
                 }
                 _ => {}

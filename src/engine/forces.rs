@@ -1,5 +1,6 @@
 //! Values that stay put, whatever the logic and the devices make of them.
 
+use super::note::Note;
 use super::{Instruction, Kernel, Memory, Program};
 use crate::value::{Quality, Slot};
 
@@ -7,7 +8,7 @@ pub struct Force {
     pub slot: Slot,
     words: Vec<u64>,
     /// The true value, unless the logic computes it afresh.
-    beneath: Option<Vec<(u64, Quality)>>,
+    beneath: Option<Vec<(u64, Quality, Option<Note>)>>,
     /// The graphs and instructions that see and set the true value: so a forced counter goes on counting, and a
     /// result that EN holds is its own again after the force.
     owners: Vec<(usize, usize)>,
@@ -56,21 +57,24 @@ impl Force {
     }
 
     pub(super) fn beneath(&self) -> impl Iterator<Item = (Slot, u64)> {
-        (self.slot..).zip(self.beneath.iter().flatten().map(|(word, _)| *word))
+        (self.slot..).zip(self.beneath.iter().flatten().map(|(word, ..)| *word))
     }
 
     /// Shows the true value again.
     pub(super) fn lift(&self, memory: &mut Memory) {
-        for (slot, (word, quality)) in (self.slot..).zip(self.beneath.iter().flatten()) {
+        for (slot, (word, quality, note)) in (self.slot..).zip(self.beneath.iter().flatten()) {
             memory.set(slot, *word);
-            memory.set_quality(slot, 1, *quality);
+            match note {
+                Some(note) => memory.set_note(slot, *quality, *note),
+                None => memory.set_quality(slot, 1, *quality),
+            }
         }
     }
 
     /// Takes what memory has as the true value, and covers it.
     pub(super) fn lay(&mut self, memory: &mut Memory) {
         for (slot, beneath) in (self.slot..).zip(self.beneath.iter_mut().flatten()) {
-            *beneath = (memory.get(slot), memory.stored_quality(slot).outside());
+            *beneath = (memory.get(slot), memory.quality(slot), memory.note(slot));
         }
         self.hold(memory);
     }

@@ -1,10 +1,12 @@
-//! Runs a routine: for one instance, or if it is straight for many side by side.
+//! Runs a routine for one instance.
+
+use std::ops::Range;
 
 use super::machine::{Machine, Register};
-use super::routine::{Call, Count, FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
+use super::routine::{Call, Count, FIRST_REFERENCE, FRAME, Op, Operand, Routine, SCRATCH};
 use super::undecided::Frame;
 use super::watchdog::Watchdog;
-use super::{Fault, Program, moves};
+use super::{Fault, Kernel, Program, moves};
 use crate::value::{Quality, Reason, Scalar, Slot};
 
 /// Turns of a loop between two looks at the watchdog's clock.
@@ -20,16 +22,55 @@ impl Machine<'_> {
         let frame = &Frame { routine, path, turns_before };
         self.register(frame, SCRATCH).base = routine.scratch.start;
         self.cpu.in_code = true;
-        let mut next = 0;
+        let mut next = if self.space.run.is_calm(&self.cpu.memory) { self.while_calm(frame)? } else { 0 };
         while let Some(op) = routine.code.get(next) {
             let at = next;
             next = self.op(frame, op, at)?.map_or(at + 1, |target| target as usize);
-            if let Some(reason) = self.cpu.trap {
-                return Err(self.fault(Some(reason), routine, at));
-            }
+            self.check_trap(routine, at)?;
             self.hold_forces();
         }
         Ok(())
+    }
+
+    /// Runs the calm code until it ends or a value is not good. Returns where the whole code goes on.
+    fn while_calm(&mut self, frame: &Frame) -> Result<usize, Fault> {
+        let (routine, troubles, mut next) = (frame.routine, self.cpu.memory.troubles(), 0);
+        while let Some(op) = routine.calm_code.get(next) {
+            let at = next;
+            next += 1;
+            match op {
+                Op::Jump { target } => next = *target as usize,
+                Op::Branch { condition, otherwise, .. } => {
+                    if !self.cpu.memory.get::<bool>(self.slot(frame, *condition)) {
+                        next = *otherwise as usize;
+                    }
+                }
+                _ => {
+                    let origin = || routine.origins[at] as usize;
+                    match op {
+                        Op::Run { kernel, row } => self.run(frame, *kernel, row),
+                        Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => {
+                            self.copy(frame, *from, *to, *width);
+                        }
+                        _ => {
+                            next = self.op(frame, op, origin())?.map_or(next, |target| target as usize);
+                            self.check_trap(routine, origin())?;
+                        }
+                    }
+                    self.hold_forces();
+                    if self.cpu.memory.troubles() != troubles {
+                        self.check_trap(routine, origin())?;
+                        return Ok(origin() + 1);
+                    }
+                }
+            }
+        }
+        Ok(routine.code.len())
+    }
+
+    #[inline(always)]
+    pub fn check_trap(&mut self, routine: &Routine, at: usize) -> Result<(), Fault> {
+        if self.cpu.trap.is_some() { Err(self.fault(self.cpu.trap, routine, at)) } else { Ok(()) }
     }
 
     #[cold]
@@ -43,19 +84,8 @@ impl Machine<'_> {
     fn op(&mut self, frame: &Frame, op: &Op, at: usize) -> Result<Option<u32>, Fault> {
         match op {
             Op::Copy { from, to, width } => self.copy(frame, *from, *to, *width),
-            Op::Recall { from, to, width, .. } if self.space.run.is_calm(&self.cpu.memory) => {
-                self.copy(frame, *from, *to, *width);
-            }
             Op::Recall { from, to, width, how } => self.recall(frame, [*from, *to], *width, how),
-            Op::Run { kernel, row } => {
-                let registers = &self.space.registers[frame.routine.first_register as usize..];
-                let operands = &frame.routine.operands[row.start as usize..row.end as usize];
-                self.space.rows.clear();
-                self.space
-                    .rows
-                    .extend(operands.iter().map(|each| registers[each.register as usize].base + each.offset));
-                kernel(self.cpu, &self.space.rows);
-            }
+            Op::Run { kernel, row } => self.run(frame, *kernel, row),
             Op::Locate { array, index, dimension, register } => {
                 let (outer, index) = (*self.register(frame, array.register), self.slot(frame, *index));
                 let mut quality = outer.quality.max(self.cpu.memory.quality(index));
@@ -128,11 +158,27 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
+    fn run(&mut self, frame: &Frame, kernel: Kernel, row: &Range<u32>) {
+        let registers = &self.space.registers[frame.routine.first_register as usize..];
+        let slot = |operand: &Operand| registers[operand.register as usize].base + operand.offset;
+        match &frame.routine.operands[row.start as usize..row.end as usize] {
+            [a, b] => kernel(self.cpu, &[slot(a), slot(b)]),
+            [a, b, c] => kernel(self.cpu, &[slot(a), slot(b), slot(c)]),
+            operands => {
+                self.space.rows.clear();
+                self.space.rows.extend(operands.iter().map(slot));
+                kernel(self.cpu, &self.space.rows);
+            }
+        }
+    }
+
+    #[inline(always)]
     fn copy(&mut self, frame: &Frame, from: Operand, to: Operand, width: u32) {
-        let at_best = self.register(frame, from.register).quality.max(self.register(frame, to.register).quality);
-        let (from, to) = (self.slot(frame, from), self.slot(frame, to));
-        if width == 1 && (self.cpu.memory.is_clean() || (at_best.is_good() && self.cpu.memory.all_good(&[from, to]))) {
-            self.cpu.memory.set(to, self.cpu.memory.get::<u64>(from));
+        let registers = [*self.register(frame, from.register), *self.register(frame, to.register)];
+        let (from, to, memory) = (registers[0].base + from.offset, registers[1].base + to.offset, &mut self.cpu.memory);
+        let at_best = registers[0].quality.max(registers[1].quality);
+        if width == 1 && (memory.is_clean() || (at_best.is_good() && memory.all_good(&[from, to]))) {
+            memory.set(to, memory.get::<u64>(from));
         } else {
             moves::transfer(self.cpu, from, to, width, at_best);
         }
@@ -176,65 +222,5 @@ impl Machine<'_> {
             self.cpu.memory.set(slots[0], next as u64);
         }
         fits && if step < 0 { next >= end } else { next <= end }
-    }
-
-    /// All that these blocks can reach is good.
-    pub fn side_by_side(&mut self, routine: &Routine, blocks: &[u32]) -> Result<(), Fault> {
-        // For each of the three registers, its base in each lane.
-        let mut bases = [[0; LANES]; 3];
-        for (lane, index) in blocks.iter().enumerate() {
-            bases[FRAME as usize][lane] = self.program.blocks[*index as usize].frame;
-            bases[SCRATCH as usize][lane] = routine.scratch.start + (lane * routine.scratch.len()) as u32;
-        }
-        let slots = |operand: Operand| {
-            bases[operand.register as usize][..blocks.len()].iter().map(move |base| base + operand.offset)
-        };
-        self.cpu.in_code = true;
-        for (at, op) in routine.code.iter().enumerate() {
-            match *op {
-                Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => {
-                    if width == 1 && self.cpu.memory.is_clean() {
-                        let words = self.cpu.memory.words_mut();
-                        slots(from).zip(slots(to)).for_each(|(from, to)| words[to as usize] = words[from as usize]);
-                    } else if width == 1 {
-                        self.run_lanes(moves::copy_word, [from, to].into_iter().map(slots), blocks.len());
-                    } else {
-                        self.run_lanes(
-                            moves::copy,
-                            [from, to, Operand::absolute(width)].into_iter().map(slots),
-                            blocks.len(),
-                        );
-                    }
-                }
-                Op::Run { kernel, ref row } => {
-                    let operands = routine.operands[row.start as usize..row.end as usize].iter();
-                    self.run_lanes(kernel, operands.copied().map(slots), blocks.len());
-                }
-                _ => unreachable!("a straight routine has no other ops"),
-            }
-            if let Some(reason) = self.cpu.trap {
-                return Err(self.fault(Some(reason), routine, at));
-            }
-            self.hold_forces();
-        }
-        Ok(())
-    }
-
-    /// Each of `columns` has one operand's slot in each lane.
-    #[inline(always)]
-    fn run_lanes(
-        &mut self,
-        kernel: super::Kernel,
-        columns: impl ExactSizeIterator<Item: Iterator<Item = Slot>>,
-        lanes: usize,
-    ) {
-        let (width, rows) = (columns.len(), &mut self.space.rows);
-        if rows.len() < width * lanes {
-            rows.resize(width * lanes, 0);
-        }
-        for (index, column) in columns.enumerate() {
-            rows.chunks_exact_mut(width).zip(column).for_each(|(row, slot)| row[index] = slot);
-        }
-        kernel(self.cpu, &rows[..width * lanes]);
     }
 }

@@ -3,6 +3,7 @@
 //! A mark counts from the end of the statement that owns it until that statement next begins.
 
 use super::note::{ANY_BLOCK, Note, NoteKind};
+use super::routine::Marking;
 use super::{Memory, covers};
 use crate::value::{Quality, Slot};
 
@@ -50,6 +51,17 @@ impl Marks {
         }
     }
 
+    /// `permit := TRUE; IF bad THEN permit := FALSE` has left a TRUE that nobody meant, and that stays bad.
+    fn lift_unreached(&self, memory: &mut Memory, slot: Slot) {
+        match memory.note(slot) {
+            Some(note) if note.kind == NoteKind::Expiring && note.is_by(self.block) && note.is_half_done => {
+                let shown = memory.quality(slot);
+                memory.set_note(slot, shown, Note::new(NoteKind::Kept, self.block, shown));
+            }
+            _ => self.lift(memory, slot),
+        }
+    }
+
     fn expiring_under(&self, key: u64) -> std::ops::Range<usize> {
         let first = self.expiring.partition_point(|(other, _)| *other < key);
         first..first + self.expiring[first..].partition_point(|(other, _)| *other == key)
@@ -75,15 +87,15 @@ impl Marks {
         Note { owner: owner.own, outermost: owner.outermost, ..Note::new(kind, self.block, beneath) }
     }
 
-    /// `may_be_cause` if the undecided branch could itself have stored the slot bad.
-    pub fn mark(&mut self, memory: &mut Memory, slot: Slot, mark: Quality, owner: Owner, may_be_cause: bool) {
+    pub fn mark(&mut self, memory: &mut Memory, slot: Slot, mark: Quality, owner: Owner, marking: Marking) {
         let (shown, old) = (memory.quality(slot), memory.note(slot));
-        let mut beneath = memory.stored_quality(slot);
+        let was_half_done = old.is_some_and(|note| note.kind == NoteKind::Expiring && note.is_half_done);
+        let mut beneath = if was_half_done { shown } else { memory.stored_quality(slot) };
         if old.is_some_and(|note| !note.is_by(self.block)) {
             beneath = beneath.outside();
         }
         // What keeps its own branch from being decided has gone round a loop.
-        if may_be_cause && beneath.is_unusable() && beneath.has_cause_of(mark) {
+        if marking.may_be_cause && beneath.is_unusable() && beneath.has_cause_of(mark) {
             beneath = beneath.min(mark);
         }
         let new =
@@ -100,7 +112,8 @@ impl Marks {
                 (shown, pending)
             }
         };
-        memory.set_note(slot, shown, note);
+        let is_half_done = marking.is_half_done || old.is_some_and(|old| old.by == self.block && old.is_half_done);
+        memory.set_note(slot, shown, Note { is_half_done, ..note });
     }
 
     pub fn close(&mut self, memory: &mut Memory, owner: Owner) {
@@ -120,7 +133,7 @@ impl Marks {
         }
         // Those of the statements inside it that were not reached.
         for index in self.expiring_under(!owner.own) {
-            self.lift(memory, self.expiring[index].1);
+            self.lift_unreached(memory, self.expiring[index].1);
         }
     }
 
@@ -130,7 +143,7 @@ impl Marks {
             memory.note(slot).into_iter().for_each(|note| settle(memory, slot, note));
         }
         for index in 0..self.expiring.len() {
-            self.lift(memory, self.expiring[index].1);
+            self.lift_unreached(memory, self.expiring[index].1);
         }
         self.expiring.clear();
     }

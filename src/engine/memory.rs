@@ -170,6 +170,12 @@ impl Memory {
         self.quality[slot as usize] == Quality::new(Reason::NotComputed, slot)
     }
 
+    /// Whether the place where `quality` began is bad on its own account, and not because that has come round to it.
+    pub(super) fn is_still_caused(&self, quality: Quality) -> bool {
+        let source = self.quality(quality.cause());
+        source.is_bad() && source.has_cause_of(quality) && source == source.renewed()
+    }
+
     /// The quality of what was last stored.
     pub fn stored_quality(&self, slot: Slot) -> Quality {
         self.note(slot).map_or(self.quality(slot), |note| note.beneath)

@@ -8,6 +8,7 @@ mod forces;
 mod gate;
 pub mod hardware;
 mod interpreter;
+mod lanes;
 mod machine;
 mod marks;
 mod memory;

@@ -141,6 +141,14 @@ pub fn is_good(cpu: &mut Cpu, rows: &[u32]) {
     }
 }
 
+/// Rows of `[value, width, to]`: TRUE, and bad if any of the value is too bad for code to use.
+pub fn quality_of(cpu: &mut Cpu, rows: &[u32]) {
+    for &[value, width, to] in rows.as_chunks().0 {
+        let worst = cpu.memory.worst(value, slots(cpu, value, width));
+        cpu.put(to, 1, if worst.is_unusable() { worst } else { Quality::GOOD });
+    }
+}
+
 /// Rows of `[condition, to]`: TRUE only if the condition is, and may be acted on.
 pub fn is_met(cpu: &mut Cpu, rows: &[u32]) {
     for &[condition, to] in rows.as_chunks().0 {

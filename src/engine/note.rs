@@ -19,6 +19,8 @@ pub struct Note {
     pub owner: u64,
     pub outermost: u64,
     pub lower: Cover,
+    /// As in [`super::routine::Marking`].
+    pub is_half_done: bool,
 }
 
 /// Another block's cover, which shows again when the one above it goes. There is none while `shown` is good.
@@ -56,7 +58,7 @@ pub enum NoteKind {
 
 impl Note {
     pub fn new(kind: NoteKind, by: u32, beneath: Quality) -> Self {
-        Self { kind, by, beneath, mark: Quality::GOOD, owner: 0, outermost: 0, lower: bytemuck::Zeroable::zeroed() }
+        Self { kind, by, beneath, ..bytemuck::Zeroable::zeroed() }
     }
 
     pub fn is_by(&self, block: u32) -> bool {

@@ -11,6 +11,8 @@ pub struct Feedback {
     /// Where code decides in the loop: what the loop reads from outside. While the cause is still there, trying the
     /// undecided branches again would let their outputs flicker.
     pub feeders: Vec<Slots>,
+    /// A cause may reach it in some turns only, so a quality that grows old does not show that it no longer does.
+    pub waits_for_cause: bool,
 }
 
 /// What one part of the plant follows from, for the first value of a PREV.
@@ -29,7 +31,7 @@ pub const NO_LOOP: u32 = u32::MAX;
 impl Feedback {
     pub(super) fn turn(&self, memory: &Memory, quality: Quality) -> Quality {
         let is_fed = || self.feeders.iter().cloned().flatten().any(|slot| memory.quality(slot).has_cause_of(quality));
-        quality.turned(self.max_turns, is_fed)
+        quality.turned(self.max_turns, || (self.waits_for_cause && memory.is_still_caused(quality)) || is_fed())
     }
 }
 
@@ -55,11 +57,11 @@ pub fn latch(cpu: &mut Cpu, rows: &[u32]) {
     }
 }
 
-/// Rows of `[has run, (first slot, slots, origin)…]`, one alone. In a task's first scan there is nothing to look back at, so
-/// each copy is as bad as its origin; one without is good.
+/// Rows of `[has run, is called, (first slot, slots, origin)…]`, one alone. In a task's first scan there is nothing to look back at, so
+/// each copy is as bad as its origin; one without is good. Those of a composite that code calls start out good.
 pub fn begin(cpu: &mut Cpu, rows: &[u32]) {
     let Cpu { memory, program, .. } = cpu;
-    let [has_run, copies @ ..] = rows else { return };
+    let [has_run, is_called, copies @ ..] = rows else { return };
     if memory.get(*has_run) {
         return;
     }
@@ -67,8 +69,9 @@ pub fn begin(cpu: &mut Cpu, rows: &[u32]) {
     let origins = qualities_of_origins(program, memory);
     for &[start, len, origin] in copies.as_chunks().0 {
         for slot in start..start + len {
-            if memory.quality(slot).reason() == Some(Reason::NotComputed) {
-                memory.set_quality(slot, 1, origins.get(origin as usize).copied().unwrap_or_default());
+            let (own, first) = (memory.quality(slot), origins.get(origin as usize).copied().unwrap_or_default());
+            if own.reason() == Some(Reason::NotComputed) || (*is_called == 1 && own.is_good()) {
+                memory.set_quality(slot, 1, first);
             }
         }
     }

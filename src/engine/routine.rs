@@ -26,6 +26,9 @@ pub struct Routine {
     pub code: Vec<Op>,
     /// For each op, an index of [`super::Program::places`].
     pub places: Vec<u32>,
+    /// `code` without what matters only once a value is not good; and for each of these ops, which it is there.
+    pub calm_code: Vec<Op>,
+    pub origins: Vec<u32>,
     pub operands: Vec<Operand>,
     pub statements: Vec<Statement>,
     pub doubts: Vec<Doubt>,
@@ -133,6 +136,8 @@ pub struct Recall {
     pub max_turns: u32,
     /// It is read only to compute its own next value.
     pub is_own_update: bool,
+    /// As in [`super::Feedback`].
+    pub waits_for_cause: bool,
     /// What may be NaN stays bad while it is. `Some(None)` for an array or struct with floats in it.
     pub floats: Option<Option<Scalar>>,
     /// As in [`super::Feedback`].
@@ -207,10 +212,9 @@ pub struct Target {
 
 #[derive(Clone, Copy, Debug)]
 pub enum TargetKind {
-    /// `may_be_cause` if the branch could itself have stored it bad.
     Value {
         width: u32,
-        may_be_cause: bool,
+        marking: Marking,
     },
     /// The outputs and state of a built-in block, with the kernel that holds it.
     Block(Kernel),
@@ -218,6 +222,15 @@ pub enum TargetKind {
         routine: u32,
     },
     Composite,
+}
+
+/// How a mark comes to a value.
+#[derive(Clone, Copy, Debug)]
+pub struct Marking {
+    /// The undecided branch could itself have stored it bad.
+    pub may_be_cause: bool,
+    /// This run has assigned it already, so what it holds is no result of a whole run.
+    pub is_half_done: bool,
 }
 
 /// An instance that the plant runs by itself: a block under `blocks:`, or a function in a wire.
@@ -240,6 +253,23 @@ pub struct CodeBlock {
     pub turns_before: u32,
     /// `code_quality: block`.
     pub is_bad_as_a_whole: bool,
+}
+
+impl Op {
+    /// Calls `visit` with each op that it may jump to.
+    pub fn each_target(&mut self, mut visit: impl FnMut(&mut u32)) {
+        match self {
+            Op::Jump { target } | Op::JumpIfRaised { target, .. } | Op::Repeat { target, .. } => visit(target),
+            Op::Guard { undecided, .. } | Op::GuardLoop { undecided, .. } => visit(undecided),
+            Op::Branch { otherwise, undecided, .. } => [otherwise, undecided].into_iter().for_each(visit),
+            Op::Count(count) => visit(&mut count.exit),
+            Op::Select(select) => {
+                let arms = select.arms.iter_mut().map(|(_, _, target)| target);
+                arms.chain([&mut select.otherwise, &mut select.undecided]).for_each(visit);
+            }
+            _ => {}
+        }
+    }
 }
 
 impl Operand {

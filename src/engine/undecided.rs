@@ -19,7 +19,7 @@ pub struct Frame<'r> {
 }
 
 /// What is done to a target besides holding its blocks.
-type Marking = Option<(Quality, Owner)>;
+type Mark = Option<(Quality, Owner)>;
 
 fn targets<'r>(routine: &'r Routine, range: &Range<u32>) -> &'r [Target] {
     &routine.targets[range.start as usize..range.end as usize]
@@ -109,11 +109,11 @@ impl Machine<'_> {
     #[cold]
     fn doubt(&mut self, frame: &Frame, quality: Quality, index: u32) {
         let doubt = &frame.routine.doubts[index as usize];
-        let marking = Some((quality, self.owner(frame, doubt.statement)));
+        let mark = Some((quality, self.owner(frame, doubt.statement)));
         for target in doubt.marks.iter().flat_map(|range| targets(frame.routine, range)) {
             let start = self.slot(frame, target.start);
             self.each_place(Some(frame), start, &target.indexes, &mut |machine, slot| {
-                machine.pass_over(target.kind, slot, marking)
+                machine.pass_over(target.kind, slot, mark)
             });
         }
         doubt.raises.iter().for_each(|flag| self.register(frame, *flag).base = 1);
@@ -128,13 +128,13 @@ impl Machine<'_> {
         self.pass_over(TargetKind::Instance { routine }, frame, None);
     }
 
-    fn pass_over(&mut self, kind: TargetKind, start: Slot, marking: Marking) {
+    fn pass_over(&mut self, kind: TargetKind, start: Slot, mark: Mark) {
         let program = self.program;
         match kind {
-            TargetKind::Value { width, may_be_cause } => {
-                let Some((quality, owner)) = marking else { return };
+            TargetKind::Value { width, marking } => {
+                let Some((quality, owner)) = mark else { return };
                 for slot in start..start + moves::slots(self.cpu, start, width) {
-                    self.space.run.marks.mark(&mut self.cpu.memory, slot, quality, owner, may_be_cause);
+                    self.space.run.marks.mark(&mut self.cpu.memory, slot, quality, owner, marking);
                 }
             }
             TargetKind::Block(hold) => hold(self.cpu, &[start]),
@@ -144,7 +144,7 @@ impl Machine<'_> {
                     debug_assert!([ABSOLUTE, FRAME].contains(&target.start.register));
                     let first = target.start.offset + if target.start.register == FRAME { start } else { 0 };
                     self.each_place(None, first, &target.indexes, &mut |machine, slot| {
-                        machine.pass_over(target.kind, slot, marking)
+                        machine.pass_over(target.kind, slot, mark)
                     });
                 }
             }
@@ -218,7 +218,7 @@ impl Machine<'_> {
             return Quality::GOOD;
         }
         quality.turned(frame.turns_before.saturating_add(how.max_turns), || {
-            let mut is_fed = false;
+            let mut is_fed = how.waits_for_cause && self.cpu.memory.is_still_caused(quality);
             for feeder in targets(frame.routine, &how.feeders) {
                 self.each_slot(frame, feeder, &mut |machine, slot| {
                     is_fed |= machine.cpu.memory.quality(slot).has_cause_of(quality);

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::charts::ShrunkChart;
+use super::charts::{self, ShrunkChart};
 use super::{Cell, CellKind, Device, Kind, Leaf, Plant};
 use crate::engine::{Memory, Patch, Program};
 use crate::value::{NameRef, Portable, Quality, Slot, Type};
@@ -118,6 +118,13 @@ impl Carry {
                 continue;
             };
             is_any_kept = true;
+            // Nothing would ever switch it off.
+            if leaf.is_unassigned
+                && charts::action_state(&leaf.name).is_some_and(|name| before.contains_key(&NameRef(&name)))
+            {
+                self.changes.reset.push(leaf.name);
+                continue;
+            }
             if same.ty != leaf.ty || (leaf.is_unassigned && initial(old, same) != initial(new, &leaf)) {
                 self.conversions.push((same.clone(), leaf));
             } else if leaf.ty == Type::Pointer {
@@ -171,14 +178,24 @@ impl Carry {
         if from.is_plain(step.from, step.len) {
             return to.set_quality(step.to, step.len, Quality::GOOD);
         }
-        let translate = |quality: Quality| quality.caused_by(self.translate(quality.cause()).unwrap_or(step.to));
         for (source, target) in (step.from..step.from + step.len).zip(step.to..) {
-            // No code is left that would take a mark away.
-            if old.program.is_written_by_code(source) && !new.program.is_written_by_code(target) {
-                to.set_quality(target, 1, translate(from.stored_quality(source).outside()));
-            } else {
-                to.inherit_quality(from, source, target, translate);
-            }
+            self.copy_quality([source, target, step.to], (old, from), (new, to));
+        }
+    }
+
+    /// `value` is where the value that `target` is part of begins.
+    fn copy_quality(
+        &self,
+        [source, target, value]: [Slot; 3],
+        (old, from): (&Plant, &Memory),
+        (new, to): (&Plant, &mut Memory),
+    ) {
+        let translate = |quality: Quality| quality.caused_by(self.translate(quality.cause()).unwrap_or(value));
+        // No code is left that would take a mark away.
+        if old.program.is_written_by_code(source) && !new.program.is_written_by_code(target) {
+            to.set_quality(target, 1, translate(from.stored_quality(source).outside()));
+        } else {
+            to.inherit_quality(from, source, target, translate);
         }
     }
 
@@ -194,12 +211,15 @@ impl Carry {
         stored.converted.apply(to);
         // What is stored with the new type beats a conversion from another, as when a change of type is undone.
         let is_retyped = |(earlier, leaf): &&(Leaf, Leaf)| earlier.ty.scalar() != leaf.ty.scalar();
-        self.conversions.iter().filter(is_retyped).for_each(|pair| convert(pair, (old, from), (new, to), &mut changes));
+        self.conversions
+            .iter()
+            .filter(is_retyped)
+            .for_each(|pair| self.convert(pair, (old, from), (new, to), &mut changes));
         stored.exact.apply(to);
         self.conversions
             .iter()
             .filter(|pair| !is_retyped(pair))
-            .for_each(|pair| convert(pair, (old, from), (new, to), &mut changes));
+            .for_each(|pair| self.convert(pair, (old, from), (new, to), &mut changes));
         self.moves.iter().chain(&self.shown).for_each(|step| self.copy(*step, (old, from), (new, to)));
         for step in &self.freed {
             if to.worst(step.to, step.len).is_bad() {
@@ -232,23 +252,28 @@ impl Carry {
         };
         Some(Program::pointer(to.or_else(|| Some(named()?.slot))?, new.program.pointees.iter().position(is_same)?))
     }
-}
 
-fn convert(
-    (earlier, leaf): &(Leaf, Leaf),
-    (old, from): (&Plant, &Memory),
-    (new, to): (&Plant, &mut Memory),
-    changes: &mut Changes,
-) {
-    let value = Portable::of(&earlier.ty, earlier.words(from));
-    let is_untouched = leaf.is_unassigned && earlier.words(from) == initial(old, earlier);
-    let words = value.as_ref().and_then(|value| value.to(&leaf.ty)).filter(|_| !is_untouched);
-    to.set_words(leaf.slot, words.as_deref().unwrap_or(initial(new, leaf)));
-    if words.is_none() && !is_untouched {
-        changes.reset.push(leaf.name.clone());
-        changes
-            .warnings
-            .extend(value.map(|value| format!("`{}` was {value}, which {} cannot hold", leaf.name, leaf.ty)));
+    fn convert(
+        &self,
+        (earlier, leaf): &(Leaf, Leaf),
+        (old, from): (&Plant, &Memory),
+        (new, to): (&Plant, &mut Memory),
+        changes: &mut Changes,
+    ) {
+        let value = Portable::of(&earlier.ty, earlier.words(from));
+        let is_untouched = leaf.is_unassigned && earlier.words(from) == initial(old, earlier);
+        let words = value.as_ref().and_then(|value| value.to(&leaf.ty)).filter(|_| !is_untouched);
+        to.set_words(leaf.slot, words.as_deref().unwrap_or(initial(new, leaf)));
+        if words.is_some() && !from.is_plain(earlier.slot, 1) {
+            (leaf.slot..leaf.slot + leaf.ty.slots())
+                .for_each(|slot| self.copy_quality([earlier.slot, slot, leaf.slot], (old, from), (new, to)));
+        }
+        if words.is_none() && !is_untouched {
+            changes.reset.push(leaf.name.clone());
+            changes
+                .warnings
+                .extend(value.map(|value| format!("`{}` was {value}, which {} cannot hold", leaf.name, leaf.ty)));
+        }
     }
 }
 

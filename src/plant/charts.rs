@@ -22,6 +22,11 @@ fn timed_step(leaf: &Leaf) -> Option<(&str, &str)> {
     leaf.name.strip_suffix(".Q")?.rsplit_once(".__timer_")
 }
 
+/// The name of what a chart remembers of its BOOL `variable`, if that is an action.
+pub fn action_state(variable: &str) -> Option<String> {
+    variable.rsplit_once('.').map(|(chart, action)| format!("{chart}.__stored_{action}"))
+}
+
 impl ShrunkChart {
     /// `before` and `after` are the leaves of one cell.
     pub fn find(before: &[Leaf], after: &[Leaf]) -> Vec<ShrunkChart> {

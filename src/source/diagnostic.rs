@@ -280,8 +280,12 @@ pub fn nearest<T: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = T
         let (candidate, mut letters) = (candidate.to_ascii_lowercase(), name.chars());
         name.len() <= 3 && letters.any(|c| !candidate.contains(c)) && candidate.chars().any(|c| !name.contains(c))
     };
+    // And one with a letter less: NAND is no AND, nor SINH SIN. A doubled letter is a slip, though.
+    let is_doubled = name.as_bytes().windows(2).any(|pair| pair[0] == pair[1]);
+    let is_shortened = |candidate: &str| name.len() <= 5 && candidate.len() < name.len() && !is_doubled;
     candidates
         .into_iter()
+        .filter(|candidate| !is_shortened(candidate.as_ref()))
         .filter(|candidate| {
             candidate.as_ref().len().abs_diff(name.len()) <= allowed && !has_other_letter(candidate.as_ref())
         })

@@ -122,3 +122,38 @@ TRANSITION FROM purging TO stopped := stop; END_TRANSITION";
     assert_eq!(plant.traces("a,stop 5,0 5,0 bad,0 ,0 ,0 5,0 5,0", "p.valve p.fan p.purging.T"), expected);
     assert_eq!(plant.traces("a,stop 5,0 bad,0 ,1", "p.valve p.stopped.X"), ["1 1! 0", "0 0 1"]);
 }
+
+/// A step that ends after 30 ms, with these `associations` and the action `work`.
+fn timed(associations: &str, work: &str) -> Project {
+    let text = format!(
+        "INITIAL_STEP dosing: {associations} END_STEP STEP done: END_STEP ACTION work: {work} END_ACTION
+TRANSITION FROM dosing TO done := dosing.T >= T#30ms; END_TRANSITION"
+    );
+    statements("valve : BOOL; sample : INT; r : REAL; END_VAR VAR_OUTPUT speed : INT;", &text)
+}
+
+#[test]
+fn a_valve_does_not_stay_open_while_another_action_stops_the_steps_time() {
+    let traces = timed("valve(N); work(N);", "speed := a;").traces("a 1 1 bad bad 1 1 1", "p.valve p.dosing.T");
+    assert_eq!(traces, ["1 1 1! 1! 1 0 0", "0 10 20 20 20 30 30"]);
+}
+
+#[test]
+fn a_steps_time_runs_on_past_what_moves_no_valve() {
+    for work in ["sample := a;", "r := 0.0 / r;"] {
+        assert_eq!(timed("valve(N); work(N);", work).trace("a bad bad bad bad", "p.valve"), "1 1 1 0", "{work}");
+    }
+}
+
+#[test]
+fn an_action_that_waits_for_the_steps_time_does_not_stop_it() {
+    let text = "INITIAL_STEP first: work(N); END_STEP STEP second: work(D, T#20ms); END_STEP
+ACTION work: speed := a; END_ACTION TRANSITION FROM first TO second := stop; END_TRANSITION";
+    let trace = statements("END_VAR VAR_OUTPUT speed : INT;", text).trace("a,stop bad,0 ,1 7,1 7,1 7,1", "p.speed");
+    assert_eq!(trace, "0! 0! 0! 7 7");
+}
+
+#[test]
+fn a_delay_that_is_given_twice_is_named_as_the_user_wrote_it() {
+    chart("INITIAL_STEP a: n(SD, T#1s); n(SD, T#2s); END_STEP").assert_refused(&["the step `a` names `n` twice"]);
+}

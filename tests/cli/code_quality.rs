@@ -239,3 +239,39 @@ variables: {fast: {type: BOOL, from: system.first_scan}, slow: {type: BOOL, task
         &["block", "statement"],
     );
 }
+
+#[test]
+fn a_bad_sample_stays_bad_between_samples_though_code_works_on_it() {
+    let (input, expected) =
+        (format!("a 5 5 5 5 5 {}", "bad ".repeat(15)), format!("5 5 5 5 5 {}", ["5!"; 15].join(" ")));
+    let body = "IF n MOD 5 = 0 THEN y := a; END_IF; n := n + 1; y := LIMIT(0, y, 100);";
+    assert_eq!(statements("n, y : INT;", body).trace(input.trim(), "p.y"), expected);
+    let config = "options: {code_quality: statement}\ntasks: {slow: {cycle: 50ms, priority: 1}}
+variables: {a: {type: INT}, g: {type: INT}}\nblocks: {w: {type: SAMPLE, task: slow}, c: {type: CLAMP}}";
+    let code = "PROGRAM SAMPLE VAR_EXTERNAL a, g : INT; END_VAR g := a; END_PROGRAM
+        PROGRAM CLAMP VAR_EXTERNAL g : INT; END_VAR g := LIMIT(0, g, 100); END_PROGRAM";
+    assert_eq!(Project::new(config).with("blocks/a.st", code).trace(input.trim(), "g"), expected);
+}
+
+#[test]
+fn what_was_only_half_computed_stays_bad_when_it_is_no_longer_reached() {
+    let body = "IF NOT stop THEN permit := TRUE; IF a > 80 THEN permit := FALSE; END_IF; END_IF;";
+    let trace = statements("permit : BOOL;", body).trace("a,stop 90,0 bad,0 ,1 90,1 90,0", "p.permit");
+    assert_eq!(trace, "0 1! 1! 1! 0");
+}
+
+#[test]
+fn prev_in_a_composite_that_code_calls_starts_as_bad_as_its_input() {
+    let composite = "inputs: {x: {type: INT}}\noutputs: {y: {type: INT, from: PREV(x)}}";
+    let plant = statements("d : delay;", "d(x := a);").with("blocks/delay.yaml", composite);
+    assert_eq!(plant.traces("a bad 4 5", "p.d.y"), ["0! 0! 4"]);
+    assert_eq!(plant.traces("a 3 4 5", "p.d.y"), ["0 3 4"]);
+}
+
+#[test]
+fn a_value_that_turns_bad_in_the_middle_of_a_run_is_heeded_from_there_on() {
+    let body = "n := 0; FOR i := 1 TO 3 DO
+        IF VALID_IF(i <> a, i) > 5 THEN high := TRUE; ELSIF stop THEN low := TRUE; ELSE n := n + 1; END_IF; END_FOR; after := i;";
+    let plant = statements("i, n, after : INT; high, low : BOOL;", body);
+    assert_eq!(plant.traces("a 0 2 0", "p.n p.high p.after"), ["3 1! 3", "0 0! 0", "4 4 4"]);
+}

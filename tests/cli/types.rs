@@ -52,6 +52,15 @@ fn arithmetic_that_may_wrap_or_mixes_signs_gets_a_warning_with_the_remedy() {
         ("REAL", "TO_REAL(raw * raw)"),
         ("LREAL", "hi * 65536 + 1"),
         ("DINT", "hi - hi"),
+        ("INT", "(raw * 100 + 13824) / 27648"),
+        ("INT", "(raw + raw) / 2"),
+        ("INT", "ABS(raw * 100) / 27648"),
+        ("DINT", "-(raw * 100)"),
+        ("DINT", "LIMIT(0, raw * 100, 1000)"),
+        ("TIME", "T#1ms * (raw * 1000)"),
+        ("TIME", "TO_TIME(raw * 1000)"),
+        ("REAL", "hi - 32768"),
+        ("UDINT", "SHL(hi, 16) OR hi"),
     ] {
         assert_contains(&messages(ty, wire), &["warning", "wraps if it does not fit", "widen an operand first"]);
     }
@@ -63,6 +72,9 @@ fn arithmetic_that_may_wrap_or_mixes_signs_gets_a_warning_with_the_remedy() {
         ("INT", "raw * 2"),
         ("DINT", "big * 3 / 4 + hi"),
         ("DINT", "(raw MOD 10) * 100"),
+        ("INT", "TO_INT(TO_BYTE(raw)) * 100 / 255"),
+        ("INT", "MIN(MAX(raw, 0), 100) * 100 / 255"),
+        ("DINT", "LEN('a') + LEN('b')"),
     ];
     for (ty, wire) in sound {
         assert_eq!(messages(ty, wire), "", "{wire}");
@@ -112,4 +124,40 @@ fn a_long_unit_compiles_within_a_cap_on_time() {
     let body: String = (0..20_000).map(|i| format!("v{i} := v{i} + 1;\nIF v{i} > x THEN RETURN; END_IF;\n")).collect();
     let code = format!("PROGRAM main VAR_EXTERNAL x : INT; END_VAR VAR {variables} END_VAR\n{body} END_PROGRAM");
     assert_eq!(program(&code).run_capped("validate --config plant.yaml").code, 0);
+}
+
+#[test]
+fn a_product_that_one_block_hands_to_another_to_divide_gets_the_warning_too() {
+    let config = "variables: {raw: {type: INT}}
+blocks: {d: {type: DIV, inputs: {IN1: m.OUT, IN2: 27648}}, m: {type: MUL, inputs: {IN1: raw, IN2: 100}}}";
+    assert_contains(&Project::new(config).run("validate -c plant.yaml").stderr, &["wraps if it does not fit"]);
+}
+
+#[test]
+fn advice_can_be_followed_as_it_stands() {
+    assert_contains(&messages("BOOL", "hi AND 4"), &["`(hi AND 4) <> 0`"]);
+    assert_contains(&messages("TIME", "16#10"), &["`T#1s * (16#10)`"]);
+    assert_contains(&messages("TIME", "t + 5"), &["`T#5s`"]);
+    assert_contains(&messages("STRING", "'a' + 'b'"), &["joined with CONCAT"]);
+    assert_contains(&messages("STRING", "CONCAT('a', raw)"), &["`TO_STRING(raw)`"]);
+    assert!(!messages("DINT", "raw + hi").contains("TO_INT"));
+    for wire in ["NAND(raw, raw)", "SINH(r)"] {
+        assert!(!messages("REAL", wire).contains("did you mean"), "{wire}");
+    }
+    assert_contains(&messages("REAL", "SINN(r)"), &["did you mean `SIN`"]);
+}
+
+#[test]
+fn an_in_out_that_is_left_out_or_given_a_constant_is_explained() {
+    let plant = |body: &str| {
+        program(&format!(
+            "FUNCTION_BLOCK INC VAR_IN_OUT n : INT; END_VAR n := n + 1; END_FUNCTION_BLOCK
+            PROGRAM main VAR up : INC; END_VAR VAR CONSTANT three : INT := 3; END_VAR {body} END_PROGRAM"
+        ))
+    };
+    assert_contains(
+        &plant("up();").run("validate -c plant.yaml").stderr,
+        &["warning", "gives the in-out `n` no variable"],
+    );
+    plant("up(n := three);").assert_refused(&["takes a variable: not a constant"]);
 }

@@ -84,3 +84,38 @@ def test_a_result_that_en_holds_is_its_own_again_after_a_force(run):
     assert gateway.value("f.OUT") == 777
     gateway.request("DELETE", "/api/v1/forces/f.OUT")
     gateway.shows("f.OUT", 9)
+
+
+def held_while_bad(run):
+    config = SAMPLED.replace("{ok:", "{en: {type: BOOL, init: true, writable: true}, ok:").replace("{x:", "{EN: en, x:")
+    gateway = run(config, files={"blocks/a.st": SAMPLER})
+    gateway.shows("s.starts", 1)
+    gateway.set("en", False)
+    gateway.scans(2)
+    return gateway
+
+
+def test_a_mark_is_back_when_a_force_is_released(run):
+    gateway = held_while_bad(run)
+    assert gateway.request("PUT", "/api/v1/forces/s.high", {"value": True})[0] == 200
+    gateway.shows("s.high", True)
+    gateway.request("DELETE", "/api/v1/forces/s.high")
+    gateway.scans(3)
+    assert gateway.quality("s.high") == "bad"
+
+
+def test_a_bad_value_stays_bad_when_a_reload_changes_its_type(run):
+    gateway = held_while_bad(run)
+    (gateway.config.parent / "blocks/a.st").write_text(SAMPLER.replace("starts : INT", "starts : DINT"))
+    gateway.post("reload")
+    gateway.scans(3)
+    assert [gateway.quality(name) for name in ("s.sample", "s.starts")] == ["bad", "good"]
+
+
+def test_a_reload_that_removes_an_action_switches_it_off(run):
+    code = "FUNCTION_BLOCK batch VAR_OUTPUT valve : BOOL; END_VAR INITIAL_STEP a: valve(N); END_STEP END_FUNCTION_BLOCK"
+    gateway = run("blocks: {b: {type: batch}}", files={"blocks/a.st": code})
+    gateway.shows("b.valve", True)
+    (gateway.config.parent / "blocks/a.st").write_text(code.replace("valve(N);", ""))
+    assert gateway.request("POST", "/api/v1/reload")[1]["reset"] == ["b.valve"]
+    gateway.shows("b.valve", False)

@@ -12,7 +12,6 @@ use crate::compile::passes::ranges;
 use crate::compile::passes::summary::Summaries;
 use crate::engine::{Pointee, Program};
 use crate::source::diagnostic::{Report, Span};
-use crate::value::Slot;
 
 /// A network that has been through the passes.
 pub struct Ordered {
@@ -24,8 +23,6 @@ pub struct Ordered {
 #[derive(Clone, Copy)]
 pub struct Emitted {
     pub routine: u32,
-    /// A function's one frame.
-    pub frame: Slot,
     /// For a function, the routine that calls it with the pins of an instance.
     pub with_pins: Option<u32>,
 }

@@ -3,8 +3,11 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use indexmap::IndexSet;
+
 use super::assembly::Assembly;
-use crate::compile::ir::expression::{Place, Root};
+use super::calm;
+use crate::compile::ir::expression::{Place, Root, UnitId};
 use crate::compile::ir::kernels::Sink;
 use crate::compile::ir::symbols::Symbols;
 use crate::compile::ir::unit::{Statement, Unit};
@@ -47,6 +50,13 @@ pub struct Builder<'u, 'a> {
     pub callees: Vec<Operand>,
     /// The targets of each list of [`Feedback::feeders`].
     pub feeders: HashMap<usize, Range<u32>>,
+    /// The frame of each function that it calls, and the temporaries of each unit that is inlined in it.
+    pub frames: HashMap<UnitId, Operand>,
+    pub inlined: HashMap<UnitId, Operand>,
+    /// Where the variables start that this call is sure to have assigned by now.
+    pub assigned: IndexSet<(Root, u32)>,
+    /// Ops that change nothing while all is good.
+    pub for_trouble: Vec<Range<usize>>,
     labels: Vec<u32>,
     scratch: Vec<u64>,
     /// The temporaries that are free, by type; and those that are not, each with the index of its type.
@@ -75,6 +85,10 @@ impl<'u, 'a> Builder<'u, 'a> {
             regions: Vec::new(),
             callees: Vec::new(),
             feeders: HashMap::new(),
+            frames: HashMap::new(),
+            inlined: HashMap::new(),
+            assigned: IndexSet::new(),
+            for_trouble: Vec::new(),
             labels: Vec::new(),
             scratch: unit.temps.initial.clone(),
             free: Vec::new(),
@@ -152,21 +166,9 @@ impl<'u, 'a> Builder<'u, 'a> {
 
     /// Adds the routine to the program. The plant runs `instances` of it by itself.
     pub fn finish(self, instances: usize) -> u32 {
-        let Builder { assembly, mut routine, labels, scratch, registers, .. } = self;
-        let resolve = |label: &mut Label| *label = labels[*label as usize];
-        for op in &mut routine.code {
-            match op {
-                Op::Jump { target } | Op::JumpIfRaised { target, .. } | Op::Repeat { target, .. } => resolve(target),
-                Op::Guard { undecided, .. } | Op::GuardLoop { undecided, .. } => resolve(undecided),
-                Op::Branch { otherwise, undecided, .. } => [otherwise, undecided].into_iter().for_each(resolve),
-                Op::Count(count) => resolve(&mut count.exit),
-                Op::Select(select) => {
-                    let arms = select.arms.iter_mut().map(|(_, _, target)| target);
-                    arms.chain([&mut select.otherwise, &mut select.undecided]).for_each(resolve);
-                }
-                _ => {}
-            }
-        }
+        let Builder { assembly, mut routine, labels, scratch, registers, for_trouble, .. } = self;
+        routine.code.iter_mut().for_each(|op| op.each_target(|label| *label = labels[*label as usize]));
+        calm::derive(&mut routine, &for_trouble);
         let is_plain = |op: &Op| matches!(op, Op::Copy { .. } | Op::Run { .. } | Op::Recall { .. });
         routine.is_straight =
             registers == FIRST_REFERENCE && scratch.len() <= MOST_SCRATCH_IN_LANES && routine.code.iter().all(is_plain);

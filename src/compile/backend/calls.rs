@@ -2,7 +2,7 @@
 
 use super::builder::{Builder, Label};
 use super::values::Emitter;
-use crate::compile::ir::expression::{Assignment, Call, Callee, Expression, Place};
+use crate::compile::ir::expression::{Assignment, Call, Callee, Expression, Place, UnitId};
 use crate::compile::ir::kernels::Sink;
 use crate::compile::passes::targets::Targets;
 use crate::engine::moves;
@@ -29,6 +29,7 @@ impl Emitter for Builder<'_, '_> {
         let how = Recall {
             max_turns: recall.max_turns,
             is_own_update: recall.is_own_update,
+            waits_for_cause: recall.waits_for_cause,
             floats: place.ty.has_float().then(|| place.ty.scalar()),
             feeders: recall.feeders.map(|index| self.feeders(index)).unwrap_or_default(),
         };
@@ -107,6 +108,7 @@ impl Builder<'_, '_> {
         if target.indexes.is_empty() {
             let to = self.start(target);
             self.value(value, Some(to));
+            self.assigned.insert((target.root, target.offset));
             return;
         }
         let guard = Some(self.open_guard(None, |targets| targets.assignment(assignment)));
@@ -123,7 +125,7 @@ impl Builder<'_, '_> {
         let guard = has_indexes(call).then(|| self.open_guard(doubted, |targets| targets.call(call)));
         let frame = match (&call.instance, &call.callee) {
             (Some(instance), _) => self.locate_guarded(instance, guard),
-            (None, Callee::Unit(id)) => Operand::absolute(self.assembly.emitted[id].frame),
+            (None, Callee::Unit(id)) => self.function_frame(*id, &call.layout.initial),
             (None, _) => unreachable!("only a function has no instance"),
         };
         let inputs = self.pass_arguments(call, frame, guard);
@@ -133,6 +135,7 @@ impl Builder<'_, '_> {
                 .find(|(given, _)| *given == field)
                 .map_or(frame.plus(call.layout.fields[field].offset), |(_, at)| *at)
         };
+        let turns_before = self.feedback.turns_before.get(&call.span).copied().unwrap_or(0);
         match &call.callee {
             Callee::Block(block) => {
                 let row: Vec<Operand> =
@@ -140,6 +143,7 @@ impl Builder<'_, '_> {
                 self.run(block.kernel, &row);
             }
             Callee::Composite => self.push(Op::Composite { instance: frame }),
+            Callee::Unit(id) if self.inline(*id, frame, turns_before) => {}
             Callee::Unit(id) => {
                 let reference = |(field, variable): (usize, Option<&Place>)| {
                     (input(field), variable.is_some_and(|variable| !variable.is_writable))
@@ -148,7 +152,7 @@ impl Builder<'_, '_> {
                     routine: self.assembly.emitted[id].routine,
                     frame,
                     references: call.references().into_iter().map(reference).collect(),
-                    turns_before: self.feedback.turns_before.get(&call.span).copied().unwrap_or(0),
+                    turns_before,
                     loops: self.loops(),
                 })));
             }
@@ -169,9 +173,14 @@ impl Builder<'_, '_> {
         self.close_guard(guard);
     }
 
+    fn function_frame(&mut self, id: UnitId, initial: &[u64]) -> Operand {
+        let frame = self.frames.get(&id).copied().unwrap_or_else(|| self.own_scratch(initial));
+        *self.frames.entry(id).or_insert(frame)
+    }
+
     /// Returns the arguments that the callee finds somewhere else than in its own memory.
     fn pass_arguments(&mut self, call: &Call, frame: Operand, guard: Option<(u32, Label)>) -> Vec<(usize, Operand)> {
-        // A function has one frame, which a call in its arguments may use.
+        // A function has one frame here, which a call in its arguments may use.
         let must_wait = call.instance.is_none() && call.arguments.iter().any(|(_, argument)| argument.invokes());
         if call.instance.is_none() && !must_wait {
             self.reset(frame, &call.layout.initial);

@@ -8,7 +8,7 @@ use crate::compile::ir::unit::{Jump, Statement};
 use crate::compile::passes::summary::{Access, Target, TargetKind};
 use crate::compile::passes::targets;
 use crate::engine::moves;
-use crate::engine::routine::{self, Doubt, Op};
+use crate::engine::routine::{self, Doubt, Marking, Op};
 use crate::source::diagnostic::Span;
 use crate::value::{Role, Type};
 
@@ -17,7 +17,11 @@ impl<'u> Builder<'u, '_> {
         let first = self.routine.targets.len() as u32;
         for target in targets {
             let kind = match target.kind {
-                TargetKind::Value { width, may_be_cause } => routine::TargetKind::Value { width, may_be_cause },
+                TargetKind::Value { width, may_be_cause } => {
+                    let is_half_done =
+                        target.indexes.is_empty() && self.assigned.contains(&(target.root, target.offset));
+                    routine::TargetKind::Value { width, marking: Marking { may_be_cause, is_half_done } }
+                }
                 TargetKind::Block(block) => routine::TargetKind::Block(block.hold),
                 TargetKind::Instance(unit) => {
                     routine::TargetKind::Instance { routine: self.assembly.emitted[&unit].routine }

@@ -13,7 +13,7 @@ pub fn tasks(ordered: &mut Ordered, tasks: &[TaskConfig], assembly: &mut Assembl
     let results = ordered.network.nodes.iter().flat_map(|node| nodes::results(node, &ordered.network, assembly));
     assembly.program.results = ranges::merged(results);
     let graphs = tasks.iter().map(|task| (Scheduler::default(), Latches::new(&task.name))).collect();
-    let (graphs, _) = emit(ordered, graphs, Vec::new(), assembly);
+    let (graphs, _) = emit(ordered, graphs, None, assembly);
     let task = |(task, graph): (&TaskConfig, Graph)| Task {
         name: task.name.clone(),
         period: task.period,
@@ -30,13 +30,13 @@ pub fn composite(ordered: &mut Ordered, (name, frame, pins): (&str, Slot, &Struc
         let copy = |field: &Field| {
             let (inner, outer) = (symbols[symbols.find(&format!("{name}.{}", field.name))?].slot, frame + field.offset);
             let [from, to] = if role == Role::Input { [outer, inner] } else { [inner, outer] };
-            Some(Step::Run { kernel: moves::copy, row: vec![from, to, moves::width(&field.ty)] })
+            Some([from, to, moves::width(&field.ty)])
         };
-        Vec::from_iter(pins.fields.iter().filter(|field| field.role == role).filter_map(copy))
+        Vec::from_iter(pins.fields.iter().filter(|field| field.role == role).filter_map(copy).flatten())
     };
-    let (mut scheduler, last) = (Scheduler::default(), copies(Role::Output));
-    scheduler.add_alone(copies(Role::Input));
-    let (graphs, held) = emit(ordered, vec![(scheduler, Latches::called())], last, assembly);
+    let (latches, last) =
+        (Latches::called(copies(Role::Input)), Step::Run { kernel: moves::copy, row: copies(Role::Output) });
+    let (graphs, held) = emit(ordered, vec![(Scheduler::default(), latches)], Some(last), assembly);
     let program = &mut assembly.program;
     program
         .composites
@@ -48,7 +48,7 @@ pub fn composite(ordered: &mut Ordered, (name, frame, pins): (&str, Slot, &Struc
 fn emit(
     ordered: &mut Ordered,
     mut graphs: Vec<(Scheduler, Latches)>,
-    mut last: Vec<Step>,
+    mut last: Option<Step>,
     assembly: &mut Assembly,
 ) -> (Vec<Graph>, Vec<Held>) {
     let (mut loops, mut pins, mut held) = (LoopTable::default(), Vec::new(), Vec::new());
@@ -64,7 +64,7 @@ fn emit(
     }
     let finish = |(mut scheduler, latches): (Scheduler, Latches)| {
         let (first, end) = latches.finish(ordered, assembly);
-        scheduler.add_alone([end].into_iter().chain(last.drain(..)));
+        scheduler.add_alone([end].into_iter().chain(last.take()));
         scheduler.finish(first)
     };
     (graphs.into_iter().map(finish).collect(), held)

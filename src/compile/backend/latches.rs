@@ -9,7 +9,7 @@ use crate::compile::ir::symbols::NodeId;
 use crate::compile::passes::ranges;
 use crate::compile::passes::uses::Read;
 use crate::engine::previous::{self, NO_LOOP};
-use crate::engine::{Feedback, Origin, Slots};
+use crate::engine::{Feedback, Origin, Slots, moves};
 use crate::plant::{Cell, CellKind, Kind};
 use crate::value::{Quality, Reason, Slot, Type};
 
@@ -18,6 +18,8 @@ pub struct Latches {
     task: String,
     /// It is for a composite that code may never call, where nothing is left bad for want of a first run.
     is_called: bool,
+    /// The rows that copy its inputs in, which first values go by.
+    inputs: Vec<u32>,
     /// By the slot copied and the loop.
     copies: HashMap<(Slot, u32), Slot>,
     at_start: Vec<[u32; 4]>,
@@ -48,7 +50,10 @@ impl LoopTable {
             let decides = members.iter().any(|member| order.uses[*member].decides);
             let feeders =
                 if decides { ranges::merged(outside.map(|read| slots_read(ordered, read))) } else { Vec::new() };
-            assembly.program.loops.push(Feedback { max_turns: loops.max_turns[component], feeders });
+            let waits_for_cause = members.iter().any(|member| {
+                network.nodes[*member].task != network.nodes[node].task || !order.uses[*member].shares.is_empty()
+            });
+            assembly.program.loops.push(Feedback { max_turns: loops.max_turns[component], feeders, waits_for_cause });
             assembly.program.loops.len() as u32 - 1
         })
     }
@@ -59,8 +64,8 @@ impl Latches {
         Self { task: task.to_owned(), ..Self::default() }
     }
 
-    pub fn called() -> Self {
-        Self { is_called: true, ..Self::default() }
+    pub fn called(inputs: Vec<u32>) -> Self {
+        Self { is_called: true, inputs, ..Self::default() }
     }
 
     /// Where `reader` will find the symbol `id` as it stood `scans_back` scans ago.
@@ -116,9 +121,9 @@ impl Latches {
     }
 
     /// What starts a scan, and what ends it.
-    pub fn finish(mut self, ordered: &Ordered, assembly: &mut Assembly) -> ([Step; 2], Step) {
+    pub fn finish(mut self, ordered: &Ordered, assembly: &mut Assembly) -> ([Step; 3], Step) {
         let origins = add_origins(self.first_values.iter().filter_map(|(_, symbol)| *symbol), ordered, assembly);
-        let mut row = vec![assembly.layout.allocate(&[0])];
+        let mut row = vec![assembly.layout.allocate(&[0]), self.is_called.into()];
         for (slots, symbol) in &self.first_values {
             row.extend([slots.start, slots.len() as u32, symbol.map_or(u32::MAX, |symbol| origins[&symbol])]);
         }
@@ -126,7 +131,7 @@ impl Latches {
         self.at_start.reverse();
         let [start, end] =
             [self.at_start, self.at_end].map(|rows| Step::Run { kernel: previous::latch, row: rows.into_flattened() });
-        ([start, Step::Run { kernel: previous::begin, row }], end)
+        ([Step::Run { kernel: moves::copy, row: self.inputs }, start, Step::Run { kernel: previous::begin, row }], end)
     }
 }
 

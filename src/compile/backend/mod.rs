@@ -4,10 +4,12 @@
 pub mod assembly;
 mod builder;
 mod calls;
+mod calm;
 pub mod cells;
 mod code_blocks;
 mod doubts;
 pub mod graphs;
+mod inline;
 mod latches;
 mod nodes;
 pub mod routines;

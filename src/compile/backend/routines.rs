@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::assembly::{Assembly, Emitted};
 use super::builder::Builder;
-use crate::compile::ir::expression::{Assignment, Call, Callee, Expression, Place, Root, UnitId};
+use crate::compile::ir::expression::{Assignment, Call, Callee, Expression, ExpressionKind, Place, Root, UnitId};
+use crate::compile::ir::network::{Node, Work};
 use crate::compile::ir::symbols::Symbols;
 use crate::compile::ir::unit::Unit;
 use crate::compile::passes::summary::Feedback;
@@ -21,13 +22,12 @@ pub fn emit(assembly: &mut Assembly, symbols: &Symbols, instances: &HashMap<Unit
         builder.body(&unit.body);
         let own = summary.assigns.iter().filter(|target| !matches!(target.root, Root::Reference(_)));
         builder.routine.assigns = builder.targets(own.cloned());
-        let routine = builder.finish(instances.get(&id).copied().unwrap_or(0));
-        let frame = if unit.is_function { assembly.layout.allocate(&unit.layout.initial) } else { 0 };
-        assembly.emitted.insert(id, Emitted { routine, frame, with_pins: None });
+        let instances = instances.get(&id).copied().unwrap_or(0);
+        let routine = builder.finish(if unit.is_function { 0 } else { instances });
+        assembly.emitted.insert(id, Emitted { routine, with_pins: None });
         if unit.is_function {
-            assembly.program.scratch.push(frame..frame + unit.layout.initial.len() as u32);
-            let with_pins = Some(with_pins(assembly, symbols, id, unit));
-            assembly.emitted.insert(id, Emitted { routine, frame, with_pins });
+            let with_pins = Some(with_pins(assembly, symbols, id, unit, instances));
+            assembly.emitted.insert(id, Emitted { routine, with_pins });
         }
         if summary.needs_nvdata {
             assembly.layout.provide_nvdata();
@@ -36,7 +36,7 @@ pub fn emit(assembly: &mut Assembly, symbols: &Symbols, instances: &HashMap<Unit
 }
 
 /// Calls a function with the pins of an instance, whose outputs so hold while they are bad.
-fn with_pins(assembly: &mut Assembly, symbols: &Symbols, id: UnitId, unit: &Unit) -> u32 {
+fn with_pins(assembly: &mut Assembly, symbols: &Symbols, id: UnitId, unit: &Unit, instances: usize) -> u32 {
     let (fields, feedback) = (&unit.layout.fields, Feedback::default());
     let at = |root, field: &Field| Place::new(root, field.offset, field.ty.clone());
     let mut references = 0..;
@@ -61,5 +61,25 @@ fn with_pins(assembly: &mut Assembly, symbols: &Symbols, id: UnitId, unit: &Unit
     let pins = Unit { layout: unit.layout.clone(), temps: Default::default(), body: Vec::new(), ..*unit };
     let mut builder = Builder::new(assembly, symbols, &pins, &feedback);
     builder.call(&call, None);
-    builder.finish(0)
+    builder.finish(instances)
+}
+
+/// How many instances of each unit `nodes` run.
+pub fn count_instances<'n>(nodes: impl Iterator<Item = &'n Node>) -> HashMap<UnitId, usize> {
+    let mut instances = HashMap::new();
+    for node in nodes {
+        if let Work::Code(code) = &node.work {
+            *instances.entry(code.unit).or_default() += 1;
+        }
+        for wire in node.wires() {
+            wire.value.walk(&mut |part| {
+                if let ExpressionKind::Invoke(call) = &part.kind
+                    && let Callee::Unit(id) = call.callee
+                {
+                    *instances.entry(id).or_default() += 1;
+                }
+            });
+        }
+    }
+    instances
 }

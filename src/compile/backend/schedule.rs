@@ -11,7 +11,7 @@ const WINDOW: usize = 1024;
 /// What a block of code counts for in a window.
 const CODE_WEIGHT: usize = 8;
 /// The instructions that start a scan, which are known last.
-const RESERVED: usize = 2;
+const RESERVED: usize = 3;
 
 pub enum Step {
     Run { kernel: Kernel, row: Vec<u32> },

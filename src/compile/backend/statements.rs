@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::builder::{Builder, Label, Region};
 use super::values::Emitter;
 use crate::compile::ir::expression::{Assignment, Expression};
-use crate::compile::ir::unit::{Arm, Branch, ForLoop, Jump, Statement, StatementKind, escape};
+use crate::compile::ir::unit::{Arm, Branch, Chart, ChartDoubt, ForLoop, Jump, Statement, StatementKind, escape};
 use crate::compile::passes::targets;
 use crate::engine::routine::{Count, Doubt, Op, Select};
 use crate::value::Scalar;
@@ -34,6 +34,7 @@ impl<'u> Builder<'u, '_> {
     }
 
     fn statements(&mut self, statements: &'u [Statement]) {
+        let assigned = self.assigned.len();
         for statement in statements {
             let level = self.level();
             self.place = self.assembly.place(statement.span);
@@ -42,11 +43,12 @@ impl<'u> Builder<'u, '_> {
                 StatementKind::Call(call) => self.call(call, None),
                 StatementKind::Evaluate(value) => _ = self.value(value, None),
                 StatementKind::Jump(jump) => self.jump(*jump),
-                StatementKind::Chart { body, doubts, own_state } => self.chart(statement, body, doubts, own_state),
+                StatementKind::Chart(chart) => self.chart(statement, chart),
                 _ => self.deciding(statement),
             }
             self.release(level);
         }
+        self.assigned.truncate(assigned);
     }
 
     fn jump(&mut self, jump: Jump) {
@@ -224,15 +226,25 @@ impl<'u> Builder<'u, '_> {
         self.reach(exit);
     }
 
-    fn chart(&mut self, statement: &Statement, body: &'u [Statement], doubts: &[Branch], own_state: &[Expression]) {
-        self.open(targets::own_state(statement, &Vec::from_iter(own_state), self.assembly.summaries), false, 0);
-        self.body(body);
-        for branch in doubts {
-            let (next, marks) = (self.label(), vec![self.assigned_by(&branch.body)]);
-            let doubt = self.doubt(Doubt { marks, ..Doubt::default() });
-            self.branch(branch, [next, next], doubt);
+    fn chart(&mut self, statement: &Statement, chart: &'u Chart) {
+        let first = self.routine.code.len();
+        self.statements(&chart.before);
+        self.for_trouble.push(first..self.routine.code.len());
+        self.open(targets::own_state(statement, &Vec::from_iter(&chart.own_state), self.assembly.summaries), false, 0);
+        self.body(&chart.body);
+        let (first, parts) =
+            (self.routine.code.len(), Vec::from_iter(chart.parts.iter().map(|part| self.assigned_by(part))));
+        self.statements(&chart.after);
+        for ChartDoubt { condition, parts: marked } in &chart.doubts {
+            let (level, next) = (self.level(), self.label());
+            let doubt = self
+                .doubt(Doubt { marks: marked.iter().map(|part| parts[*part].clone()).collect(), ..Doubt::default() });
+            let condition = self.value(condition, None);
+            self.push(Op::Branch { condition, otherwise: next, undecided: next, doubt });
             self.reach(next);
+            self.release(level);
         }
+        self.for_trouble.push(first..self.routine.code.len());
         self.close();
     }
 }

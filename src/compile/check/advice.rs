@@ -1,91 +1,8 @@
-//! Warnings about arithmetic that may not do what it seems to, and how to mend a type that does not fit.
+//! How to mend a type that does not fit.
 
-use super::inferred::Inferred;
 use super::typed::{Typed, TypedKind};
-use crate::source::diagnostic::{Report, Span};
+use crate::source::diagnostic::Report;
 use crate::value::{Scalar, Type};
-
-type Interval = (i128, i128);
-
-/// What `typed` can be, if it is an integer.
-fn interval(typed: &Typed) -> Option<Interval> {
-    typed.range.or_else(|| typed.scalar().filter(|scalar| scalar.is_whole()).map(|scalar| scalar.range().into_inner()))
-}
-
-/// What the function `name` would make of `arguments` if nothing wrapped.
-fn exact_interval(name: &str, arguments: &[Typed]) -> Option<Interval> {
-    let all: Vec<Interval> =
-        arguments.iter().skip(usize::from(matches!(name, "SEL" | "MUX"))).map(interval).collect::<Option<_>>()?;
-    let combine = |(a, b): Interval, (c, d): Interval| match name {
-        "ADD" => Some((a.saturating_add(c), b.saturating_add(d))),
-        "SUB" => Some((a.saturating_sub(d), b.saturating_sub(c))),
-        "MUL" => {
-            let products = [(a, c), (a, d), (b, c), (b, d)].map(|(x, y)| x.saturating_mul(y));
-            products.into_iter().min().zip(products.into_iter().max())
-        }
-        "DIV" if c > 0 => Some((a.min(0) / c, b.max(0) / c)),
-        "MOD" if c > 0 => Some((a.min(0).max(1 - d), b.max(0).min(d - 1))),
-        "AND" if c >= 0 => Some((0, d)),
-        "SEL" | "MUX" | "MIN" | "MAX" => Some((a.min(c), b.max(d))),
-        _ => None,
-    };
-    match (name, &all[..]) {
-        ("NEG", [(min, max)]) => Some((max.saturating_neg(), min.saturating_neg())),
-        ("LIMIT", [(min, _), _, (low, max)]) => Some((*min.min(low), *max)),
-        (_, [first, rest @ ..]) if !rest.is_empty() => rest.iter().copied().try_fold(*first, combine),
-        _ => None,
-    }
-}
-
-/// The range of a call's result, and where it may have wrapped.
-pub fn arithmetic(
-    name: &str,
-    arguments: &[Typed],
-    result: &Inferred,
-    span: Span,
-    report: &mut Report,
-) -> (Option<Interval>, Option<Span>) {
-    let exact = exact_interval(name, arguments);
-    let Inferred::Known(Type::Scalar(scalar)) = *result else { return (exact.filter(|_| result.is_whole()), None) };
-    if !scalar.is_whole() {
-        return (None, None);
-    }
-    let fits = exact.filter(|(min, max)| scalar.range().contains(min) && scalar.range().contains(max));
-    if !matches!(name, "ADD" | "SUB" | "MUL" | "DIV" | "MOD") {
-        return (fits, None);
-    }
-    let scalars = || arguments.iter().filter_map(Typed::scalar);
-    let is_promoted = scalars().all(|own| own != scalar);
-    if let Some((signed, unsigned)) = scalars().find(|own| own.is_signed()).zip(scalars().find(|own| !own.is_signed()))
-        && is_promoted
-    {
-        report.warning(span, format!("this mixes {signed} and {unsigned}, and is worked out as {scalar}")).help(
-            format!("convert one side to say what you mean: `TO_{signed}(…)`, `TO_{unsigned}(…)` or `TO_{scalar}(…)`"),
-        );
-    }
-    let earlier = arguments.iter().find_map(|argument| argument.wraps);
-    if name == "DIV"
-        && arguments[0].wraps.is_some()
-        && matches!(&arguments[0].kind, TypedKind::Call(call) if call.function.name == "MUL")
-    {
-        warn_of_wrapping(&arguments[0], report);
-        return (fits, None);
-    }
-    // Few counts come near the end of a DINT, and `i + 1` hardly ever wraps.
-    let is_narrow = scalar.bits() <= 16 || is_promoted;
-    let is_step = name != "MUL" && arguments.iter().any(|argument| argument.as_whole().is_some());
-    let wraps = exact.is_some() && fits.is_none() && is_narrow && !is_step;
-    (fits, earlier.filter(|_| name != "MOD").or(wraps.then_some(span)))
-}
-
-/// For a value that is about to be widened or divided.
-pub fn warn_of_wrapping(typed: &Typed, report: &mut Report) {
-    let (Some(span), Some(scalar)) = (typed.wraps, typed.scalar()) else { return };
-    let wider = if scalar.bits() <= 16 { "DINT" } else { "LINT" };
-    report
-        .warning(span, format!("this is worked out as {scalar}, and wraps if it does not fit"))
-        .help(format!("widen an operand first, with `TO_{wider}(…)` or `TO_REAL(…)`"));
-}
 
 /// What a conversion between a time and a number takes the number for.
 fn unit_note(from: &Type, to: &Type) -> &'static str {
@@ -103,18 +20,19 @@ pub fn conversion(typed: &Typed, source: &str, wanted: &Type) -> Option<String> 
     let is_elementary = |ty: &Type| matches!(ty, Type::Scalar(_) | Type::String(_));
     let own = typed.ty.widest();
     let is_number = own.scalar().is_some_and(Scalar::is_numeric);
+    let factor = if matches!(typed.kind, TypedKind::Load(_)) { source.to_owned() } else { format!("({source})") };
     Some(match (&typed.kind, wanted) {
-        (TypedKind::Whole(_) | TypedKind::Float(_), Type::Scalar(Scalar::Time)) => {
+        (_, Type::Scalar(Scalar::Time))
+            if is_number && source.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') =>
+        {
             format!("give it a unit, as in `T#{source}s` or `T#{source}ms`")
         }
         (TypedKind::Whole(_) | TypedKind::Float(_), Type::String(_)) => format!("for text, write \"'{source}'\""),
         (_, Type::Scalar(Scalar::Time)) if is_number => {
-            let is_name = matches!(typed.kind, TypedKind::Load(_));
-            let factor = if is_name { source.to_owned() } else { format!("({source})") };
             format!("for seconds, write `T#1s * {factor}`; in `TO_TIME({source})` the number is milliseconds")
         }
         (_, Type::Scalar(Scalar::Bool)) if is_number => {
-            format!("compare it, as in `{source} <> 0`, or convert it: `TO_BOOL({source})`")
+            format!("compare it, as in `{factor} <> 0`, or convert it: `TO_BOOL({source})`")
         }
         _ if is_elementary(wanted) && (is_elementary(&own) || matches!(own, Type::Enum(_))) => {
             let name = wanted.scalar().map_or("STRING", Scalar::name);
@@ -124,7 +42,33 @@ pub fn conversion(typed: &Typed, source: &str, wanted: &Type) -> Option<String> 
     })
 }
 
-/// The end of the help for a function that cannot take `argument`.
-pub fn operand_conversion(argument: &Typed, source: &str, wanted: &Type) -> String {
-    format!("; a conversion such as `TO_{wanted}({source})` changes a type{}", unit_note(&argument.ty.widest(), wanted))
+/// The end of the help for a function that cannot take its `arguments`. `fixed` is one that has a type of its own to be.
+pub fn for_operands(function: &str, fixed: Option<(&Typed, Type)>, arguments: &[&Typed], report: &Report) -> String {
+    let is_text = |argument: &&Typed| matches!(argument.ty.widest(), Type::String(_));
+    let is_number = |argument: &&Typed| argument.ty.widest().scalar().is_some_and(Scalar::is_numeric);
+    let has_time =
+        arguments.iter().any(|argument| argument.scalar().is_some_and(|own| !own.is_numeric() && own != Scalar::Bool));
+    let number = arguments.iter().copied().find(is_number);
+    let (argument, wanted) = match (function, number) {
+        ("ADD", _) if arguments.iter().any(is_text) => return "; text is joined with CONCAT".into(),
+        ("CONCAT", _) => (arguments.iter().copied().find(|argument| !is_text(argument)), Type::String(1)),
+        ("ADD" | "SUB" | "GT" | "GE" | "LT" | "LE" | "EQ" | "NE" | "MIN" | "MAX" | "LIMIT", Some(_)) if has_time => {
+            (number, Scalar::Time.into())
+        }
+        ("AND" | "OR" | "XOR", Some(_)) if arguments.iter().any(|argument| argument.scalar() == Some(Scalar::Bool)) => {
+            let source = number.map_or("", |number| report.text(number.span));
+            return format!(
+                "; `{source}` is a number: compare it, and mind that a comparison binds tighter than {function}"
+            );
+        }
+        _ => match fixed {
+            Some((argument, wanted)) => (Some(argument), wanted),
+            // Between two numbers, a conversion picked blindly could drop a fraction or a sign.
+            None => (arguments.iter().copied().find(|argument| !is_number(argument)), Scalar::Dint.into()),
+        },
+    };
+    match argument.and_then(|argument| conversion(argument, report.text(argument.span), &wanted)) {
+        Some(help) => format!("; {help}"),
+        None => "; a conversion such as `TO_DINT(…)` changes a type".into(),
+    }
 }

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::enums::Enums;
 use super::fold::Folder;
 use crate::compile::ir::expression::UnitId;
 use crate::compile::ir::unit::Dialect;
@@ -13,7 +14,7 @@ use crate::library::{self, Builtin};
 use crate::limits;
 use crate::source::diagnostic::{FileId, Located, Report, Span};
 use crate::st::tree::{Declaration, Unit};
-use crate::value::{EnumType, Field, NameMap, NameRef, Origin, StructType, Type};
+use crate::value::{Field, NameMap, NameRef, Origin, StructType, Type};
 
 /// Definitions are worked out when first needed, and kept by where they stand. `None` is one that has an error.
 pub struct Catalogue<'a> {
@@ -30,8 +31,7 @@ pub struct Catalogue<'a> {
     pub(super) types: RefCell<HashMap<Span, Option<Type>>>,
     pub(super) units: RefCell<HashMap<Span, Option<Rc<UnitLayout<'a>>>>>,
     pub(super) constants: RefCell<HashMap<Span, Option<Constant>>>,
-    /// Those whose members can be named alone.
-    pub(super) enums: RefCell<Vec<Arc<EnumType>>>,
+    pub(super) enums: RefCell<Enums>,
     /// The definitions being worked on, outermost first.
     enclosing: RefCell<Vec<Located<String>>>,
 }
@@ -108,9 +108,12 @@ impl<'a> Catalogue<'a> {
     }
 
     pub fn in_dialect(definitions: &'a Definitions, dialect: Dialect, report: &mut Report) -> Self {
-        let enums = library::types::all()
-            .into_iter()
-            .filter_map(|(_, ty)| if let Type::Enum(members) = ty { Some(members) } else { None });
+        let mut enums = Enums::default();
+        for (_, ty) in library::types::all() {
+            if let Type::Enum(members) = ty {
+                enums.add(members);
+            }
+        }
         let catalogue = Self {
             definitions,
             dialect,
@@ -121,7 +124,7 @@ impl<'a> Catalogue<'a> {
             types: RefCell::default(),
             units: RefCell::default(),
             constants: RefCell::default(),
-            enums: RefCell::new(enums.collect()),
+            enums: RefCell::new(enums),
             enclosing: RefCell::default(),
         };
         catalogue.resolve_named_types(report);

@@ -3,45 +3,20 @@
 //! In each scan the steps' times advance; then every transition is judged on the steps as the scan found them; then the
 //! steps change; then the actions run. So a step is active for at least one run of its actions.
 
-use super::chart_layout::{STARTED, delay_names, stored_name, timer_name, uses};
+use std::collections::HashSet;
+
+use super::chart_layout::{STARTED, delay_names, on_name, stored_name, timer_name, uses};
+use super::chart_parts::{Action, Step, TIME, call_timer, is_met, join, load, not, pause, set, timer_part, when};
+use super::chart_quality::ChartQuality;
 use super::settle::Destination;
 use super::statements::BodyChecker;
 use super::typed::Typed;
-use crate::compile::ir::expression::{Call, Callee, Expression, ExpressionKind, Operation, Place, Root};
-use crate::compile::ir::unit::{self, Branch, Statement, StatementKind};
-use crate::library::types::timer;
+use crate::compile::ir::expression::{Expression, Place};
+use crate::compile::ir::unit::{Chart, Statement, StatementKind};
 use crate::source::diagnostic::Span;
 use crate::st::ast::{Identifier, Path};
 use crate::st::tree::{self, Association, Qualifier};
-use crate::value::{DAY, NameMap, NameRef, Scalar, Type};
-
-const TIME: Type = Type::Scalar(Scalar::Time);
-/// The preset of a step's timer.
-const FOR_EVER: u64 = 100_000 * DAY as u64;
-
-struct Step {
-    active: Place,
-    time: Place,
-    timer: Place,
-    /// In this scan.
-    entered: Place,
-    left: Place,
-    /// The indexes of its actions, each with its qualifier.
-    actions: Vec<(usize, Qualifier)>,
-    span: Span,
-}
-
-struct Action {
-    is_on: Place,
-    stored: Place,
-    /// Something that it sets has been bad since the last scan.
-    was_bad: Place,
-    /// Sets its BOOL, or is its body.
-    work: Vec<Statement>,
-    has_body: bool,
-    can_be_stored: bool,
-    span: Span,
-}
+use crate::value::{NameMap, NameRef, Type};
 
 struct Builder<'c, 'b, 'a> {
     checker: &'c mut BodyChecker<'b, 'a>,
@@ -52,63 +27,13 @@ struct Builder<'c, 'b, 'a> {
     body: Vec<Statement>,
 }
 
-fn load(place: &Place) -> Expression {
-    Expression::load(place.clone())
-}
-
-fn set(place: &Place, value: bool, span: Span) -> Statement {
-    Statement::assign(place.clone(), Expression::boolean(value), span)
-}
-
-fn when(condition: Expression, body: Vec<Statement>, span: Span) -> Statement {
-    Statement::when(condition, body, Vec::new(), span)
-}
-
-fn not(value: Expression) -> Expression {
-    Expression::operator("NOT", vec![value], Type::BOOL)
-}
-
-/// `name` is AND or OR.
-fn join(name: &str, values: impl IntoIterator<Item = Expression>) -> Expression {
-    let mut values: Vec<Expression> = values.into_iter().collect();
-    match values.len() {
-        0 | 1 => values.pop().unwrap_or(Expression::boolean(name == "AND")),
-        _ => Expression::operator(name, values, Type::BOOL),
-    }
-}
-
-/// A pin, or a piece of the state, of a TON.
-fn timer_part(instance: &Place, name: &str) -> Place {
-    let timer = timer();
-    let field = timer.layout.fields.iter().find(|field| field.name == name).expect("TON has these");
-    instance.part(field.offset, &field.ty)
-}
-
-fn call_timer(instance: &Place, input: Expression, preset: Expression, span: Span) -> Statement {
-    let (timer, instance, arguments) = (timer(), Some(instance.clone()), vec![(0, input), (1, preset)]);
-    let call = Call {
-        layout: timer.layout.clone(),
-        callee: Callee::Block(timer),
-        instance,
-        arguments,
-        outputs: Vec::new(),
-        scans_back: 0,
-        span,
-    };
-    Statement { kind: StatementKind::Call(call.into()), span }
-}
-
-/// The time since the timer last ran does not count.
-fn pause(instance: &Place, span: Span) -> Statement {
-    Statement::assign(timer_part(instance, "last"), Expression::initial(&TIME), span)
-}
-
-impl Step {
-    fn run_timer(&self, input: bool) -> Vec<Statement> {
-        let call =
-            call_timer(&self.timer, Expression::boolean(input), Expression::constant(TIME, &[FOR_EVER]), self.span);
-        vec![call, Statement::assign(self.time.clone(), load(&timer_part(&self.timer, "ET")), self.span)]
-    }
+/// A transition that has been checked.
+struct Transition {
+    from: Vec<usize>,
+    to: Vec<usize>,
+    condition: Expression,
+    /// Where its condition is kept in this scan.
+    verdict: Place,
 }
 
 /// `span` is that of the unit's name.
@@ -117,45 +42,26 @@ pub fn check(checker: &mut BodyChecker, chart: &tree::Chart, span: Span) -> Opti
     let mut builder = Builder { checker, chart, steps, step_indexes, actions, body };
     builder.find_steps()?;
     let idle = builder.find_actions()?;
-    let mut before = builder.actions.iter().map(note_badness).collect::<Vec<_>>();
-    builder.advance_times(span)?;
-    let conditions = builder.judge_transitions();
+    let stored_is_bad = builder.checker.temporary("stored_is_bad", &Type::BOOL);
+    builder.advance_times(&stored_is_bad, span)?;
+    let transitions = builder.judge_transitions();
     builder.change_steps();
-    let mut own_state: Vec<Expression> = builder.steps.iter().map(|step| load(&step.active)).collect();
-    own_state.extend(conditions.iter().map(|(_, condition)| condition.clone()));
     builder.run_actions()?;
-    builder.body.extend(idle);
-    let doubts =
-        chart.transitions.iter().zip(conditions).map(|(each, (verdict, _))| builder.doubt(each, &verdict)).collect();
-    before.push(Statement { kind: StatementKind::Chart { body: builder.body, doubts, own_state }, span });
-    Some(before)
-}
-
-/// It comes before the chart, whose own marks count only outside it.
-fn note_badness(action: &Action) -> Statement {
-    let mut outputs = Vec::new();
-    unit::walk(&action.work, &mut |statement| match &statement.kind {
-        StatementKind::Assign(assignment) => outputs.push(&assignment.target),
-        StatementKind::Call(call) => outputs.extend(call.outputs.iter().map(|output| &output.target)),
-        _ => {}
-    });
-    let whole = |place: &Place| {
-        let ty = Type::words(place.extent().len() as u32);
-        if place.indexes.is_empty() { place.clone() } else { Place::new(place.root, place.offset, ty) }
-    };
-    let lasting = outputs.into_iter().filter(|place| place.root != Root::Temp);
-    let bad = lasting.map(|place| not(Expression::apply(Operation::IsUsable, vec![load(&whole(place))], Type::BOOL)));
-    let shown = Expression { ty: Type::BOOL, kind: ExpressionKind::WasShownBad };
-    Statement::assign(action.was_bad.clone(), join("OR", bad.chain([shown])), action.span)
+    let Builder { checker, steps, actions, mut body, .. } = builder;
+    let quality = ChartQuality { steps: &steps, actions: &actions };
+    let (before, (after, mut doubts)) =
+        (quality.before(&stored_is_bad, checker, span), quality.of_times(&body, checker, span));
+    doubts.extend(transitions.iter().map(|each| quality.of_transition([&each.from, &each.to], &each.verdict)));
+    body.extend(idle);
+    let own_state =
+        steps.iter().map(|step| load(&step.active)).chain(transitions.into_iter().map(|each| each.condition));
+    let chart = Chart { before, body, after, doubts, parts: quality.parts(), own_state: own_state.collect() };
+    Some(vec![Statement { kind: StatementKind::Chart(chart.into()), span }])
 }
 
 impl Builder<'_, '_, '_> {
     fn own(&self, name: &str) -> Option<Place> {
         self.checker.scope.own(name)
-    }
-
-    fn step(&self, name: &Identifier) -> &Step {
-        &self.steps[self.step_indexes[&NameRef(&name.value)]]
     }
 
     fn find_steps(&mut self) -> Option<()> {
@@ -183,7 +89,7 @@ impl Builder<'_, '_, '_> {
         let mut bodies: NameMap<Vec<Statement>> = self.chart.actions.iter().map(checked).collect();
         for (name, uses) in &uses(self.chart) {
             let action = &uses[0].1.action;
-            let (is_on, span) = (self.checker.temporary(&format!("on_{name}"), &Type::BOOL), action.span);
+            let (is_on, span) = (self.own(&on_name(name))?, action.span);
             let body = bodies.swap_remove(name);
             let has_body = body.is_some();
             let work = body.or_else(|| {
@@ -213,22 +119,15 @@ impl Builder<'_, '_, '_> {
     }
 
     /// A step's time stands still while something that it, or a stored action, sets is bad.
-    fn advance_times(&mut self, span: Span) -> Option<()> {
-        let stored_is_bad = self.checker.temporary("stored_is_bad", &Type::BOOL);
-        let stored = self.actions.iter().filter(|action| action.can_be_stored);
-        let each = stored.map(|action| join("AND", [load(&action.stored), load(&action.was_bad)]));
-        let any = Expression::apply(Operation::IsMet, vec![join("OR", each)], Type::BOOL);
-        self.body.push(Statement::assign(stored_is_bad.clone(), any, span));
+    fn advance_times(&mut self, stored_is_bad: &Place, span: Span) -> Option<()> {
+        let has_stored = self.actions.iter().any(|action| action.can_be_stored);
         for step in &self.steps {
-            let driven = step.actions.iter().filter(|(_, qualifier)| {
-                !matches!(qualifier, Qualifier::Reset | Qualifier::OnExit | Qualifier::OnEntry)
-            });
-            let is_bad = join(
-                "OR",
-                driven.map(|(action, _)| load(&self.actions[*action].was_bad)).chain([load(&stored_is_bad)]),
-            );
-            let body =
-                [vec![when(is_bad, vec![pause(&step.timer, step.span)], step.span)], step.run_timer(true)].concat();
+            let causes =
+                step.driven().map(|action| &self.actions[action].was_bad).chain(has_stored.then_some(stored_is_bad));
+            let is_bad = join("OR", causes.map(load));
+            let pausing =
+                is_bad.words().is_none().then(|| when(is_bad, vec![pause(&step.timer, step.span)], step.span));
+            let body = pausing.into_iter().chain(step.run_timer(true)).collect();
             self.body.push(when(load(&step.active), body, step.span));
         }
         let started = self.own(STARTED)?;
@@ -246,23 +145,29 @@ impl Builder<'_, '_, '_> {
         Some(())
     }
 
-    /// Of two that share a step, the first has it. Returns where each one's verdict is kept, and its condition.
-    fn judge_transitions(&mut self) -> Vec<(Place, Expression)> {
-        let mut conditions = Vec::new();
+    /// Of two that share a step, the first has it.
+    fn judge_transitions(&mut self) -> Vec<Transition> {
+        let (mut transitions, mut contested) = (Vec::new(), HashSet::new());
         for (index, transition) in self.chart.transitions.iter().enumerate() {
             let (span, condition) = (transition.condition.span, self.checker.condition(&transition.condition));
             let verdict = self.checker.temporary(&format!("transition_{index}"), &Type::BOOL);
-            let from = || transition.from.iter().map(|name| self.step(name));
-            let is_enabled = join("AND", from().flat_map(|step| [load(&step.active), not(load(&step.left))]));
-            let entries = transition.to.iter().map(|name| set(&self.step(name).entered, true, span));
-            let clearing = from().map(|step| set(&step.left, true, span)).chain(entries).collect();
-            let is_met = Expression::apply(Operation::IsMet, vec![load(&verdict)], Type::BOOL);
-            let judging =
-                vec![Statement::assign(verdict.clone(), condition.clone(), span), when(is_met, clearing, span)];
-            self.body.push(when(is_enabled, judging, span));
-            conditions.push((verdict, condition));
+            let [from, to] = [&transition.from, &transition.to]
+                .map(|names| Vec::from_iter(names.iter().map(|name| self.step_indexes[&NameRef(&name.value)])));
+            let leaving = from.iter().map(|step| set(&self.steps[*step].left, true, span));
+            let clearing = leaving.chain(to.iter().map(|step| set(&self.steps[*step].entered, true, span))).collect();
+            let mut judging = vec![
+                Statement::assign(verdict.clone(), condition.clone(), span),
+                when(is_met(load(&verdict)), clearing, span),
+            ];
+            let may_have_gone = from.iter().filter(|step| !contested.insert(**step));
+            let is_free = join("AND", may_have_gone.map(|step| not(load(&self.steps[*step].left))));
+            if is_free.words().is_none() {
+                judging = vec![when(is_free, judging, span)];
+            }
+            self.body.push(when(join("AND", from.iter().map(|step| load(&self.steps[*step].active))), judging, span));
+            transitions.push(Transition { from, to, condition, verdict });
         }
-        conditions
+        transitions
     }
 
     fn change_steps(&mut self) {
@@ -280,15 +185,19 @@ impl Builder<'_, '_, '_> {
         for (index, uses) in uses.values().enumerate() {
             let resets = uses.iter().filter(|(_, association)| association.qualifier == Qualifier::Reset);
             let is_reset = join("OR", resets.map(|(step, _)| load(&self.steps[*step].active)));
-            let mut on = vec![load(&self.actions[index].stored)];
+            let mut on = Vec::from_iter(self.actions[index].can_be_stored.then(|| load(&self.actions[index].stored)));
             for (step, association) in uses {
                 on.extend(self.association(index, *step, association, &is_reset)?);
             }
-            let Action { is_on, stored, work, has_body, span, .. } = &self.actions[index];
+            let Action { is_on, stored, work, has_body, can_be_stored, span, .. } = &self.actions[index];
+            let mut on = join("OR", on);
             if is_reset.words().is_none() {
                 self.body.push(when(is_reset.clone(), vec![set(stored, false, *span)], *span));
+                on = join("AND", [on, not(is_reset)]);
             }
-            self.body.push(Statement::assign(is_on.clone(), join("AND", [join("OR", on), not(is_reset)]), *span));
+            // An earlier version of the chart may have stored it.
+            self.body.extend((!can_be_stored).then(|| set(stored, false, *span)));
+            self.body.push(Statement::assign(is_on.clone(), on, *span));
             self.body.extend(work.iter().filter(|_| !has_body).cloned());
         }
         for (name, _) in &self.chart.actions {
@@ -344,32 +253,5 @@ impl Builder<'_, '_, '_> {
         };
         self.body.push(when(stores, vec![set(&action.stored, true, span)], span));
         Some(None)
-    }
-
-    /// What would have changed had the transition cleared, unless another has taken one of its steps.
-    fn doubt(&self, transition: &tree::Transition, verdict: &Place) -> Branch {
-        let span = transition.condition.span;
-        let [from, to] =
-            [&transition.from, &transition.to].map(|names| Vec::from_iter(names.iter().map(|name| self.step(name))));
-        let has = |steps: &[&Step], action: usize| {
-            steps.iter().any(|step| step.actions.contains(&(action, Qualifier::Plain)))
-        };
-        let ending = from.iter().flat_map(|step| &step.actions).filter(|(_, qualifier)| {
-            !matches!(
-                qualifier,
-                Qualifier::Set | Qualifier::OnEntry | Qualifier::StoredDelayed | Qualifier::StoredLimited
-            )
-        });
-        let beginning =
-            to.iter().flat_map(|step| &step.actions).filter(|(_, qualifier)| *qualifier != Qualifier::OnExit);
-        let changing = ending.chain(beginning).filter(|(action, qualifier)| {
-            *qualifier != Qualifier::Plain || !(has(&from, *action) && has(&to, *action))
-        });
-        let mut body: Vec<Statement> = from.iter().chain(&to).map(|step| set(&step.active, true, span)).collect();
-        for (action, _) in changing {
-            body.extend(self.actions[*action].work.iter().cloned());
-        }
-        let condition = join("AND", from.iter().map(|step| not(load(&step.left))).chain([load(verdict)]));
-        Branch { condition, span, body }
     }
 }

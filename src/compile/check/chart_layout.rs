@@ -19,6 +19,10 @@ pub fn stored_name(action: &str) -> String {
     format!("__stored_{action}")
 }
 
+pub fn on_name(action: &str) -> String {
+    format!("__on_{action}")
+}
+
 /// For SD and SL, which go on after their step: the BOOL that says that it has begun, and the timer.
 pub fn delay_names(step: &Step, association: &Association) -> Option<[String; 2]> {
     let qualifier = match association.qualifier {
@@ -46,6 +50,7 @@ pub fn uses(chart: &Chart) -> NameMap<Vec<(usize, &Association)>> {
 pub fn add(chart: &Chart, unit: &Unit, fields: &mut Fields, report: &mut Report) -> Option<()> {
     let errors = report.errors_so_far();
     check_names(chart, unit, report);
+    check_delays(chart, report)?;
     let mut add = |name: String, span, role, ty: Type| {
         fields.add(&Located::new(name, span), role, (ty.clone(), ty.initial()), report)
     };
@@ -57,6 +62,7 @@ pub fn add(chart: &Chart, unit: &Unit, fields: &mut Fields, report: &mut Report)
     }
     for (action, uses) in &uses(chart) {
         add(stored_name(action), uses[0].1.action.span, Role::Hidden, Type::BOOL);
+        add(on_name(action), uses[0].1.action.span, Role::Hidden, Type::BOOL);
         for (step, association) in uses {
             let Some([begun, delay]) = delay_names(&chart.steps[*step], association) else { continue };
             add(begun, association.action.span, Role::Hidden, Type::BOOL);
@@ -64,6 +70,20 @@ pub fn add(chart: &Chart, unit: &Unit, fields: &mut Fields, report: &mut Report)
         }
     }
     (report.errors_so_far() == errors).then_some(())
+}
+
+fn check_delays(chart: &Chart, report: &mut Report) -> Option<()> {
+    let mut timers = NameMap::default();
+    for (step, association) in
+        chart.steps.iter().flat_map(|step| step.associations.iter().map(move |each| (step, each)))
+    {
+        if delay_names(step, association).is_some_and(|[begun, _]| timers.insert(begun.as_str().into(), ()).is_some()) {
+            let (step, action) = (&step.name.value, &association.action);
+            report.error(action.span, format!("the step `{step}` names `{}` twice with this qualifier", action.value));
+            return None;
+        }
+    }
+    Some(())
 }
 
 fn check_names(chart: &Chart, unit: &Unit, report: &mut Report) {

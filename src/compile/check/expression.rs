@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::advice;
 use super::catalogue::{Catalogue, Found};
 use super::inferred::{self, Inferred};
 use super::scope::{Binding, Scope};
 use super::settle::{Destination, Settler};
 use super::typed::{Typed, TypedCall, TypedKind, Variable};
+use super::{advice, wrapping};
 use crate::compile::ir::expression as ir;
 use crate::config::Wire;
 use crate::engine::routine::Dimension;
@@ -194,17 +194,12 @@ impl<'c, 'a> Checker<'c, 'a> {
     }
 
     fn find_enum(&self, name: &str) -> Option<Arc<crate::value::EnumType>> {
-        self.catalogue.enums.borrow().iter().rev().find(|members| members.name.eq_ignore_ascii_case(name)).cloned()
+        self.catalogue.enums.borrow().named(name)
     }
 
     fn enum_member(&mut self, ty: &str, member: &str, span: Span) -> Option<Typed> {
         let Some(members) = self.find_enum(ty) else {
-            self.report.unknown(
-                span,
-                "enum",
-                ty,
-                self.catalogue.enums.borrow().iter().map(|members| members.name.as_str()),
-            );
+            self.report.unknown(span, "enum", ty, self.catalogue.enums.borrow().names());
             return None;
         };
         let Some(value) = members.value_of(member) else {
@@ -220,11 +215,10 @@ impl<'c, 'a> Checker<'c, 'a> {
         if let Some((ty, member)) = name.value.rsplit_once('.').filter(|(ty, _)| self.find_enum(ty).is_some()) {
             return self.enum_member(ty, member, name.span);
         }
-        let enums = self.catalogue.enums.borrow().clone();
-        let mut owners = enums.iter().filter(|members| members.value_of(&name.value).is_some());
-        match (owners.next(), owners.next()) {
-            (Some(only), None) => self.enum_member(&only.name, &name.value, name.span),
-            (Some(_), Some(_)) => {
+        let member = self.catalogue.enums.borrow().member(&name.value);
+        match member {
+            Some(Some((ty, value))) => Some(Typed::constant(&[value as u64], Type::Enum(ty), name.span)),
+            Some(None) => {
                 Some(Typed::new(TypedKind::Member(name.value.clone()), Inferred::Member(name.value.clone()), name.span))
             }
             _ => {
@@ -434,12 +428,7 @@ impl<'c, 'a> Checker<'c, 'a> {
         let passes_on = function.forms[signature.form].result == Operand::Generic && function.inputs.len() > 1;
         let truncated =
             ty.is_whole() && (function.name == "DIV" || (passes_on && arguments.iter().any(|a| a.truncated)));
-        let (range, wraps) = match (function.forms[signature.form].lowering, &arguments[..]) {
-            (Lowering::Convert, [argument]) if argument.scalar() == Some(Scalar::Bool) && ty.is_whole() => {
-                (Some((0, 1)), None)
-            }
-            _ => advice::arithmetic(&function.name, &arguments, &ty, span, self.report),
-        };
+        let (range, wraps) = wrapping::judge(&function, signature.form, &arguments, &ty, span, self.report);
         let kind = TypedKind::Call(TypedCall { function, signature, arguments }.into());
         Typed { kind, ty, span, truncated, range, wraps, height }
     }
@@ -456,21 +445,13 @@ impl<'c, 'a> Checker<'c, 'a> {
         let types: Vec<String> = given().map(|argument| argument.ty.to_string()).collect();
         let forms: Vec<String> =
             function.forms.iter().map(|form| format!("({})", form.operand_names().join(", "))).collect();
-        // The first fixed operand that does not fit, or else the first argument that is no plain number.
+        // The first fixed operand that does not fit.
         let fixed = arguments.iter().enumerate().find_map(|(index, argument)| match function.forms[0].operand(index) {
             Operand::Is(ty) if !argument.ty.suits(ty) => Some((argument, ty.clone())),
             Operand::Count if !argument.ty.is_whole() => Some((argument, Scalar::Dint.into())),
             _ => None,
         });
-        let generic = || {
-            given()
-                .find(|a| !a.ty.suits(&Scalar::Lreal.into()))
-                .or(given().next_back())
-                .map(|a| (a, Scalar::Dint.into()))
-        };
-        let mend = fixed.or_else(generic).map_or(String::new(), |(argument, ty)| {
-            advice::operand_conversion(argument, self.report.text(argument.span), &ty)
-        });
+        let mend = advice::for_operands(&function.name, fixed, &Vec::from_iter(given()), self.report);
         let error =
             self.report.error(span, format!("type mismatch: {} cannot take {}", function.name, types.join(" and ")));
         error.help(format!("it takes {}{mend}", forms.join(" or ")));

@@ -52,6 +52,13 @@ impl<'a> Checker<'_, 'a> {
         let fits = |ty: &Type| *ty == pin.ty || matches!((ty, &pin.ty), (Type::String(_), Type::String(_)));
         match typed.kind {
             TypedKind::Load(variable) if variable.bit.is_none() && fits(&variable.place.ty) => Some(variable.place),
+            _ if fits(&typed.ty.widest()) => self.fail(
+                value.span,
+                format!(
+                    "`{}` is an in-out pin, so it takes a variable: not a constant, nor one bit of a word",
+                    pin.name
+                ),
+            ),
             _ => self.fail(
                 value.span,
                 format!(
@@ -163,8 +170,23 @@ impl<'a> Checker<'_, 'a> {
                 }
             }
         }
+        let is_sound = self.report.errors_so_far() == errors;
+        let left_out = |index: &usize| arguments.iter().all(|(given, _)| given != index);
+        let in_outs = with_role(false)
+            .filter(|index| layout.fields[*index].role == Role::InOut && matches!(callee, Callee::Unit(_)));
+        for pin in in_outs.filter(left_out).filter(|_| is_sound).map(|index| &layout.fields[index].name) {
+            self.report
+                .warning(
+                    span,
+                    format!(
+                        "this call gives the in-out `{pin}` no variable, so {} works on a copy of its own",
+                        layout.name
+                    ),
+                )
+                .help(format!("give it in every call: `{pin} := …`"));
+        }
         let (layout, scans_back) = (layout.clone(), self.scans_back);
         let call = ir::Call { callee, layout, instance: None, arguments, outputs, scans_back, span };
-        (self.report.errors_so_far() == errors).then_some(call)
+        is_sound.then_some(call)
     }
 }

@@ -1,9 +1,9 @@
 //! Settles the types of an expression from the root down, which gives its IR.
 
-use super::advice;
 use super::catalogue::Catalogue;
 use super::inferred::Inferred;
 use super::typed::{Typed, TypedCall, TypedKind, Variable};
+use super::{advice, wrapping};
 use crate::compile::ir::expression::{Expression, Operation};
 use crate::library::Lowering;
 use crate::source::diagnostic::{Report, Span};
@@ -82,7 +82,7 @@ impl Settler<'_, '_> {
         }
         let (own, span) = (typed.ty.settle(wanted), typed.span);
         if own != *wanted {
-            advice::warn_of_wrapping(&typed, self.report);
+            wrapping::warn(&typed, self.report);
         }
         let value = match typed.kind {
             TypedKind::Whole(whole) => return self.number(Number::Whole(whole), wanted, span),
@@ -139,7 +139,7 @@ impl Settler<'_, '_> {
         }
         let (argument, to) = (&call.arguments[0], result.scalar());
         if argument.scalar().zip(to).is_some_and(|(from, to)| from != to && from.widens_to(to)) {
-            advice::warn_of_wrapping(argument, self.report);
+            wrapping::warn(argument, self.report);
         }
         let is_to_whole =
             argument.ty.widest().scalar().is_some_and(Scalar::is_float) && to.is_some_and(Scalar::is_whole);

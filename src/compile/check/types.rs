@@ -167,7 +167,7 @@ impl<'a> Catalogue<'a> {
             })?;
         }
         let ty = Arc::new(ty);
-        self.enums.borrow_mut().push(ty.clone());
+        self.enums.borrow_mut().add(ty.clone());
         Some(Type::Enum(ty))
     }
 

@@ -1,5 +1,7 @@
 //! What a unit's code can see.
 
+use std::sync::Arc;
+
 use super::catalogue::{Catalogue, Realm, UnitLayout};
 use super::scope::{Binding, Scope};
 use crate::compile::ir::expression::{Place, Root};
@@ -7,11 +9,12 @@ use crate::compile::ir::symbols::Symbols;
 use crate::limits;
 use crate::source::diagnostic::{Located, Report};
 use crate::st::tree::Declaration;
-use crate::value::{NameMap, NameRef, Role, Type};
+use crate::value::{NameMap, NameRef, Role, StructType, Type};
 
 pub struct UnitScope<'s, 'a> {
     realm: Realm,
     bindings: NameMap<Binding>,
+    layout: Arc<StructType>,
     catalogue: &'s Catalogue<'a>,
     /// `None` for a unit that the plant does not use, whose externals may be another plant's.
     plant: Option<&'s Symbols>,
@@ -29,7 +32,8 @@ impl<'s, 'a> UnitScope<'s, 'a> {
         plant: Option<&'s Symbols>,
         report: &mut Report,
     ) -> Self {
-        let mut scope = Self { realm: unit.realm, bindings: NameMap::default(), catalogue, plant };
+        let mut scope =
+            Self { realm: unit.realm, bindings: NameMap::default(), layout: unit.layout.clone(), catalogue, plant };
         let mut references = 0..;
         for (fields, root) in [(&unit.layout.fields, Root::Own), (&unit.temps.fields, Root::Temp)] {
             for field in fields {
@@ -59,6 +63,14 @@ impl<'s, 'a> UnitScope<'s, 'a> {
     /// One of the unit's own variables.
     pub fn own(&self, name: &str) -> Option<Place> {
         self.bindings.get(&NameRef(name))?.place.clone()
+    }
+
+    /// Whether this slot of the unit's own memory is part of an output.
+    pub fn is_output(&self, offset: u32) -> bool {
+        let fields = &self.layout.fields;
+        fields[..fields.partition_point(|field| field.offset <= offset)]
+            .last()
+            .is_some_and(|field| field.role == Role::Output)
     }
 
     fn external(&self, declaration: &Declaration, ty: &Type, report: &mut Report) -> Binding {

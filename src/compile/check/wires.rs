@@ -1,19 +1,21 @@
 //! Checks the wires of a network, which gives its IR.
 
+use std::collections::HashMap;
+
 use super::catalogue::Catalogue;
 use super::expression::Checker;
 use super::network::{self as declared, Context};
 use super::settle::Destination;
 use super::typed::{Typed, TypedKind};
 use super::wire_scope::WireScope;
-use super::{infer, pins};
+use super::{infer, pins, wrapping};
 use crate::compile::ir::expression::{Expression, Place, Root, SymbolId};
 use crate::compile::ir::network::{Code, Input, Network, Node, Wire, Work};
 use crate::compile::ir::symbols::Symbols;
 use crate::config;
 use crate::plant::Kind;
 use crate::source::diagnostic::{Report, Span};
-use crate::value::{Role, Type};
+use crate::value::{Role, Scalar, Type};
 
 struct WireChecker<'w, 'a> {
     scope: WireScope<'w>,
@@ -21,6 +23,8 @@ struct WireChecker<'w, 'a> {
     report: &'w mut Report,
     /// A function that has no type, perhaps because of another error.
     untyped: &'w mut Option<Span>,
+    /// The outputs of MUL blocks that may wrap.
+    products: &'w mut HashMap<SymbolId, (Span, Scalar)>,
 }
 
 pub fn check(mut network: declared::Network, report: &mut Report) -> Network {
@@ -28,14 +32,17 @@ pub fn check(mut network: declared::Network, report: &mut Report) -> Network {
     pins::separate_those_read(&mut network);
     infer::infer_function_types(&mut network);
     let declared::Network { symbols, nodes, catalogue, .. } = network;
-    let mut untyped = None;
+    let (mut untyped, mut products) = (None, HashMap::new());
     let check = |declared::Node { context, work, has_own_enable, may_move }| {
         let scope = WireScope { symbols: &symbols, context: &context };
-        let work = WireChecker { scope, catalogue, report, untyped: &mut untyped }.work(work).unwrap_or(Work::Nothing);
+        let work = WireChecker { scope, catalogue, report, untyped: &mut untyped, products: &mut products }
+            .work(work)
+            .unwrap_or(Work::Nothing);
         let Context { task, enables, .. } = context;
         Node { task, enables, has_own_enable, may_move, work }
     };
-    let nodes = nodes.into_iter().map(check).collect();
+    let nodes = Vec::from_iter(nodes.into_iter().map(check));
+    wrapping::warn_of_products(&nodes, products, report);
     if let Some(span) = untyped.filter(|_| !report.has_errors()) {
         report.error(span, "nothing gives this function a type").help("wire an input to something whose type is known");
     }
@@ -77,6 +84,8 @@ impl<'w, 'a> WireChecker<'w, 'a> {
             declared::Work::Function { function, span, inputs, output } => {
                 let wires: Vec<_> = inputs.iter().map(|input| input.wire).collect();
                 let typed = self.checker().wired_call(&function, &wires, span);
+                self.products
+                    .extend(typed.wraps.zip(typed.scalar()).filter(|_| function.name == "MUL").map(|at| (output, at)));
                 let (TypedKind::Call(call), Some(result)) = (typed.kind, &self.symbols()[output].ty) else {
                     self.untyped.get_or_insert(span);
                     return None;

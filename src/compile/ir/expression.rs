@@ -47,8 +47,8 @@ pub enum Operation {
     Bit(u32),
     /// Of a BOOL and a word.
     SetBit(u32),
-    /// Like IS_GOOD, but the code does not thereby answer for the value.
-    IsUsable,
+    /// TRUE, and bad if any of the value is too bad for code to use.
+    QualityOf,
     /// A good TRUE if its BOOL is TRUE and may be acted on, else a good FALSE.
     IsMet,
 }

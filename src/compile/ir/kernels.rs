@@ -47,7 +47,9 @@ pub fn apply(
             let mask = sink.constant(&[if is_sign { u64::MAX << bit } else { 1 << bit }]);
             return compute(sink, moves::set_bit, &[inputs[0], inputs[1], mask], result, into);
         }
-        Operation::IsUsable => return compute(sink, moves::is_good, &[inputs[0], width(arguments[0].1)], result, into),
+        Operation::QualityOf => {
+            return compute(sink, moves::quality_of, &[inputs[0], width(arguments[0].1)], result, into);
+        }
         Operation::IsMet => return compute(sink, moves::is_met, &inputs, result, into),
     };
     let form = &function.forms[form];

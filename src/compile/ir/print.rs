@@ -94,9 +94,15 @@ impl Printer<'_> {
             }
             StatementKind::While(branch) => return line(headed("while", branch), &branch.body),
             StatementKind::Repeat(branch) => return line(headed("repeat until", branch), &branch.body),
-            StatementKind::Chart { body, doubts, .. } => {
-                line("chart".into(), body);
-                return doubts.iter().for_each(|doubt| line(headed("mark if bad", doubt), &doubt.body));
+            StatementKind::Chart(chart) => {
+                line("before chart".into(), &chart.before);
+                line("chart".into(), &chart.body);
+                line("after chart".into(), &chart.after);
+                for doubt in &chart.doubts {
+                    let parts = Vec::from_iter(doubt.parts.iter().flat_map(|part| &chart.parts[*part]).cloned());
+                    line(format!("mark if bad {}", self.value(&doubt.condition)), &parts);
+                }
+                return;
             }
             StatementKind::Jump(Jump::Continue) => return line("continue".into(), &[]),
             StatementKind::Jump(Jump::Exit) => return line("exit".into(), &[]),
@@ -178,7 +184,7 @@ fn operation_name(operation: &Operation, result: &Type) -> String {
         Operation::Seconds => "seconds".into(),
         Operation::Bit(bit) => format!("bit.{bit}"),
         Operation::SetBit(bit) => format!("set_bit.{bit}"),
-        Operation::IsUsable => "is_usable".into(),
+        Operation::QualityOf => "quality_of".into(),
         Operation::IsMet => "is_met".into(),
     }
 }

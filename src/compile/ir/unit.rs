@@ -58,14 +58,29 @@ pub enum StatementKind {
     While(Branch),
     /// Until its condition is TRUE.
     Repeat(Branch),
-    /// `body` is one scan of the chart, which a `Return` ends. After it, what each of `doubts` could assign is marked if
-    /// its condition is bad; none of them is ever run.
-    Chart {
-        body: Vec<Statement>,
-        doubts: Vec<Branch>,
-        own_state: Vec<Expression>,
-    },
+    Chart(Box<Chart>),
     Jump(Jump),
+}
+
+/// `before`, `after` and `doubts` set only temporaries and marks, and change nothing while all is good.
+#[derive(Clone)]
+pub struct Chart {
+    /// Runs outside the chart, where its marks count.
+    pub before: Vec<Statement>,
+    /// One scan, which a `Return` ends.
+    pub body: Vec<Statement>,
+    pub after: Vec<Statement>,
+    pub doubts: Vec<ChartDoubt>,
+    /// What each step and action assigns. These are never run.
+    pub parts: Vec<Vec<Statement>>,
+    pub own_state: Vec<Expression>,
+}
+
+/// If its condition is bad, it marks what these of [`Chart::parts`] could assign.
+#[derive(Clone)]
+pub struct ChartDoubt {
+    pub condition: Expression,
+    pub parts: Vec<usize>,
 }
 
 /// In the order of how far they go.
@@ -130,9 +145,8 @@ impl Statement {
                 arms.iter().map(|arm| &arm.body[..]).chain([&otherwise[..]]).collect()
             }
             StatementKind::For(each) => vec![&each.body],
-            StatementKind::While(Branch { body, .. })
-            | StatementKind::Repeat(Branch { body, .. })
-            | StatementKind::Chart { body, .. } => vec![body],
+            StatementKind::While(branch) | StatementKind::Repeat(branch) => vec![&branch.body],
+            StatementKind::Chart(chart) => vec![&chart.body],
             _ => Vec::new(),
         }
     }
@@ -148,7 +162,7 @@ impl Statement {
             StatementKind::If { branches, .. } => branches.iter().map(|branch| &branch.condition).collect(),
             StatementKind::For(each) => vec![&each.to, &each.by, &each.from],
             StatementKind::While(branch) | StatementKind::Repeat(branch) => vec![&branch.condition],
-            StatementKind::Chart { .. } | StatementKind::Jump(_) => Vec::new(),
+            StatementKind::Chart(_) | StatementKind::Jump(_) => Vec::new(),
         }
     }
 

@@ -42,7 +42,7 @@ impl<'e> Accesses<'_, 'e> {
         match &expression.kind {
             ExpressionKind::Constant(_) | ExpressionKind::WasShownBad => {}
             // Neither its number nor its quality goes any further.
-            ExpressionKind::Apply(Operation::IsUsable | Operation::IsMet, _) => {}
+            ExpressionKind::Apply(Operation::QualityOf | Operation::IsMet, _) => {}
             ExpressionKind::Load(place) => {
                 self.indexes(place, usage);
                 self.place(place, usage);

@@ -33,6 +33,8 @@ struct Vertex {
     calls: Vec<Span>,
     /// It is a call and no more.
     is_bare_call: bool,
+    /// It assigns a constant.
+    is_constant: bool,
 }
 
 struct Graph<'u> {
@@ -122,6 +124,7 @@ impl<'u> Graph<'u> {
         match &statement.kind {
             StatementKind::Assign(assignment) => {
                 let vertex = self.vertex(control, false);
+                self.vertices[vertex].is_constant = assignment.value.words().is_some();
                 self.touch(vertex, Some(&assignment.target), |accesses| accesses.assignment(assignment));
                 self.note_assigned(&assignment.target);
             }
@@ -156,7 +159,7 @@ impl<'u> Graph<'u> {
                     self.jumps.truncate(before);
                 }
             }
-            StatementKind::Chart { body, .. } => self.statements(body, control),
+            StatementKind::Chart(chart) => self.statements(&chart.body, control),
             StatementKind::Jump(_) => self.jumps.extend(control),
         }
     }
@@ -179,6 +182,19 @@ impl<'u> Graph<'u> {
             first + ranges::find(all, &touch.access.range).unwrap_or(0)
         };
         (self.touches.iter().map(variable).collect(), count)
+    }
+
+    /// For each component: whether its variables can be given a bad value in some of its turns and not in others.
+    fn irregular_loops(&self, variables: &[usize], component: &[usize]) -> Vec<bool> {
+        let (mut is_irregular, mut controls) = (vec![false; component.len()], HashMap::new());
+        for (touch, variable) in self.touches.iter().zip(variables).filter(|(touch, _)| touch.access.usage.writes()) {
+            let (own, vertex) = (component[*variable], &self.vertices[touch.vertex]);
+            let is_shared = matches!(touch.access.root, Root::Variable(_) | Root::Reference(_));
+            let is_elsewhere =
+                !vertex.is_constant && *controls.entry(own).or_insert(&vertex.controls) != &vertex.controls;
+            is_irregular[own] |= is_shared || is_elsewhere;
+        }
+        is_irregular
     }
 
     fn solve(self) -> Feedback {
@@ -220,7 +236,7 @@ impl<'u> Graph<'u> {
         }
         let turns = graph.longest_paths(&component, &weights);
         let mut feedback = Feedback { turns: turns.iter().copied().max().unwrap_or(0), ..Feedback::default() };
-        let mut feeders = HashMap::new();
+        let (mut feeders, is_irregular) = (HashMap::new(), self.irregular_loops(&variables, &component));
         for (touch, _) in in_loop().filter(|(touch, _)| is_closing(touch)) {
             let (own, next) = (component[touch.vertex], feeders.len());
             let Some(place) = touch.place else {
@@ -228,9 +244,10 @@ impl<'u> Graph<'u> {
                 continue;
             };
             let feeders = decides[own].then(|| *feeders.entry(own).or_insert(next));
+            let (is_own_update, waits_for_cause) = (touch.is_own_update, is_irregular[own]);
             feedback
                 .recalls
-                .insert(place.span, Recall { max_turns: turns[own], is_own_update: touch.is_own_update, feeders });
+                .insert(place.span, Recall { max_turns: turns[own], is_own_update, waits_for_cause, feeders });
         }
         feedback.feeders.resize(feeders.len(), Vec::new());
         let mut listed = HashSet::new();

@@ -58,6 +58,8 @@ pub enum TargetKind {
 pub struct Recall {
     pub max_turns: u32,
     pub is_own_update: bool,
+    /// Not all that feeds the loop runs in each of its turns.
+    pub waits_for_cause: bool,
     /// An index of [`Feedback::feeders`], if something in the loop decides.
     pub feeders: Option<usize>,
 }

@@ -14,6 +14,8 @@ struct Cell {
     is_computed: bool,
     /// The statements that could have assigned it, and the blocks whose EN is bad.
     marks: BTreeSet<usize>,
+    /// The run that marked it had assigned it before.
+    is_half_done: bool,
 }
 
 pub struct Model<'p> {
@@ -28,6 +30,8 @@ pub struct Model<'p> {
     pending: Vec<BTreeSet<String>>,
     /// The statements that have run in this run of the block.
     reached: BTreeSet<usize>,
+    /// What the statements before this one, in its own list and those round it, assign.
+    assigned: Vec<String>,
     scans: usize,
 }
 
@@ -91,6 +95,7 @@ impl<'p> Model<'p> {
             prefix,
             pending: Vec::new(),
             reached: BTreeSet::new(),
+            assigned: Vec::new(),
             scans: 0,
         }
     }
@@ -113,7 +118,7 @@ impl<'p> Model<'p> {
             number: value.unwrap_or(cell.number),
             is_bad: value.is_none(),
             is_computed: true,
-            marks: BTreeSet::new(),
+            ..Cell::default()
         };
     }
 
@@ -181,6 +186,7 @@ impl<'p> Model<'p> {
                 let own = self.plant.names.iter().filter(|own| own.starts_with(&self.prefix)).cloned();
                 if self.is_enabled(node, enable, &Vec::from_iter(own.chain(self.assigned_by(body)))) {
                     self.reached.clear();
+                    self.assigned.clear();
                     body.iter().for_each(|statement| self.outermost(statement));
                 }
                 self.prefix.clear();
@@ -215,11 +221,13 @@ impl<'p> Model<'p> {
         self.cells.values_mut().for_each(|cell| _ = cell.marks.remove(&identity(statement)));
     }
 
-    /// A mark goes when its branch is no longer reached.
+    /// A mark goes when its branch is no longer reached, but what was left half done stays bad.
     fn outermost(&mut self, statement: &Statement) {
         self.statement(statement);
         each_statement(std::slice::from_ref(statement), &mut |inner| {
             if !self.reached.contains(&identity(inner)) {
+                let marked = self.cells.values_mut().filter(|cell| cell.marks.contains(&identity(inner)));
+                marked.for_each(|cell| cell.is_bad |= cell.is_half_done);
                 self.lift(inner);
             }
         });
@@ -239,11 +247,25 @@ impl<'p> Model<'p> {
                 Some(index) => self.assign(&format!("{array}[{}]", (index % ELEMENTS).abs()), self.number(value)),
                 None => self.could_assign(std::slice::from_ref(statement)),
             },
-            Statement::If(branches, otherwise) => self.conditional(branches, otherwise),
+            Statement::If(branches, otherwise) => {
+                let assigned = self.assigned.len();
+                self.conditional(branches, otherwise);
+                self.assigned.truncate(assigned);
+            }
             Statement::Text(_) => unreachable!("only a tangled plant has these"),
         }
         for name in self.pending.pop().unwrap_or_default() {
-            self.cells.entry(name).or_default().marks.insert(identity(statement));
+            let (is_half_done, cell) = (self.assigned.contains(&name), self.cells.entry(name).or_default());
+            cell.is_half_done = is_half_done || (cell.is_half_done && !cell.marks.is_empty());
+            cell.marks.insert(identity(statement));
+        }
+        if !matches!(statement, Statement::If(..)) {
+            self.assigned.extend(
+                Some(self.assigned_by(std::slice::from_ref(statement)))
+                    .filter(|names| names.len() == 1)
+                    .into_iter()
+                    .flatten(),
+            );
         }
     }
 
