@@ -29,18 +29,29 @@ impl Run {
     }
 
     /// Whether all that `block` can reach is good.
+    #[inline]
     pub fn would_be_calm(memory: &Memory, block: &CodeBlock) -> bool {
         let mut reach = block.reads.iter().chain(&block.excused).chain(&block.writes);
         memory.is_clean() || reach.all(|range| memory.is_plain(range.start, range.len() as u32))
     }
 
+    #[inline]
     pub fn enter(&mut self, program: &Program, memory: &mut Memory, index: u32) {
         let block = &program.blocks[index as usize];
         (self.marks.block, self.was_shown_bad) = (index, false);
         self.calm_at = Self::would_be_calm(memory, block).then(|| memory.troubles());
-        if self.calm_at.is_some() {
-            return;
+        if self.calm_at.is_none() {
+            self.enter_in_trouble(program, memory, index);
         }
+    }
+
+    /// For a block that was calm when it began, and may be so no longer.
+    pub fn resume(&mut self, index: u32) {
+        (self.marks.block, self.was_shown_bad, self.calm_at) = (index, false, None);
+    }
+
+    fn enter_in_trouble(&mut self, program: &Program, memory: &mut Memory, index: u32) {
+        let block = &program.blocks[index as usize];
         for slot in slots(&block.writes) {
             covers::withdraw_lower(memory, slot, index);
             match memory.note(slot).filter(|note| note.is_by(index)) {

@@ -2,18 +2,20 @@
 
 use std::ops::Range;
 
-use super::machine::{Machine, Register};
+use super::calm::{Register, Registers};
+use super::machine::{Frame, Machine};
 use super::routine::{Call, Count, FIRST_REFERENCE, FRAME, Op, Operand, Routine, SCRATCH};
-use super::undecided::Frame;
-use super::watchdog::Watchdog;
+use super::watchdog::{TURNS_A_LOOK, Watchdog};
 use super::{Fault, Kernel, Program, moves};
 use crate::value::{Quality, Reason, Scalar, Slot};
 
-/// Turns of a loop between two looks at the watchdog's clock.
-const TURNS_A_LOOK: u32 = 64;
-
 fn whole(word: u64, is_unsigned: bool) -> i128 {
     if is_unsigned { word.into() } else { (word as i64).into() }
+}
+
+#[inline(always)]
+fn near<'r>(registers: &'r mut [Register], routine: &Routine) -> &'r mut Registers {
+    registers[routine.first_register as usize..].first_chunk_mut().expect("spare registers follow the last routine's")
 }
 
 impl Machine<'_> {
@@ -22,10 +24,17 @@ impl Machine<'_> {
         let frame = &Frame { routine, path, turns_before };
         self.register(frame, SCRATCH).base = routine.scratch.start;
         self.cpu.in_code = true;
-        let mut next = if self.space.run.is_calm(&self.cpu.memory) { self.while_calm(frame)? } else { 0 };
-        while let Some(op) = routine.code.get(next) {
+        let next = if self.space.run.is_calm(&self.cpu.memory) { self.while_calm(frame)? } else { 0 };
+        if next < routine.code.len() { self.in_trouble(frame, next) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    pub fn in_trouble(&mut self, frame: &Frame, mut next: usize) -> Result<(), Fault> {
+        let routine = frame.routine;
+        self.space.was_troubled = true;
+        while next < routine.code.len() {
             let at = next;
-            next = self.op(frame, op, at)?.map_or(at + 1, |target| target as usize);
+            next = self.op(frame, at)?.map_or(at + 1, |target| target as usize);
             self.check_trap(routine, at)?;
             self.hold_forces();
         }
@@ -33,39 +42,47 @@ impl Machine<'_> {
     }
 
     /// Runs the calm code until it ends or a value is not good. Returns where the whole code goes on.
+    #[inline(always)]
     fn while_calm(&mut self, frame: &Frame) -> Result<usize, Fault> {
-        let (routine, troubles, mut next) = (frame.routine, self.cpu.memory.troubles(), 0);
-        while let Some(op) = routine.calm_code.get(next) {
-            let at = next;
-            next += 1;
-            match op {
-                Op::Jump { target } => next = *target as usize,
-                Op::Branch { condition, otherwise, .. } => {
-                    if !self.cpu.memory.get::<bool>(self.slot(frame, *condition)) {
-                        next = *otherwise as usize;
-                    }
-                }
-                _ => {
-                    let origin = || routine.origins[at] as usize;
-                    match op {
-                        Op::Run { kernel, row } => self.run(frame, *kernel, row),
-                        Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => {
-                            self.copy(frame, *from, *to, *width);
-                        }
-                        _ => {
-                            next = self.op(frame, op, origin())?.map_or(next, |target| target as usize);
-                            self.check_trap(routine, origin())?;
-                        }
-                    }
-                    self.hold_forces();
-                    if self.cpu.memory.troubles() != troubles {
-                        self.check_trap(routine, origin())?;
-                        return Ok(origin() + 1);
-                    }
-                }
-            }
+        let (routine, mut next) = (frame.routine, 0);
+        if self.space.was_troubled {
+            self.cpu.memory.set_quality(routine.scratch.start, routine.scratch.len() as u32, Quality::GOOD);
         }
-        Ok(routine.code.len())
+        loop {
+            next = if self.forces.is_empty() {
+                let registers = near(&mut self.space.registers, routine);
+                routine.calm.run(self.cpu.memory.words_mut(), registers, &mut self.turns, next)
+            } else {
+                self.steps_under_forces(routine, next)
+            };
+            let Some(at) = routine.calm.origins.get(next).map(|at| *at as usize) else {
+                return Ok(routine.code.len());
+            };
+            let after = match &routine.code[at] {
+                Op::Run { kernel, row, .. } => {
+                    self.run(frame, *kernel, row);
+                    at + 1
+                }
+                Op::Call(call) => self.call(frame, call, at).map(|()| at + 1)?,
+                _ => self.op(frame, at)?.map_or(at + 1, |target| target as usize),
+            };
+            self.check_trap(routine, at)?;
+            self.hold_forces();
+            if !self.space.run.is_calm(&self.cpu.memory) {
+                return Ok(after);
+            }
+            next = routine.calm.entries[after] as usize;
+        }
+    }
+
+    #[inline(never)]
+    fn steps_under_forces(&mut self, routine: &Routine, mut next: usize) -> usize {
+        let registers = near(&mut self.space.registers, routine);
+        while let Some(after) = routine.calm.step(self.cpu.memory.words_mut(), registers, &mut self.turns, next) {
+            self.forces.iter().for_each(|force| force.hold(&mut self.cpu.memory));
+            next = after;
+        }
+        next
     }
 
     #[inline(always)]
@@ -80,12 +97,14 @@ impl Machine<'_> {
     }
 
     /// Returns where it jumps to.
-    #[inline(always)]
-    fn op(&mut self, frame: &Frame, op: &Op, at: usize) -> Result<Option<u32>, Fault> {
-        match op {
+    fn op(&mut self, frame: &Frame, at: usize) -> Result<Option<u32>, Fault> {
+        match &frame.routine.code[at] {
             Op::Copy { from, to, width } => self.copy(frame, *from, *to, *width),
+            Op::Recall { from, to, width, .. } if self.space.run.is_calm(&self.cpu.memory) => {
+                self.copy(frame, *from, *to, *width);
+            }
             Op::Recall { from, to, width, how } => self.recall(frame, [*from, *to], *width, how),
-            Op::Run { kernel, row } => self.run(frame, *kernel, row),
+            Op::Run { kernel, row, .. } => self.run(frame, *kernel, row),
             Op::Locate { array, index, dimension, register } => {
                 let (outer, index) = (*self.register(frame, array.register), self.slot(frame, *index));
                 let mut quality = outer.quality.max(self.cpu.memory.quality(index));
@@ -162,8 +181,10 @@ impl Machine<'_> {
         let registers = &self.space.registers[frame.routine.first_register as usize..];
         let slot = |operand: &Operand| registers[operand.register as usize].base + operand.offset;
         match &frame.routine.operands[row.start as usize..row.end as usize] {
+            [a] => kernel(self.cpu, &[slot(a)]),
             [a, b] => kernel(self.cpu, &[slot(a), slot(b)]),
             [a, b, c] => kernel(self.cpu, &[slot(a), slot(b), slot(c)]),
+            [a, b, c, d] => kernel(self.cpu, &[slot(a), slot(b), slot(c), slot(d)]),
             operands => {
                 self.space.rows.clear();
                 self.space.rows.extend(operands.iter().map(slot));

@@ -1,9 +1,26 @@
-//! Runs a straight routine for many instances side by side, so that each op is one batch.
+//! Runs calm code for many instances side by side, so that each step is one batch. Where their ways part, each waits
+//! at the step that it has jumped to.
 
+use super::calm::{Near, Step};
 use super::machine::Machine;
-use super::routine::{FRAME, LANES, Op, Operand, Routine, SCRATCH};
+use super::primitive::Applier;
+use super::routine::{ABSOLUTE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
 use super::{Fault, Kernel, moves};
-use crate::value::Slot;
+use crate::value::{Quality, Slot};
+
+/// A wider value is moved a lane at a time.
+const MOST_WORDS_IN_COLUMNS: u32 = 8;
+
+/// A bit for each lane.
+type Mask = u64;
+
+fn members(mut mask: Mask) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+        mask &= mask - 1;
+        Some(lane)
+    })
+}
 
 struct Lanes {
     /// For each of the three registers, its base in each lane.
@@ -12,9 +29,36 @@ struct Lanes {
 }
 
 impl Lanes {
+    const NONE: Self = Self { bases: [[0; LANES]; 3], count: 0 };
+
+    /// Takes those of `all` that are in `mask`.
+    fn choose(&mut self, all: &Lanes, mask: Mask) {
+        self.count = mask.count_ones() as usize;
+        for (index, lane) in (0..LANES).zip(members(mask)) {
+            for register in [FRAME as usize, SCRATCH as usize] {
+                self.bases[register][index] = all.bases[register][lane];
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn word(&self, words: &[u64], near: Near, lane: usize) -> u64 {
+        words[(self.bases[usize::from(near.register)][lane] + near.offset) as usize]
+    }
+
     #[inline(always)]
     fn slots(&self, operand: Operand) -> impl Iterator<Item = Slot> {
         self.bases[operand.register as usize][..self.count].iter().map(move |base| base + operand.offset)
+    }
+
+    #[inline(always)]
+    fn copy(&self, words: &mut [u64], from: Operand, to: Operand) {
+        if from.register == ABSOLUTE {
+            let word = words[from.offset as usize];
+            self.slots(to).for_each(|to| words[to as usize] = word);
+        } else {
+            self.slots(from).zip(self.slots(to)).for_each(|(from, to)| words[to as usize] = words[from as usize]);
+        }
     }
 
     /// Knowing the length of a row lets the usual ones be built many at a time.
@@ -27,45 +71,138 @@ impl Lanes {
     }
 }
 
+/// Applies a primitive in each lane until it fails in one, and gives how many are done.
+struct InLanes<'a> {
+    lanes: &'a Lanes,
+    words: &'a mut [u64],
+    row: [Operand; 3],
+}
+
+impl Applier for InLanes<'_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn apply(self, function: impl Fn(u64, u64) -> Option<u64>) -> usize {
+        let Self { lanes, words, row: [a, b, to] } = self;
+        for (lane, ((a, b), to)) in lanes.slots(a).zip(lanes.slots(b)).zip(lanes.slots(to)).enumerate() {
+            let Some(result) = function(words[a as usize], words[b as usize]) else { return lane };
+            words[to as usize] = result;
+        }
+        lanes.count
+    }
+}
+
 impl Machine<'_> {
     /// All that these blocks can reach is good.
+    #[inline(never)]
     pub fn side_by_side(&mut self, routine: &Routine, blocks: &[u32]) -> Result<(), Fault> {
-        let mut lanes = Lanes { bases: [[0; LANES]; 3], count: blocks.len() };
+        let (mut all, mut chosen) = (Lanes { count: blocks.len(), ..Lanes::NONE }, (0, Lanes::NONE));
         for (lane, index) in blocks.iter().enumerate() {
-            lanes.bases[FRAME as usize][lane] = self.program.blocks[*index as usize].frame;
-            lanes.bases[SCRATCH as usize][lane] = routine.scratch.start + (lane * routine.scratch.len()) as u32;
+            all.bases[FRAME as usize][lane] = self.program.blocks[*index as usize].frame;
+            all.bases[SCRATCH as usize][lane] = routine.scratch.start + (lane * routine.scratch.len()) as u32;
+        }
+        if self.space.was_troubled {
+            self.cpu.memory.set_quality(
+                routine.scratch.start,
+                (all.count * routine.scratch.len()) as u32,
+                Quality::GOOD,
+            );
         }
         self.cpu.in_code = true;
-        for (at, op) in routine.code.iter().enumerate() {
-            match *op {
-                Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => match width {
-                    1 if self.cpu.memory.is_clean() => {
-                        let words = self.cpu.memory.words_mut();
-                        for (from, to) in lanes.slots(from).zip(lanes.slots(to)) {
-                            words[to as usize] = words[from as usize];
-                        }
-                    }
-                    1 => self.run_lanes(moves::copy_word, &[from, to], &lanes),
-                    _ => self.run_lanes(moves::copy, &[from, to, Operand::absolute(width)], &lanes),
-                },
-                Op::Run { kernel, ref row } => {
-                    self.run_lanes(kernel, &routine.operands[row.start as usize..row.end as usize], &lanes);
+        let (calm, troubles, everyone) = (&routine.calm, self.cpu.memory.troubles(), Mask::MAX >> (LANES - all.count));
+        self.space.waiting.clear();
+        self.space.waiting.resize(calm.steps.len() + 1, 0);
+        self.space.waiting[0] = everyone;
+        for (at, step) in calm.steps.iter().enumerate() {
+            let (words, waiting) = (self.cpu.memory.words(), &mut self.space.waiting);
+            let here = std::mem::take(&mut waiting[at]);
+            match *step {
+                _ if here == 0 => {}
+                Step::Clear { .. } => waiting[at + 1] |= here,
+                Step::Jump { target } => waiting[target as usize] |= here,
+                Step::Branch { condition, otherwise } => {
+                    let is_true = |lane| Mask::from(all.word(words, condition, lane) != 0) << lane;
+                    let go_on: Mask = members(here).map(is_true).sum();
+                    waiting[at + 1] |= go_on;
+                    waiting[otherwise as usize] |= here & !go_on;
                 }
-                _ => unreachable!("a straight routine has no other ops"),
+                Step::Select { selector, first, end, otherwise } => {
+                    for lane in members(here) {
+                        let target = calm.arm(first..end, all.word(words, selector, lane)).unwrap_or(otherwise);
+                        waiting[target as usize] |= 1 << lane;
+                    }
+                }
+                _ => {
+                    if here != everyone && here != chosen.0 {
+                        chosen.0 = here;
+                        chosen.1.choose(&all, here);
+                    }
+                    let origin = calm.origins[at] as usize;
+                    self.op_in_lanes(routine, origin, if here == everyone { &all } else { &chosen.1 });
+                    self.hold_forces();
+                    if self.cpu.memory.troubles() != troubles {
+                        return self.one_by_one(routine, blocks, (origin, here));
+                    }
+                    self.space.waiting[at + 1] |= here;
+                }
             }
-            self.check_trap(routine, at)?;
-            self.hold_forces();
         }
         Ok(())
     }
 
-    fn run_lanes(&mut self, kernel: Kernel, operands: &[Operand], lanes: &Lanes) {
+    /// The op at `last` has made a value that is not good in one of the lanes `here`. Each goes on by itself.
+    #[cold]
+    fn one_by_one(&mut self, routine: &Routine, blocks: &[u32], (last, here): (usize, Mask)) -> Result<(), Fault> {
+        if let Err(fault) = self.check_trap(routine, last) {
+            members(here).for_each(|lane| self.leave(blocks[lane]));
+            return Err(fault);
+        }
+        for lane in members(here) {
+            self.resume(blocks[lane], lane, last + 1)?;
+        }
+        for (at, origin) in routine.calm.origins.iter().enumerate() {
+            for lane in members(self.space.waiting[at]) {
+                self.resume(blocks[lane], lane, *origin as usize)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn op_in_lanes(&mut self, routine: &Routine, at: usize, lanes: &Lanes) {
+        match routine.code[at] {
+            Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => match width {
+                1..=MOST_WORDS_IN_COLUMNS => {
+                    let words = self.cpu.memory.words_mut();
+                    (0..width).for_each(|offset| lanes.copy(words, from.plus(offset), to.plus(offset)));
+                }
+                _ => self.run_lanes(moves::copy, &[from, to, Operand::absolute(width)], lanes, 0),
+            },
+            Op::Run { kernel, ref row, primitive } => {
+                let operands = &routine.operands[row.start as usize..row.end as usize];
+                let done = match (primitive, operands) {
+                    (Some(primitive), &[a, b, to] | &[a @ b, to]) => {
+                        primitive.give_to(InLanes { lanes, words: self.cpu.memory.words_mut(), row: [a, b, to] })
+                    }
+                    _ => 0,
+                };
+                if done < lanes.count {
+                    self.run_lanes(kernel, operands, lanes, done);
+                }
+            }
+            _ => unreachable!("a routine with lanes has no other ops"),
+        }
+    }
+
+    /// For all lanes but the first `done`.
+    fn run_lanes(&mut self, kernel: Kernel, operands: &[Operand], lanes: &Lanes, done: usize) {
         let (len, rows) = (operands.len() * lanes.count, &mut self.space.rows);
         if rows.len() < len {
             rows.resize(len, 0);
         }
         let rows = &mut rows[..len];
         match *operands {
+            [a] => lanes.fill([a], rows),
             [a, b] => lanes.fill([a, b], rows),
             [a, b, c] => lanes.fill([a, b, c], rows),
             [a, b, c, d] => lanes.fill([a, b, c, d], rows),
@@ -76,6 +213,6 @@ impl Machine<'_> {
                 }
             }
         }
-        kernel(self.cpu, rows);
+        kernel(self.cpu, &rows[done * operands.len()..]);
     }
 }

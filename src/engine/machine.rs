@@ -1,29 +1,33 @@
 //! Runs the instructions of a task: batches of kernels, gates, and blocks of code.
 
 use super::boundary::Run;
+use super::calm::{NEAR_REGISTERS, Register};
 use super::gate::Held;
-use super::routine::{FIRST_REFERENCE, FRAME, LANES};
+use super::routine::{FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Routine, SCRATCH};
 use super::watchdog::Watchdog;
 use super::{Cpu, Fault, Force, Instruction, Program};
 use crate::value::Quality;
-
-#[derive(Clone, Copy, Default)]
-pub struct Register {
-    pub base: u32,
-    pub is_read_only: bool,
-    /// Of the indexes that led to it.
-    pub quality: Quality,
-}
 
 /// What running code needs besides memory, kept so that a scan need not allocate it.
 #[derive(Default)]
 pub struct Workspace {
     pub registers: Vec<Register>,
     pub rows: Vec<u32>,
+    /// For each step of a routine that runs side by side, the lanes that have yet to take it.
+    pub waiting: Vec<u64>,
     /// Of the block of code that is running.
     pub run: Run,
     /// Some block has met a value that is not good, so temporaries may be left so.
     pub was_troubled: bool,
+}
+
+/// One call of a routine.
+pub struct Frame<'r> {
+    pub routine: &'r Routine,
+    /// Tells this call from the others in its block's run.
+    pub path: u64,
+    /// How many turns of loops a quality may have made before it gets here.
+    pub turns_before: u32,
 }
 
 /// One scan.
@@ -38,7 +42,7 @@ pub struct Machine<'a> {
 
 impl Machine<'_> {
     pub fn scan(&mut self, task: usize) -> Result<(), Fault> {
-        self.space.registers.resize(self.program.registers as usize, Register::default());
+        self.space.registers.resize(self.program.registers as usize + NEAR_REGISTERS, Register::default());
         let result = self.graph(task);
         if std::mem::take(&mut self.space.was_troubled) {
             for range in &self.program.scratch {
@@ -110,21 +114,44 @@ impl Machine<'_> {
     /// They have one routine, and none depends on another.
     fn blocks(&mut self, indexes: &[u32]) -> Result<(), Fault> {
         let program = self.program;
+        let routine = &program.routines[program.blocks[indexes[0] as usize].routine as usize];
+        if !routine.has_lanes || indexes.len() < FEWEST_LANES {
+            return indexes.iter().try_for_each(|index| self.block(*index));
+        }
         for indexes in indexes.chunks(LANES) {
-            let routine = &program.routines[program.blocks[indexes[0] as usize].routine as usize];
-            let is_calm = |index: &u32| Run::would_be_calm(&self.cpu.memory, &program.blocks[*index as usize]);
-            if routine.is_straight && indexes.len() > 1 && (self.cpu.memory.is_clean() || indexes.iter().all(is_calm)) {
-                let troubles = self.cpu.memory.troubles();
-                let result = self.side_by_side(routine, indexes);
-                if troubles != self.cpu.memory.troubles() {
-                    indexes.iter().for_each(|index| self.leave(*index));
+            if self.cpu.memory.is_clean() {
+                self.side_by_side(routine, indexes)?;
+                continue;
+            }
+            let (mut calm, mut count) = ([0; LANES], 0);
+            for &index in indexes {
+                if Run::would_be_calm(&self.cpu.memory, &program.blocks[index as usize]) {
+                    calm[count] = index;
+                    count += 1;
+                } else {
+                    self.block(index)?;
                 }
-                result?;
-            } else {
-                indexes.iter().try_for_each(|index| self.block(*index))?;
+            }
+            if count > 0 {
+                self.side_by_side(routine, &calm[..count])?;
             }
         }
         Ok(())
+    }
+
+    /// Finishes, from the op `next`, a run that has been calm so far in `lane`.
+    pub fn resume(&mut self, index: u32, lane: usize, next: usize) -> Result<(), Fault> {
+        let block = &self.program.blocks[index as usize];
+        let routine = &self.program.routines[block.routine as usize];
+        let registers = &mut self.space.registers[routine.first_register as usize..];
+        registers[FRAME as usize].base = block.frame;
+        registers[SCRATCH as usize].base = routine.scratch.start + (lane * routine.scratch.len()) as u32;
+        let flags = routine.statements.iter().flat_map(|statement| statement.registers.clone());
+        flags.for_each(|flag| registers[flag as usize].base = 0);
+        self.space.run.resume(index);
+        let result = self.in_trouble(&Frame { routine, path: 0, turns_before: block.turns_before }, next);
+        self.leave(index);
+        result
     }
 
     fn block(&mut self, index: u32) -> Result<(), Fault> {
@@ -144,7 +171,7 @@ impl Machine<'_> {
         result
     }
 
-    fn leave(&mut self, index: u32) {
+    pub fn leave(&mut self, index: u32) {
         self.space.was_troubled = true;
         self.space.run.leave(self.program, &mut self.cpu.memory, index);
     }

@@ -1,9 +1,11 @@
 //! Runs a compiled program over flat memory. The engine is pure: it is handed the time and its inputs.
 
 mod boundary;
+pub mod calm;
 mod control;
 mod covers;
 mod cpu;
+mod dimension;
 mod forces;
 mod gate;
 pub mod hardware;
@@ -17,6 +19,7 @@ mod note;
 mod patch;
 pub mod ports;
 pub mod previous;
+pub mod primitive;
 mod program;
 mod pulses;
 pub mod routine;

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use super::calm::CalmCode;
+pub use super::dimension::Dimension;
+use super::primitive::Primitive;
 use super::{Kernel, Slots};
 use crate::value::{Scalar, Slot};
 
@@ -11,8 +14,9 @@ pub const FRAME: u32 = 1;
 pub const SCRATCH: u32 = 2;
 pub const FIRST_REFERENCE: u32 = 3;
 
-/// How many instances of a straight routine run side by side.
-pub const LANES: usize = 64;
+/// How many instances of a routine run side by side, at most and at least.
+pub const LANES: usize = u64::BITS as usize;
+pub const FEWEST_LANES: usize = 4;
 
 /// A slot, as an offset from the base that a register holds; or, from [`ABSOLUTE`], any small number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -26,9 +30,7 @@ pub struct Routine {
     pub code: Vec<Op>,
     /// For each op, an index of [`super::Program::places`].
     pub places: Vec<u32>,
-    /// `code` without what matters only once a value is not good; and for each of these ops, which it is there.
-    pub calm_code: Vec<Op>,
-    pub origins: Vec<u32>,
+    pub calm: CalmCode,
     pub operands: Vec<Operand>,
     pub statements: Vec<Statement>,
     pub doubts: Vec<Doubt>,
@@ -38,8 +40,10 @@ pub struct Routine {
     /// Nothing recurses, so each routine has registers and temporaries of its own.
     pub first_register: u32,
     pub scratch: Slots,
-    /// It has no jump and no register of its own, and there are [`LANES`] copies of `scratch`, end to end.
+    /// It has no jump and no register of its own.
     pub is_straight: bool,
+    /// Its instances can run side by side, and there is a copy of `scratch` for each lane, end to end.
+    pub has_lanes: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -53,6 +57,7 @@ pub enum Op {
     Run {
         kernel: Kernel,
         row: Range<u32>,
+        primitive: Option<Primitive>,
     },
     /// A copy of a variable whose badness may only have come round a loop.
     Recall {
@@ -122,13 +127,6 @@ pub enum Op {
         target: u32,
         turn: u32,
     },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Dimension {
-    pub lower: i32,
-    pub len: u32,
-    pub stride: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -279,14 +277,5 @@ impl Operand {
 
     pub fn plus(self, offset: u32) -> Self {
         Self { offset: self.offset + offset, ..self }
-    }
-}
-
-impl Dimension {
-    /// How far the element `index` is from the first.
-    #[inline]
-    pub fn offset(self, index: i64) -> Option<u32> {
-        let position = u32::try_from(index.checked_sub(self.lower.into())?).ok()?;
-        (position < self.len).then(|| position * self.stride)
     }
 }

@@ -2,21 +2,13 @@
 
 use std::ops::Range;
 
-use super::machine::{Machine, Register};
+use super::calm::Register;
+use super::machine::{Frame, Machine};
 use super::marks::Owner;
 use super::moves;
 use super::note::NoteKind;
 use super::routine::{ABSOLUTE, Dimension, FRAME, Operand, Recall, Routine, Target, TargetKind};
 use crate::value::{Quality, Slot};
-
-/// One call of a routine.
-pub struct Frame<'r> {
-    pub routine: &'r Routine,
-    /// Tells this call from the others in its block's run.
-    pub path: u64,
-    /// How many turns of loops a quality may have made before it gets here.
-    pub turns_before: u32,
-}
 
 /// What is done to a target besides holding its blocks.
 type Mark = Option<(Quality, Owner)>;

@@ -5,6 +5,9 @@ use std::time::{Duration, Instant};
 
 use rustix::time::{ClockId, clock_gettime};
 
+/// Turns of a loop between two looks at the clock.
+pub const TURNS_A_LOOK: u32 = 64;
+
 pub struct Watchdog {
     cpu_start: Duration,
     /// The thread's own clock is slow to read, and cannot have run out before the ordinary one has.

@@ -15,6 +15,8 @@ pub struct BlockType {
     /// For each input and output.
     pub pins: Vec<PinNotes>,
     pub kernel: Kernel,
+    /// For a block whose inputs are a word each and lie before its outputs, as in code. A row is where they begin.
+    pub called: Kernel,
     /// Comes in place of `kernel` where a bad value keeps the block from being run. Its row is the block's own memory.
     pub hold: Kernel,
     /// The REAL inputs that are in seconds, and so take a TIME too.
@@ -74,7 +76,8 @@ pub trait Frame: Sized {
     /// Outputs and state.
     const OWN_SLOTS: u32;
 
-    fn load(memory: &Memory, inputs: &[Slot], own: Slot) -> Self;
+    /// `input` gives the words from an input on, and its slot.
+    fn load<'m>(memory: &'m Memory, input: impl Fn(usize) -> (&'m [u64], Slot), own: Slot) -> Self;
     fn store(&self, memory: &mut Memory, own: Slot);
     /// Whether the outputs and the state are free of NaN and infinity.
     fn is_finite(&self) -> bool;
@@ -151,6 +154,11 @@ macro_rules! block {
                 *next - len
             }
 
+            #[inline(always)]
+            fn load<T: Pin>((words, slot): (&[u64], Slot)) -> T {
+                T::load(words, slot)
+            }
+
             impl $(<$generic: $bound>)? Frame for $block $(<$generic>)? {
                 const INPUT_NAMES: &[&str] = &[$(stringify!($input)),*];
                 const INPUT_SLOTS: &[u32] = &[$(<$in_ty>::QUALITY_SLOTS),*];
@@ -165,21 +173,21 @@ macro_rules! block {
                 };
 
                 #[inline(always)]
-                fn load(memory: &Memory, inputs: &[Slot], mut own: Slot) -> Self {
-                    // One check here spares one for each of its own words.
-                    assert!(u64::from(own) + u64::from(Self::OWN_SLOTS) <= u64::from(memory.words().len() as u32));
-                    let mut index = 0;
+                fn load<'m>(memory: &'m Memory, input: impl Fn(usize) -> (&'m [u64], Slot), own: Slot) -> Self {
+                    let (words, mut index, mut next) = (memory.slice(own, Self::OWN_SLOTS), 0, 0);
+                    let mut own = |len| (&words[next as usize..], own + take(&mut next, len));
                     Self {
-                        $($input: Pin::load(memory, inputs[take(&mut index, 1) as usize]),)*
-                        $($output: Pin::load(memory, take(&mut own, <$out_ty>::SLOTS)),)*
-                        $($($state: Pin::load(memory, take(&mut own, <$state_ty>::SLOTS)),)*)?
+                        $($input: load(input(take(&mut index, 1) as usize)),)*
+                        $($output: load(own(<$out_ty>::SLOTS)),)*
+                        $($($state: load(own(<$state_ty>::SLOTS)),)*)?
                     }
                 }
 
                 #[inline(always)]
-                fn store(&self, memory: &mut Memory, mut own: Slot) {
-                    $(self.$output.store(memory, take(&mut own, <$out_ty>::SLOTS));)*
-                    $($(self.$state.store(memory, take(&mut own, <$state_ty>::SLOTS));)*)?
+                fn store(&self, memory: &mut Memory, own: Slot) {
+                    let (words, mut next) = (&mut memory.words_mut()[own as usize..][..Self::OWN_SLOTS as usize], 0);
+                    $(self.$output.store(&mut words[take(&mut next, <$out_ty>::SLOTS) as usize..]);)*
+                    $($(self.$state.store(&mut words[take(&mut next, <$state_ty>::SLOTS) as usize..]);)*)?
                 }
 
                 #[inline(always)]
@@ -218,6 +226,7 @@ macro_rules! block {
                         layout: layout.into(),
                         pins,
                         kernel,
+                        called: $crate::library::run_block::called::<Self>,
                         hold: $crate::library::run_block::hold::<Self>,
                         seconds: Self::SECONDS,
                         acts: Self::ACTS,

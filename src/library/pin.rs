@@ -1,6 +1,5 @@
 //! The Rust types that a block's pins and state may have.
 
-use crate::engine::Memory;
 use crate::value::{Role, Slot, Type, Word, text};
 
 pub trait Pin: Copy {
@@ -11,11 +10,12 @@ pub trait Pin: Copy {
     const INPUT_ROLE: Role = Role::Input;
 
     fn ty() -> Type;
-    fn load(memory: &Memory, slot: Slot) -> Self;
+    /// `words` begin at `slot`.
+    fn load(words: &[u64], slot: Slot) -> Self;
 
     /// Does nothing for a handle, which is written through as the block runs.
     #[inline]
-    fn store(self, _memory: &mut Memory, _slot: Slot) {}
+    fn store(self, _words: &mut [u64]) {}
 
     #[inline]
     fn is_finite(self) -> bool {
@@ -36,13 +36,13 @@ impl<T: Word> Pin for T {
     }
 
     #[inline]
-    fn load(memory: &Memory, slot: Slot) -> Self {
-        memory.get(slot)
+    fn load(words: &[u64], _: Slot) -> Self {
+        T::from_word(words[0])
     }
 
     #[inline]
-    fn store(self, memory: &mut Memory, slot: Slot) {
-        memory.set(slot, self);
+    fn store(self, words: &mut [u64]) {
+        words[0] = self.to_word();
     }
 
     #[inline]
@@ -63,14 +63,14 @@ impl<T: Pin, const N: usize> Pin for [T; N] {
     }
 
     #[inline]
-    fn load(memory: &Memory, slot: Slot) -> Self {
-        std::array::from_fn(|i| T::load(memory, slot + i as u32 * T::SLOTS))
+    fn load(words: &[u64], slot: Slot) -> Self {
+        std::array::from_fn(|i| T::load(&words[i * T::SLOTS as usize..], slot + i as u32 * T::SLOTS))
     }
 
     #[inline]
-    fn store(self, memory: &mut Memory, slot: Slot) {
+    fn store(self, words: &mut [u64]) {
         for (i, element) in (0..).zip(self) {
-            element.store(memory, slot + i * T::SLOTS);
+            element.store(&mut words[i * T::SLOTS as usize..]);
         }
     }
 
@@ -92,7 +92,7 @@ impl Pin for Text {
         Type::STRING
     }
 
-    fn load(_: &Memory, slot: Slot) -> Self {
+    fn load(_: &[u64], slot: Slot) -> Self {
         Text(slot)
     }
 }
@@ -102,6 +102,7 @@ impl Pin for Text {
 pub struct Pins(pub u32);
 
 impl Pins {
+    pub const MOST: usize = u32::BITS as usize;
     pub const NONE: Pins = Pins(0);
     pub const ALL: Pins = Pins(u32::MAX);
 

@@ -10,19 +10,46 @@ pub fn kernel<B: Behaviour>(cpu: &mut Cpu, rows: &[u32]) {
     let input_count = B::INPUT_SLOTS.len();
     for row in rows.chunks_exact(input_count + 1) {
         let (inputs, own) = (&row[..input_count], row[input_count]);
-        if B::ACTS {
-            cpu.block = own;
+        let is_plain = clean || is_untroubled::<B>(&cpu.memory, inputs, own);
+        if !(is_plain && run_plain(load::<B>(&cpu.memory, inputs, own), cpu, own)) {
+            run_troubled::<B>(cpu, inputs, own);
         }
-        if clean || is_untroubled::<B>(&cpu.memory, inputs, own) {
-            let mut block = B::load(&cpu.memory, inputs, own);
-            block.step(cpu);
-            if block.is_finite() {
-                block.store(&mut cpu.memory, own);
+    }
+}
+
+/// See [`super::BlockType::called`].
+pub fn called<B: Behaviour>(cpu: &mut Cpu, rows: &[u32]) {
+    let clean = cpu.memory.is_clean();
+    let input_count = B::INPUT_SLOTS.len() as u32;
+    for &first in rows {
+        let own = first + input_count;
+        if clean || cpu.memory.is_plain(first, input_count + B::OWN_SLOTS) {
+            let inputs = cpu.memory.slice(first, input_count);
+            if run_plain(B::load(&cpu.memory, |index| (&inputs[index..], first + index as Slot), own), cpu, own) {
                 continue;
             }
         }
-        run_troubled::<B>(cpu, inputs, own);
+        let inputs: [Slot; Pins::MOST] = std::array::from_fn(|index| first + index as Slot);
+        run_troubled::<B>(cpu, &inputs[..input_count as usize], own);
     }
+}
+
+#[inline(always)]
+fn load<B: Behaviour>(memory: &Memory, inputs: &[Slot], own: Slot) -> B {
+    B::load(memory, |index| (memory.slice(inputs[index], B::INPUT_SLOTS[index]), inputs[index]), own)
+}
+
+/// Says whether the results are finite. If not, they have not been stored.
+#[inline(always)]
+fn run_plain<B: Behaviour>(mut block: B, cpu: &mut Cpu, own: Slot) -> bool {
+    if B::ACTS {
+        cpu.block = own;
+    }
+    block.step(cpu);
+    if block.is_finite() {
+        block.store(&mut cpu.memory, own);
+    }
+    block.is_finite()
 }
 
 /// Rows of `[own memory]`, for a block that is not run because of a bad value: it holds, as on a bad input.
@@ -36,7 +63,7 @@ pub fn hold<B: Behaviour>(cpu: &mut Cpu, rows: &[u32]) {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn is_untroubled<B: Behaviour>(memory: &Memory, inputs: &[Slot], own: Slot) -> bool {
     inputs.iter().zip(B::INPUT_SLOTS).all(|(slot, len)| memory.worst(*slot, *len).is_good())
         && memory.is_plain(own, B::OWN_SLOTS)
@@ -45,7 +72,8 @@ fn is_untroubled<B: Behaviour>(memory: &Memory, inputs: &[Slot], own: Slot) -> b
 #[cold]
 #[inline(never)]
 fn run_troubled<B: Behaviour>(cpu: &mut Cpu, inputs: &[Slot], own: Slot) {
-    let mut block = B::load(&cpu.memory, inputs, own);
+    cpu.block = own;
+    let mut block = load::<B>(&cpu.memory, inputs, own);
     let (deciding, resetting) = (block.deciding(), block.resetting());
     let (mut quality, mut bad, mut worst) = (Quality::GOOD, Pins::NONE, Quality::GOOD);
     for (index, (slot, len)) in inputs.iter().zip(B::INPUT_SLOTS).enumerate() {

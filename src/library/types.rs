@@ -82,8 +82,8 @@ impl Pin for GenMode {
         GEN_MODE.clone()
     }
 
-    fn load(memory: &Memory, slot: Slot) -> Self {
-        MODES.get(memory.get::<u32>(slot) as usize).map_or(GenMode::Triangle, |(_, mode)| *mode)
+    fn load(words: &[u64], _: Slot) -> Self {
+        MODES.get(words[0] as u32 as usize).map_or(GenMode::Triangle, |(_, mode)| *mode)
     }
 }
 
@@ -100,8 +100,8 @@ impl Pin for Point {
         structure("POINT", &[("X", Scalar::Int.into()), ("Y", Scalar::Int.into())])
     }
 
-    fn load(memory: &Memory, slot: Slot) -> Self {
-        Point { x: memory.get(slot), y: memory.get(slot + 1) }
+    fn load(words: &[u64], _: Slot) -> Self {
+        Point { x: words[0] as i16, y: words[1] as i16 }
     }
 }
 
@@ -130,7 +130,7 @@ impl Pin for PulseTable {
         Type::array(0, Self::LEN, pulse_record())
     }
 
-    fn load(_: &Memory, slot: Slot) -> Self {
+    fn load(_: &[u64], slot: Slot) -> Self {
         PulseTable(slot)
     }
 }

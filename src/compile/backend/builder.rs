@@ -12,7 +12,8 @@ use crate::compile::ir::kernels::Sink;
 use crate::compile::ir::symbols::Symbols;
 use crate::compile::ir::unit::{Statement, Unit};
 use crate::compile::passes::summary::Feedback;
-use crate::engine::routine::{FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
+use crate::engine::primitive::Primitive;
+use crate::engine::routine::{FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
 use crate::engine::{Kernel, moves};
 use crate::value::{Role, Type};
 
@@ -168,11 +169,15 @@ impl<'u, 'a> Builder<'u, 'a> {
     pub fn finish(self, instances: usize) -> u32 {
         let Builder { assembly, mut routine, labels, scratch, registers, for_trouble, .. } = self;
         routine.code.iter_mut().for_each(|op| op.each_target(|label| *label = labels[*label as usize]));
-        calm::derive(&mut routine, &for_trouble);
+        routine.calm = calm::derive(&routine, &for_trouble);
         let is_plain = |op: &Op| matches!(op, Op::Copy { .. } | Op::Run { .. } | Op::Recall { .. });
-        routine.is_straight =
-            registers == FIRST_REFERENCE && scratch.len() <= MOST_SCRATCH_IN_LANES && routine.code.iter().all(is_plain);
-        let lanes = if routine.is_straight { instances.clamp(1, LANES) } else { 1 };
+        routine.is_straight = registers == FIRST_REFERENCE && routine.code.iter().all(is_plain);
+        let has_no_in_out = self.unit.layout.fields.iter().all(|field| field.role != Role::InOut);
+        routine.has_lanes = instances >= FEWEST_LANES
+            && has_no_in_out
+            && scratch.len() <= MOST_SCRATCH_IN_LANES
+            && calm::fits_lanes(&routine);
+        let lanes = if routine.has_lanes { instances.min(LANES) } else { 1 };
         let (start, program) = (assembly.layout.allocate(&scratch.repeat(lanes)), &mut assembly.program);
         program.scratch.push(start..start + (lanes * scratch.len()) as u32);
         (routine.scratch, routine.first_register) = (start..start + scratch.len() as u32, program.registers);
@@ -199,9 +204,13 @@ impl Sink for Builder<'_, '_> {
     }
 
     fn run(&mut self, kernel: Kernel, row: &[Operand]) {
+        self.run_either(kernel, None, row);
+    }
+
+    fn run_either(&mut self, kernel: Kernel, primitive: Option<Primitive>, row: &[Operand]) {
         let start = self.routine.operands.len() as u32;
         self.routine.operands.extend(row);
-        self.push(Op::Run { kernel, row: start..start + row.len() as u32 });
+        self.push(Op::Run { kernel, row: start..start + row.len() as u32, primitive });
     }
 
     fn copy(&mut self, from: Operand, to: Operand, ty: &Type) {

@@ -4,6 +4,7 @@ use super::builder::{Builder, Label};
 use super::values::Emitter;
 use crate::compile::ir::expression::{Assignment, Call, Callee, Expression, Place, UnitId};
 use crate::compile::ir::kernels::Sink;
+use crate::compile::passes::ranges;
 use crate::compile::passes::targets::Targets;
 use crate::engine::moves;
 use crate::engine::routine::{self, Doubt, Op, Operand, Recall};
@@ -137,6 +138,9 @@ impl Builder<'_, '_> {
         };
         let turns_before = self.feedback.turns_before.get(&call.span).copied().unwrap_or(0);
         match &call.callee {
+            Callee::Block(block) if inputs.is_empty() && block.inputs().all(|pin| pin.ty.slots() == 1) => {
+                self.run(block.called, &[frame]);
+            }
             Callee::Block(block) => {
                 let row: Vec<Operand> =
                     (0..block.inputs().count()).map(input).chain([frame.plus(block.own_offset())]).collect();
@@ -178,12 +182,22 @@ impl Builder<'_, '_> {
         *self.frames.entry(id).or_insert(frame)
     }
 
+    /// All of its frame but the inputs that it is about to be given.
+    fn reset_function(&mut self, call: &Call, frame: Operand) {
+        let given = call.arguments.iter().map(|(index, _)| &call.layout.fields[*index]);
+        let given = given.filter(|field| field.role == Role::Input && field.ty.scalar().is_some());
+        let given = ranges::merged(given.map(|field| field.offset..field.offset + 1));
+        for range in ranges::without(std::slice::from_ref(&(0..call.layout.initial.len() as u32)), &given) {
+            self.reset(frame.plus(range.start), &call.layout.initial[range.start as usize..range.end as usize]);
+        }
+    }
+
     /// Returns the arguments that the callee finds somewhere else than in its own memory.
     fn pass_arguments(&mut self, call: &Call, frame: Operand, guard: Option<(u32, Label)>) -> Vec<(usize, Operand)> {
         // A function has one frame here, which a call in its arguments may use.
         let must_wait = call.instance.is_none() && call.arguments.iter().any(|(_, argument)| argument.invokes());
         if call.instance.is_none() && !must_wait {
-            self.reset(frame, &call.layout.initial);
+            self.reset_function(call, frame);
         }
         let (mut elsewhere, mut waiting) = (Vec::new(), Vec::new());
         for (index, argument) in &call.arguments {
@@ -201,7 +215,7 @@ impl Builder<'_, '_> {
             }
         }
         if must_wait {
-            self.reset(frame, &call.layout.initial);
+            self.reset_function(call, frame);
             waiting.into_iter().for_each(|(from, to, ty)| self.copy(from, to, ty));
         }
         elsewhere

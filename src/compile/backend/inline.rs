@@ -1,4 +1,4 @@
-//! Copies a short, straight routine into its caller, which may so stay straight and run side by side.
+//! Copies a short, straight routine into its caller, whose instances may so still run side by side.
 
 use super::builder::Builder;
 use crate::compile::ir::expression::UnitId;

@@ -1,6 +1,8 @@
 //! What each operation means: the kernels that carry it out. Constants are worked out by the very same.
 
 use super::expression::Operation;
+use super::primitives;
+use crate::engine::primitive::Primitive;
 use crate::engine::routine::Operand;
 use crate::engine::{Kernel, moves};
 use crate::library::{self, Lowering, conversion};
@@ -11,6 +13,11 @@ pub trait Sink {
     fn temporary(&mut self, ty: &Type) -> Operand;
     fn constant(&mut self, words: &[u64]) -> Operand;
     fn run(&mut self, kernel: Kernel, row: &[Operand]);
+
+    /// `primitive` does the same as `kernel`.
+    fn run_either(&mut self, kernel: Kernel, _primitive: Option<Primitive>, row: &[Operand]) {
+        self.run(kernel, row);
+    }
 
     fn copy(&mut self, from: Operand, to: Operand, ty: &Type) {
         match moves::width(ty) {
@@ -40,7 +47,7 @@ pub fn apply(
         Operation::Seconds => return compute(sink, conversion::seconds, &inputs, result, into),
         Operation::Bit(bit) => {
             let mask = sink.constant(&[1 << bit]);
-            return compute(sink, moves::test_bit, &[inputs[0], mask], result, into);
+            return either(sink, (moves::test_bit, Some(Primitive::TestBit)), &[inputs[0], mask], result, into);
         }
         Operation::SetBit(bit) => {
             let is_sign = result.scalar().is_some_and(|scalar| scalar.is_signed() && *bit == scalar.bits() - 1);
@@ -53,15 +60,19 @@ pub fn apply(
         Operation::IsMet => return compute(sink, moves::is_met, &inputs, result, into),
     };
     let form = &function.forms[form];
+    let types = Vec::from_iter(arguments.iter().map(|(_, ty)| *ty));
+    let primitive = primitives::of_function(&function.name, &types, result);
     match form.lowering {
-        Lowering::Call(kernel) => compute(sink, kernel(generic), &inputs, result, into),
+        Lowering::Call(kernel) => either(sink, (kernel(generic), primitive), &inputs, result, into),
         Lowering::Live(kernel) => compute(sink, kernel, &inputs, result, into),
-        Lowering::Fold(kernel) => fold(sink, kernel(generic), &inputs, result, into),
-        Lowering::Chain(kernel) if inputs.len() == 2 => compute(sink, kernel(generic), &inputs, result, into),
+        Lowering::Fold(kernel) => fold(sink, (kernel(generic), primitive), &inputs, result, into),
+        Lowering::Chain(kernel) if inputs.len() == 2 => {
+            either(sink, (kernel(generic), primitive), &inputs, result, into)
+        }
         Lowering::Chain(kernel) => {
             let pairs: Vec<Operand> =
                 inputs.windows(2).map(|pair| compute(sink, kernel(generic), pair, result, None)).collect();
-            fold(sink, library::and_bool, &pairs, result, into)
+            fold(sink, (library::and_bool, Some(Primitive::And)), &pairs, result, into)
         }
         Lowering::Choice if !form.is_extensible() && moves::width(result) == 1 => {
             compute(sink, moves::select_word, &inputs, result, into)
@@ -84,14 +95,20 @@ pub fn apply(
 
 /// For a kernel whose row is its inputs and then its output.
 fn compute(sink: &mut dyn Sink, kernel: Kernel, inputs: &[Operand], ty: &Type, into: Option<Operand>) -> Operand {
+    either(sink, (kernel, None), inputs, ty, into)
+}
+
+type Ways = (Kernel, Option<Primitive>);
+
+fn either(sink: &mut dyn Sink, ways: Ways, inputs: &[Operand], ty: &Type, into: Option<Operand>) -> Operand {
     let output = into.unwrap_or_else(|| sink.temporary(ty));
-    sink.run(kernel, &[inputs, &[output]].concat());
+    sink.run_either(ways.0, ways.1, &[inputs, &[output]].concat());
     output
 }
 
-fn fold(sink: &mut dyn Sink, kernel: Kernel, inputs: &[Operand], ty: &Type, into: Option<Operand>) -> Operand {
+fn fold(sink: &mut dyn Sink, ways: Ways, inputs: &[Operand], ty: &Type, into: Option<Operand>) -> Operand {
     let last = inputs.len() - 1;
-    (1..=last).fold(inputs[0], |so_far, i| compute(sink, kernel, &[so_far, inputs[i]], ty, into.filter(|_| i == last)))
+    (1..=last).fold(inputs[0], |so_far, i| either(sink, ways, &[so_far, inputs[i]], ty, into.filter(|_| i == last)))
 }
 
 fn convert(
@@ -112,5 +129,5 @@ fn convert(
     {
         value = compute(sink, conversion::rounding(float), &[value], from, None);
     }
-    compute(sink, kernel, &[value], to, into)
+    either(sink, (kernel, primitives::of_conversion(from, to)), &[value], to, into)
 }

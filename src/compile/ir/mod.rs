@@ -4,6 +4,7 @@ pub mod digraph;
 pub mod expression;
 pub mod kernels;
 pub mod network;
+pub mod primitives;
 pub mod print;
 pub mod symbols;
 pub mod unit;

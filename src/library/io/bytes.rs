@@ -18,8 +18,8 @@ impl Pin for Pointer {
         Type::Pointer
     }
 
-    fn load(memory: &Memory, slot: Slot) -> Self {
-        Pointer(memory.get(slot))
+    fn load(words: &[u64], _: Slot) -> Self {
+        Pointer(words[0])
     }
 }
 
@@ -33,7 +33,7 @@ impl Pin for Buffer {
         Type::STRING
     }
 
-    fn load(_: &Memory, slot: Slot) -> Self {
+    fn load(_: &[u64], slot: Slot) -> Self {
         Buffer(slot)
     }
 }

@@ -1,0 +1,76 @@
+//! Instances that run side by side do just what each would do alone.
+
+use super::plants::Dice;
+use crate::sim::{Simulation, Stimulus};
+use crate::testing::compile;
+use crate::value::{Reason, Word};
+
+const INSTANCES: usize = 70;
+
+/// A large `x` overflows at one place or another, with some instances in each branch.
+const UNITS: [&str; 2] = [
+    "VAR t : TON; s : INT; END_VAR VAR_TEMP square : REAL; END_VAR
+    square := x * x;
+    IF k > 6 THEN y := square * x; ELSIF square * 1e9 > 4e9 THEN y := -x; n := n + 1; ELSIF k = 0 THEN RETURN; ELSE y := 1.0; END_IF;
+    CASE k OF 1, 2: s := 0; 3..5: IF y * 1e25 > 0.0 THEN s := s + 1; ELSE n := 0; END_IF; ELSE t(IN := y > 0.0, PT := T#20ms); END_CASE;
+    IF t.Q OR s > 2 THEN n := n + 100; END_IF;
+    y := LIMIT(-9.0, y, 9.0);",
+    "INITIAL_STEP idle: END_STEP STEP busy: work(N); END_STEP STEP done: count(P); END_STEP
+    TRANSITION FROM idle TO busy := k > 4; END_TRANSITION
+    TRANSITION FROM busy TO done := x * x > 4.0 AND busy.T > T#10ms; END_TRANSITION
+    TRANSITION FROM done TO idle := k < 7; END_TRANSITION
+    ACTION work: y := x * 1e25; END_ACTION ACTION count: n := n + 1; END_ACTION",
+];
+
+/// Each instance is of the type that `type_of` numbers.
+fn plant(body: &str, quality: &str, type_of: fn(usize) -> usize) -> Simulation {
+    let all = |line: &dyn Fn(usize) -> String| String::from_iter((0..INSTANCES).map(line));
+    let config = format!(
+        "modbus: false\noptions: {{code_quality: {quality}}}\nvariables:\n{}blocks:\n{}",
+        all(&|i| format!("  x{i}: {{type: REAL}}\n  k{i}: {{type: INT}}\n")),
+        all(&|i| format!("  b{i}: {{type: unit{}, inputs: {{x: x{i}, k: k{i}}}}}\n", type_of(i))),
+    );
+    let pins = "VAR_INPUT x : REAL; k : INT; END_VAR VAR_OUTPUT y : REAL; n : INT; END_VAR";
+    let code = all(&|i| format!("FUNCTION_BLOCK unit{i} {pins} {body} END_FUNCTION_BLOCK\n"));
+    Simulation::new(compile(&config, &code).unwrap_or_else(|errors| panic!("{errors}")).into())
+}
+
+fn shown(simulation: &Simulation, name: &str) -> Option<u64> {
+    let (snapshot, part) = (simulation.snapshot(), simulation.logic.plant.variables.part(name).unwrap());
+    let reading = snapshot.read(&part);
+    (!reading.quality.is_bad()).then(|| reading.words[0])
+}
+
+#[test]
+fn instances_side_by_side_do_what_each_does_alone() {
+    for (body, quality) in UNITS.into_iter().flat_map(|body| [(body, "statement"), (body, "block")]) {
+        let (dice, mut plants) = (&mut Dice::new(1), [plant(body, quality, |_| 0), plant(body, quality, |i| i)]);
+        let has_lanes = |simulation: &Simulation| simulation.logic.plant.program.routines.iter().any(|r| r.has_lanes);
+        assert_eq!(plants.each_ref().map(has_lanes), [true, false]);
+        let mut bad = 0;
+        for scan in 0..300 {
+            for i in 0..INSTANCES {
+                let x =
+                    if dice.one_in(100) { [1e13_f32, 1e15, 1e30][dice.below(3)] } else { dice.below(7) as f32 - 3.0 };
+                let stimuli = [
+                    ("x", Stimulus::Value(vec![x.to_word()])),
+                    ("k", Stimulus::Value(vec![dice.below(9) as u64])),
+                    ("k", Stimulus::Quality(dice.one_in(200).then_some(Reason::Injected))),
+                ];
+                for simulation in &mut plants {
+                    for (name, stimulus) in &stimuli {
+                        simulation
+                            .apply(&simulation.logic.plant.variables.part(&format!("{name}{i}")).unwrap(), stimulus);
+                    }
+                }
+            }
+            plants.iter_mut().for_each(Simulation::scan);
+            for name in (0..INSTANCES).flat_map(|i| [format!("b{i}.y"), format!("b{i}.n")]) {
+                let [together, alone] = plants.each_ref().map(|simulation| shown(simulation, &name));
+                assert_eq!(together, alone, "{name} in scan {scan}, by {quality}, of {body}");
+                bad += usize::from(alone.is_none());
+            }
+        }
+        assert!((1..300 * INSTANCES).contains(&bad), "{bad} bad values are no fair mix");
+    }
+}
