@@ -10,7 +10,7 @@ use crate::value::{Quality, Slot};
 /// How many of a routine's registers a step can name.
 pub const NEAR_REGISTERS: usize = 256;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct CalmCode {
     pub steps: Vec<Step>,
     /// For each step, the op that it stands for.

@@ -25,7 +25,7 @@ pub struct Operand {
     pub offset: u32,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Routine {
     pub code: Vec<Op>,
     /// For each op, an index of [`super::Program::places`].
@@ -40,8 +40,6 @@ pub struct Routine {
     /// Nothing recurses, so each routine has registers and temporaries of its own.
     pub first_register: u32,
     pub scratch: Slots,
-    /// It has no jump and no register of its own.
-    pub is_straight: bool,
     /// Its instances can run side by side, and there is a copy of `scratch` for each lane, end to end.
     pub has_lanes: bool,
 }
@@ -176,7 +174,7 @@ pub struct Count {
 }
 
 /// One that may be undecided.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Statement {
     /// The registers that count the turns of the loops round it.
     pub loops: Vec<u32>,
@@ -189,7 +187,7 @@ pub struct Statement {
 }
 
 /// What follows when something cannot be decided.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Doubt {
     pub statement: u32,
     /// What could have been assigned.

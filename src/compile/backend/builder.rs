@@ -170,8 +170,6 @@ impl<'u, 'a> Builder<'u, 'a> {
         let Builder { assembly, mut routine, labels, scratch, registers, for_trouble, .. } = self;
         routine.code.iter_mut().for_each(|op| op.each_target(|label| *label = labels[*label as usize]));
         routine.calm = calm::derive(&routine, &for_trouble);
-        let is_plain = |op: &Op| matches!(op, Op::Copy { .. } | Op::Run { .. } | Op::Recall { .. });
-        routine.is_straight = registers == FIRST_REFERENCE && routine.code.iter().all(is_plain);
         let has_no_in_out = self.unit.layout.fields.iter().all(|field| field.role != Role::InOut);
         routine.has_lanes = instances >= FEWEST_LANES
             && has_no_in_out

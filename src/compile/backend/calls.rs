@@ -147,7 +147,7 @@ impl Builder<'_, '_> {
                 self.run(block.kernel, &row);
             }
             Callee::Composite => self.push(Op::Composite { instance: frame }),
-            Callee::Unit(id) if self.inline(*id, frame, turns_before) => {}
+            Callee::Unit(id) if call.references().is_empty() && self.inline(*id, frame, turns_before) => {}
             Callee::Unit(id) => {
                 let reference = |(field, variable): (usize, Option<&Place>)| {
                     (input(field), variable.is_some_and(|variable| !variable.is_writable))

@@ -24,7 +24,7 @@ impl<'u> Builder<'u, '_> {
     pub fn body(&mut self, body: &'u [Statement]) {
         let end = self.label();
         self.regions.push(Region { body, depth: self.open.len(), end, repeats: None, rest: None });
-        // Straight code can be inlined.
+        // A last RETURN leads nowhere.
         self.statements(match body {
             [before @ .., Statement { kind: StatementKind::Jump(_), .. }] => before,
             all => all,

@@ -1,4 +1,4 @@
-//! Instances that run side by side do just what each would do alone.
+//! Instances that run side by side, with their functions inlined, do just what each would do alone.
 
 use super::plants::Dice;
 use crate::sim::{Simulation, Stimulus};
@@ -8,7 +8,9 @@ use crate::value::{Reason, Word};
 const INSTANCES: usize = 70;
 
 /// A large `x` overflows at one place or another, with some instances in each branch.
-const UNITS: [&str; 2] = [
+const UNITS: [&str; 3] = [
+    "IF pick(k, x) > 0.0 THEN n := n + 1; y := pick(k + 1, pick(3, x)); ELSIF k > 4 THEN y := pick(k - 5, y); END_IF;
+    IF k = 8 THEN n := 0; y := 1.0; END_IF;",
     "VAR t : TON; s : INT; END_VAR VAR_TEMP square : REAL; END_VAR
     square := x * x;
     IF k > 6 THEN y := square * x; ELSIF square * 1e9 > 4e9 THEN y := -x; n := n + 1; ELSIF k = 0 THEN RETURN; ELSE y := 1.0; END_IF;
@@ -22,6 +24,12 @@ const UNITS: [&str; 2] = [
     ACTION work: y := x * 1e25; END_ACTION ACTION count: n := n + 1; END_ACTION",
 ];
 
+/// It is inlined unless `@` is long.
+const FUNCTION: &str =
+    "FUNCTION pick : REAL VAR_INPUT k : INT; x : REAL; END_VAR VAR_TEMP spare : ARRAY[1..@] OF INT; END_VAR
+    IF k = 0 THEN RETURN; ELSIF x * x > 4.0 THEN pick := 2.0; ELSIF k > 7 THEN pick := x; ELSE x := -x; END_IF;
+    CASE k OF 3: pick := pick + x * 1e25; 4, 5: pick := x; END_CASE; END_FUNCTION";
+
 /// Each instance is of the type that `type_of` numbers.
 fn plant(body: &str, quality: &str, type_of: fn(usize) -> usize) -> Simulation {
     let all = |line: &dyn Fn(usize) -> String| String::from_iter((0..INSTANCES).map(line));
@@ -32,6 +40,7 @@ fn plant(body: &str, quality: &str, type_of: fn(usize) -> usize) -> Simulation {
     );
     let pins = "VAR_INPUT x : REAL; k : INT; END_VAR VAR_OUTPUT y : REAL; n : INT; END_VAR";
     let code = all(&|i| format!("FUNCTION_BLOCK unit{i} {pins} {body} END_FUNCTION_BLOCK\n"));
+    let code = code + &FUNCTION.replace('@', if type_of(1) == 0 { "1" } else { "100" });
     Simulation::new(compile(&config, &code).unwrap_or_else(|errors| panic!("{errors}")).into())
 }
 
