@@ -51,13 +51,36 @@ impl Lanes {
         self.bases[operand.register as usize][..self.count].iter().map(move |base| base + operand.offset)
     }
 
+    /// Visits the slots of `operands` in each lane, until `visit` gives `None`. Returns how many lanes are done.
+    #[inline(always)]
+    fn each<const N: usize>(&self, operands: [Operand; N], mut visit: impl FnMut([usize; N]) -> Option<()>) -> usize {
+        let columns = operands.map(|operand| &self.bases[operand.register as usize]);
+        let slots = |lane: usize| std::array::from_fn(|i| (columns[i][lane] + operands[i].offset) as usize);
+        // A loop of a known length is unrolled.
+        if self.count == LANES {
+            for first in (0..LANES).step_by(8) {
+                if let Some(lane) = (first..first + 8).find(|lane| visit(slots(*lane)).is_none()) {
+                    return lane;
+                }
+            }
+            return LANES;
+        }
+        (0..self.count.min(LANES)).find(|lane| visit(slots(*lane)).is_none()).unwrap_or(self.count)
+    }
+
     #[inline(always)]
     fn copy(&self, words: &mut [u64], from: Operand, to: Operand) {
         if from.register == ABSOLUTE {
             let word = words[from.offset as usize];
-            self.slots(to).for_each(|to| words[to as usize] = word);
+            self.each([to], |[to]| {
+                words[to] = word;
+                Some(())
+            });
         } else {
-            self.slots(from).zip(self.slots(to)).for_each(|(from, to)| words[to as usize] = words[from as usize]);
+            self.each([from, to], |[from, to]| {
+                words[to] = words[from];
+                Some(())
+            });
         }
     }
 
@@ -83,12 +106,8 @@ impl Applier for InLanes<'_> {
 
     #[inline(always)]
     fn apply(self, function: impl Fn(u64, u64) -> Option<u64>) -> usize {
-        let Self { lanes, words, row: [a, b, to] } = self;
-        for (lane, ((a, b), to)) in lanes.slots(a).zip(lanes.slots(b)).zip(lanes.slots(to)).enumerate() {
-            let Some(result) = function(words[a as usize], words[b as usize]) else { return lane };
-            words[to as usize] = result;
-        }
-        lanes.count
+        let words = self.words;
+        self.lanes.each(self.row, |[a, b, to]| function(words[a], words[b]).map(|result| words[to] = result))
     }
 }
 
