@@ -171,14 +171,14 @@ fn compile_here(config: &Config, given: &[GivenAddress], report: &mut Report) ->
         &analysis.called.iter().map(|called| called.name.as_str().into()).collect(),
     );
     analysis.called.into_iter().for_each(|called| network.symbols.adopt(called.ordered.network.symbols));
+    let wiring = wiring::Wiring::collect(&network.nodes, &order, report);
+    drop((order, network.nodes));
     crate::heap::trim();
     let (variables, ids, groups) = network.symbols.finish();
     for tag in devices.iter_mut().flat_map(|device| &mut device.tags) {
         tag.part.id = ids[tag.part.id.0 as usize]?;
     }
-    let wiring = wiring::collect(&network.nodes, &order, &ids, report);
-    let externals = wiring::externals(&network.nodes, &order, &ids);
-    drop((order, network.nodes));
+    let (wiring, externals) = wiring.shown(&ids);
     let register_map = register_map::build(config, given, &variables, &catalogue, report);
     let metered = metered::select(config, &variables, report);
     let recorded = cells::recorded(std::mem::take(&mut layout.recorded), &variables, report);

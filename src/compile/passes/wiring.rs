@@ -3,35 +3,57 @@
 use std::collections::BTreeMap;
 
 use super::order::Order;
+use crate::compile::ir::expression::SymbolId;
 use crate::compile::ir::network::{Node, Work};
 use crate::plant::{VariableId, WireInfo};
 use crate::source::diagnostic::Report;
 
-/// `ids` has each symbol's variable, if it is shown.
-pub fn collect(nodes: &[Node], order: &Order, ids: &[Option<VariableId>], report: &Report) -> Vec<WireInfo> {
-    let mut wiring = Vec::new();
-    for (node, uses) in nodes.iter().zip(&order.uses) {
-        for (wire, target) in node.wires().filter_map(|wire| Some((wire, ids[wire.target]?))) {
-            let reads = uses.reads.iter().filter(|read| read.reader == wire.target);
-            let mut sources: Vec<_> = reads.filter_map(|read| Some((ids[read.symbol]?, read.scans_back > 0))).collect();
-            sources.sort_unstable();
-            sources.dedup();
-            wiring.push(WireInfo { target, text: report.text(wire.span).into(), sources: sources.into() });
-        }
-    }
-    wiring.sort_by_key(|wire| wire.target);
-    wiring
+/// A block of code, a variable outside it that it uses, and whether it writes that.
+type External<Id> = (Box<str>, Id, bool);
+
+/// It lets the network go before the variables are built.
+#[derive(Default)]
+pub struct Wiring {
+    wires: Vec<Wire>,
+    externals: Vec<External<SymbolId>>,
 }
 
-pub fn externals(nodes: &[Node], order: &Order, ids: &[Option<VariableId>]) -> Vec<(Box<str>, VariableId, bool)> {
-    let mut all = Vec::new();
-    for (node, uses) in nodes.iter().zip(&order.uses) {
-        let Work::Code(code) = &node.work else { continue };
-        let read = uses.reads.iter().filter(|read| read.is_external).map(|read| (read.symbol, false));
-        let outside: BTreeMap<_, _> = read.chain(uses.shares.iter().map(|id| (*id, true))).collect();
-        all.extend(
-            outside.into_iter().filter_map(|(id, is_written)| Some((code.name.as_str().into(), ids[id]?, is_written))),
-        );
+struct Wire {
+    target: SymbolId,
+    text: Box<str>,
+    /// Each with whether it is read through PREV.
+    sources: Box<[(SymbolId, bool)]>,
+}
+
+impl Wiring {
+    pub fn collect(nodes: &[Node], order: &Order, report: &Report) -> Self {
+        let mut wiring = Self::default();
+        for (node, uses) in nodes.iter().zip(&order.uses) {
+            for wire in node.wires() {
+                let reads = uses.reads.iter().filter(|read| read.reader == wire.target);
+                let mut sources = Vec::from_iter(reads.map(|read| (read.symbol, read.scans_back > 0)));
+                sources.sort_unstable();
+                sources.dedup();
+                let text = report.text(wire.span).into();
+                wiring.wires.push(Wire { target: wire.target, text, sources: sources.into() });
+            }
+            let Work::Code(code) = &node.work else { continue };
+            let read = uses.reads.iter().filter(|read| read.is_external).map(|read| (read.symbol, false));
+            let outside: BTreeMap<_, _> = read.chain(uses.shares.iter().map(|id| (*id, true))).collect();
+            let external = |(id, is_written)| (code.name.as_str().into(), id, is_written);
+            wiring.externals.extend(outside.into_iter().map(external));
+        }
+        wiring.wires.sort_by_key(|wire| wire.target);
+        wiring
     }
-    all
+
+    /// `ids` has each symbol's variable, if it is shown. They are in the same order.
+    pub fn shown(self, ids: &[Option<VariableId>]) -> (Vec<WireInfo>, Vec<External<VariableId>>) {
+        let wire = |Wire { target, text, sources }| {
+            let sources = sources.iter().filter_map(|(id, looks_back)| Some((ids[*id]?, *looks_back)));
+            Some(WireInfo { target: ids[target]?, text, sources: sources.collect() })
+        };
+        let external = |(block, id, is_written): External<SymbolId>| Some((block, ids[id]?, is_written));
+        (self.wires.into_iter().filter_map(wire).collect(), self.externals.into_iter().filter_map(external).collect())
+    }
 }
