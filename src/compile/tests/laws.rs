@@ -168,7 +168,27 @@ fn nothing_latches() {
             run.all(&plant).iter().all(|(_, reading)| reading.is_some())
         });
         assert!(has_recovered, "seed {seed}: {:?}\n{}", run.all(&plant), run.text);
+        wired_loops_let_go(dice, &plant);
     }
+}
+
+/// A cause may go by no longer being chosen, though it stays bad; and in an array, its quality may be in any element.
+fn wired_loops_let_go(dice: &mut Dice, plant: &Plant) {
+    let (len, input) = (1 + dice.below(5), dice.below(INPUTS));
+    let shifted = String::from_iter((1..len).map(|i| format!(", 'PREV(ring[{i}])'")));
+    let variables = format!(
+        "  back: {{type: INT, from: 'PREV(back) + SEL(flush, i{input}, 1)'}}
+  ring: {{type: 'ARRAY[1..{len}] OF INT', from: ['PREV(ring[{len}]) + SEL(flush, i{input}, 1)'{shifted}]}}\n"
+    );
+    let mut run = Run::of(config(plant, "statement", [variables, String::new()], "back"), &[], "");
+    flickering(dice).iter().for_each(|inputs| run.scan(inputs));
+    let is_good = |run: &mut Run| {
+        run.scan(&[(0, true); INPUTS]);
+        ["back", "ring"].map(|name| run.read(name).is_some())
+    };
+    assert_eq!(is_good(&mut run), [false; 2], "{}", run.text);
+    run.set("flush", Stimulus::Value(vec![1]));
+    assert!((0..100).any(|_| is_good(&mut run) == [true; 2]), "{}", run.text);
 }
 
 /// Any order in which the writers of each shared variable keep theirs.
