@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::ports::Ports;
 use super::{Control, Memory, Program};
 use crate::limits;
-use crate::value::{Quality, Reason, Slot, Time, Word};
+use crate::value::{Quality, Reason, SECOND, Slot, Time, Word};
 
 /// Runs one operation over a batch of independent rows. A row is the operation's operands (slots and
 /// constants, inputs before the output), and the rows lie end to end.
@@ -20,6 +20,18 @@ pub struct Clock {
     pub wall: i64,
     /// Of the running task.
     pub period: Time,
+    /// When the scans last went on after a stall.
+    pub stalled_until: Time,
+    /// How often the logic has been started again.
+    pub restarts: i64,
+}
+
+impl Clock {
+    /// A longer gap between scans that are due every `period` is a stall.
+    #[inline]
+    pub fn stall(period: Time) -> Time {
+        Time((10 * period.0).max(SECOND))
+    }
 }
 
 pub struct Cpu {

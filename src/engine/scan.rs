@@ -63,6 +63,7 @@ impl Engine {
 
     /// Takes what is under way, and not in memory, from the engine that this one replaces.
     pub fn take_over(&mut self, old: &mut Engine, translate: impl Fn(Slot) -> Option<Slot>) {
+        self.cpu.clock = old.cpu.clock;
         std::mem::swap(&mut self.cpu.ports, &mut old.cpu.ports);
         self.cpu.ports.follow([&old.program.hardware, &self.program.hardware], &translate);
         for (pulses, task) in self.pulses.iter_mut().zip(&self.program.tasks) {
@@ -91,6 +92,10 @@ impl Engine {
         self.cpu.memory.set_quality(start, words.len() as u32, Quality::GOOD);
     }
 
+    pub fn count_restart(&mut self) {
+        self.cpu.clock.restarts += 1;
+    }
+
     /// A button pressed while the logic stood still must not act when it starts.
     pub fn forget_pulses(&mut self) {
         self.pulses.iter_mut().for_each(Pulses::clear);
@@ -99,7 +104,10 @@ impl Engine {
     /// Runs one task to its end or to a fault, at the instant `now` (`wall` on the calendar).
     pub fn scan(&mut self, task: usize, now: Time, wall: i64) -> Result<(), Fault> {
         let (program, cpu) = (&*self.program, &mut self.cpu);
-        cpu.clock = Clock { now, wall, period: program.tasks[task].period };
+        if now.since(cpu.clock.now) > Clock::stall(program.shortest_period()) {
+            cpu.clock.stalled_until = now;
+        }
+        cpu.clock = Clock { now, wall, period: program.tasks[task].period, ..cpu.clock };
         cpu.ports.advance(now);
         self.pulses[task].before_scan(&mut cpu.memory);
         let (forces, space) = (&mut self.forces, &mut self.space);

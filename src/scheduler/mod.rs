@@ -288,6 +288,7 @@ impl Logic {
             self.engine.ports().resume(&self.plant.program.hardware);
         }
         self.engine.forget_pulses();
+        self.engine.count_restart();
         self.has_run.fill(false);
         self.begin(Event::Start, start as u8, now);
     }

@@ -12,6 +12,7 @@ mod errors;
 mod files;
 mod harness;
 mod library;
+mod library_faults;
 mod loops_config;
 mod manual;
 mod quality;

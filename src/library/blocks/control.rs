@@ -1,6 +1,6 @@
 //! PID, INTEGRAL, DERIVATIVE, RAMP and HYSTERESIS.
 
-use super::cycle::{LastRun, slope_seconds};
+use super::cycle::LastRun;
 use super::edges::rises;
 use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
@@ -68,11 +68,11 @@ impl Behaviour for Pid {
         let (gain, error) = (f64::from(self.KP), f64::from(self.SP) - f64::from(self.PV));
         let change = if self.last == LastRun::NEVER { 0.0 } else { error - self.last_error };
         let step = self.last.step(self.CYCLE, &cpu.clock);
-        let direct = gain * (error + f64::from(self.TD) * change / slope_seconds(step, self.CYCLE, &cpu.clock));
+        let direct = gain * (error + f64::from(self.TD) * change / step.span.seconds());
         let (weight, before) = (if self.TR > 0.0 { gain / f64::from(self.TR) } else { 0.0 }, self.integral);
         self.last_error = error;
         if weight != 0.0 {
-            self.integral += error * step.seconds();
+            self.integral += error * step.time.seconds();
         }
         let mut output = direct + weight * self.integral;
         let (low, high) = (f64::from(self.OUT_MIN), f64::from(self.OUT_MAX));
@@ -140,7 +140,7 @@ impl Behaviour for Integral {
         if self.Q {
             let earlier = if self.last == LastRun::NEVER { self.XIN } else { self.last_input };
             self.total +=
-                f64::midpoint(earlier.into(), self.XIN.into()) * self.last.step(self.CYCLE, &cpu.clock).seconds();
+                f64::midpoint(earlier.into(), self.XIN.into()) * self.last.step(self.CYCLE, &cpu.clock).time.seconds();
             self.last_input = self.XIN;
         } else {
             self.last = LastRun::NEVER;
@@ -189,7 +189,7 @@ impl Behaviour for Derivative {
     #[inline]
     fn step(&mut self, cpu: &mut Cpu) {
         let fresh = self.last == LastRun::NEVER;
-        let step = slope_seconds(self.last.step(self.CYCLE, &cpu.clock), self.CYCLE, &cpu.clock);
+        let step = self.last.step(self.CYCLE, &cpu.clock).span.seconds();
         if fresh || !self.RUN {
             (self.samples, self.steps) = ([self.XIN; 3], [step; 2]);
         }
@@ -242,7 +242,7 @@ impl Behaviour for Ramp {
         if rises(self.RUN, &mut self.was_running) {
             (self.start, self.elapsed, self.BUSY) = (self.X0, Time::ZERO, true);
         } else if self.RUN {
-            self.elapsed = self.elapsed.plus(step);
+            self.elapsed = self.elapsed.plus(step.time);
         }
         self.BUSY &= self.RUN && self.elapsed < self.TR;
         if self.BUSY {

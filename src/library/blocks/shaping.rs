@@ -195,7 +195,7 @@ block! {
 
 impl<T: Ramped> Behaviour for SlopeLimit<T> {
     fn step(&mut self, cpu: &mut Cpu) {
-        let step = self.last.step(Time::ZERO, &cpu.clock);
+        let step = self.last.step(Time::ZERO, &cpu.clock).time;
         if self.RESET {
             return;
         }

@@ -1,6 +1,6 @@
 //! The controllers of the CODESYS Util library: PD, UTIL.PID and PID_FIXCYCLE.
 
-use super::cycle::{LastRun, slope_seconds};
+use super::cycle::LastRun;
 use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
@@ -19,7 +19,7 @@ fn slope(error: f64, last_error: &mut f64, last: &mut LastRun, cycle: Time, cloc
     let change = if *last == LastRun::NEVER { 0.0 } else { error - *last_error };
     let step = last.step(cycle, clock);
     *last_error = error;
-    (change / slope_seconds(step, cycle, clock), step.seconds())
+    (change / step.span.seconds(), step.time.seconds())
 }
 
 /// Limits are off unless `low` is below `high`.
