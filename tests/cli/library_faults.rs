@@ -33,3 +33,45 @@ tests:
     - {run: 5s, expect: {total.XOUT: 7}}",
     );
 }
+
+#[test]
+fn a_limit_that_excludes_zero_does_not_preload_the_integral() {
+    for (sign, limits) in [("", "OUT_MIN: 20, OUT_MAX: 100"), ("-", "OUT_MIN: -100, OUT_MAX: -20")] {
+        let pid = block("PID", "TR:REAL", &format!("AUTO: true, SP: {sign}1, KP: 2, {limits}"));
+        assert_eq!(pid.trace("TR 1000000 1000000 1000 1000", "b.XOUT"), vec![format!("{sign}20"); 4].join(" "));
+    }
+}
+
+#[test]
+fn util_pid_does_not_bump_while_the_process_is_moving() {
+    for ty in ["UTIL.PID", "PID_FIXCYCLE"] {
+        assert_passes(&format!(
+            "config:
+  variables:
+    gain: {{type: REAL, init: 2}}
+    tv: {{type: REAL, init: 5}}
+    hand: {{type: BOOL}}
+    offset: {{type: REAL, init: 70}}
+  blocks:
+    c:
+      type: {ty}
+      inputs: {{ACTUAL: offset + TO_REAL(SYSTEM_TIME()) / 500.0, SET_POINT: 75, KP: gain, TN: 10, TV: tv, Y_OFFSET: 70,
+               MANUAL: hand, Y_MANUAL: 95, Y_MAX: 100}}
+tests:
+  a new gain or derivative time:
+    - {{scans: 3, expect: {{c.Y: {{value: 60, within: 1}}}}}}
+    - {{set: {{gain: 8}}, scans: 1, expect: {{c.Y: {{value: 60, within: 1}}}}}}
+    - {{set: {{tv: 1}}, scans: 2, expect: {{c.Y: {{value: 59.5, within: 1}}}}}}
+  leaving manual:
+    - {{set: {{hand: true}}, scans: 3}}
+    - {{set: {{hand: false}}, scans: 1, expect: {{c.Y: {{value: 95, within: 0.1}}}}}}
+    - {{scans: 3, expect: {{c.Y: {{value: 95, within: 1}}}}}}
+  leaving manual as the sensor comes back:
+    - {{set: {{hand: true}}, bad: offset, scans: 3}}
+    - {{set: {{hand: false}}, good: offset, scans: 3, expect: {{c.Y: {{value: 95, within: 1}}}}}}
+  a step of the sensor just then is not taken for a slope:
+    - {{scans: 3}}
+    - {{set: {{gain: 2.1, offset: 69.99}}, scans: 3, expect: {{c.Y: {{value: 60, within: 1}}}}}}"
+        ));
+    }
+}

@@ -24,7 +24,8 @@ block! {
     /// A positive KP raises the output while PV is below SP, as a heater needs. OpenPLC's runtime has the
     /// opposite sign, and gives KP · X0 in manual: check both when you bring a loop from it.
     ///
-    /// In manual the integral holds and PV may be bad. Leaving manual or changing a gain can bump the output.
+    /// In manual the integral holds and PV may be bad. Leaving manual or changing a gain can bump the output,
+    /// and the derivative kicks at each new reading of a polled sensor. For a new loop, use PID_CONTROL.
     Pid {
         inputs {
             /// TRUE controls; FALSE is manual
@@ -78,11 +79,12 @@ impl Behaviour for Pid {
         let (low, high) = (f64::from(self.OUT_MIN), f64::from(self.OUT_MAX));
         if low < high && !(low..=high).contains(&output) {
             // The integral may take the output as far as the limit, and may never hold it there alone.
+            // But it is never raised to a limit that lies beyond 0: a lower TR would multiply that.
             let (old, new) = (weight * before, weight * self.integral);
             let term = if output > high {
-                new.min(old.max(high - direct)).min(high)
+                new.min(old.max(high - direct)).min(high.max(0.0))
             } else {
-                new.max(old.min(low - direct)).max(low)
+                new.max(old.min(low - direct)).max(low.min(0.0))
             };
             if weight != 0.0 {
                 self.integral = term / weight;

@@ -20,6 +20,9 @@ block! {
     /// KR, T0, TI, TD and BIAS are taken when ENABLE rises, and the first output is BIAS. With KR = 0 there
     /// is no proportional part, and the others have a gain of 1. The derivative acts on PV and opposes its
     /// change. At a limit of the output, the integral is set so that the output just reaches it.
+    ///
+    /// Beware of that rule, which is the manual's, together with TD: one step of PV can take the output to a limit for a
+    /// run, and the integral then holds it near the other one. For a new loop, use PID_CONTROL.
     Pid1 {
         inputs {
             /// Rising starts the controller; FALSE clears its outputs

@@ -22,6 +22,11 @@ fn slope(error: f64, last_error: &mut f64, last: &mut LastRun, cycle: Time, cloc
     (change / step.span.seconds(), step.time.seconds())
 }
 
+/// The part of two slopes in a row that is no spike.
+fn steady(slope: f64, before: f64) -> f64 {
+    slope.max(before.min(0.0)).min(before.max(0.0))
+}
+
 /// Limits are off unless `low` is below `high`.
 fn limited(value: f64, low: f32, high: f32) -> f64 {
     if low < high { value.clamp(low.into(), high.into()) } else { value }
@@ -110,6 +115,9 @@ macro_rules! pid {
             ///
             /// The limits act only if Y_MIN < Y_MAX, and the integral follows them. Changed gains apply at once.
             /// With an integral, neither a new gain nor leaving manual bumps the output. MANUAL beats RESET.
+            ///
+            /// Beware of a wild sample: if it takes Y to a limit, the integral is set against it, and Y then swings to the
+            /// other limit and stays there for a while. PID_CONTROL does not do that.
             $block {
                 inputs {
                     /// The measured value
@@ -144,7 +152,15 @@ macro_rules! pid {
                     /// The integral ran away; Y holds until RESET or MANUAL
                     OVERFLOW: bool,
                 }
-                state { integral: f64, last_error: f64, last_gain: f32, was_manual: bool, last: LastRun, }
+                state {
+                    integral: f64, last_error: f64, last_gain: f32, was_manual: bool, last: LastRun,
+                    /// KP · TV.
+                    last_weight: f64,
+                    /// A change of that which the integral has yet to make up for, once the slope is known.
+                    owed_weight: f64,
+                    last_slope: f64,
+                    has_slope: bool,
+                }
             }
         }
 
@@ -152,32 +168,48 @@ macro_rules! pid {
             const SECONDS: Pins = pins![$($seconds),*];
 
             fn step(&mut self, cpu: &mut Cpu) {
+                let (gain, error) = (f64::from(self.KP), f64::from(self.SET_POINT) - f64::from(self.ACTUAL));
+                let (gain_bump, weight) = ((gain - f64::from(self.last_gain)) * self.last_error, gain * f64::from(self.TV));
+                let (has_slope, cycle) = (self.last != LastRun::NEVER, $cycle(&*self));
+                let (slope, seconds) = slope(error, &mut self.last_error, &mut self.last, cycle, &cpu.clock);
+                let steady = if self.has_slope { steady(slope, self.last_slope) } else { slope };
+                (self.last_slope, self.has_slope) = (slope, has_slope);
                 if self.MANUAL || self.RESET {
                     self.Y = if self.MANUAL { self.Y_MANUAL } else { self.Y_OFFSET };
                     (self.LIMITS_ACTIVE, self.OVERFLOW, self.was_manual) = (false, false, self.MANUAL);
-                    (self.integral, self.last_error, self.last) = (0.0, 0.0, LastRun::NEVER);
+                    (self.integral, self.owed_weight) = (0.0, 0.0);
+                    if !self.MANUAL {
+                        (self.last_error, self.last) = (0.0, LastRun::NEVER);
+                    }
                     return;
                 }
-                let (gain, error) = (f64::from(self.KP), f64::from(self.SET_POINT) - f64::from(self.ACTUAL));
-                let gain_bump = (gain - f64::from(self.last_gain)) * self.last_error;
-                let cycle = $cycle(&*self);
-                let (slope, seconds) = slope(error, &mut self.last_error, &mut self.last, cycle, &cpu.clock);
                 let proportional = gain * error + f64::from(self.Y_OFFSET);
-                let integral = match () {
-                    () if self.TN <= 0.0 => 0.0,
-                    () if self.was_manual => f64::from(self.Y) - proportional,
-                    () => self.integral - gain_bump + gain * error * seconds / f64::from(self.TN),
-                };
-                (self.last_gain, self.was_manual) = (self.KP, false);
+                let (mut before, mut growth) = (self.integral - gain_bump, gain * error * seconds / f64::from(self.TN));
+                if self.was_manual {
+                    (before, growth, self.owed_weight) = (f64::from(self.Y) - proportional, 0.0, weight);
+                } else if has_slope {
+                    self.owed_weight += weight - self.last_weight;
+                }
+                if has_slope {
+                    before -= std::mem::take(&mut self.owed_weight) * steady;
+                }
+                let integral = if self.TN > 0.0 { before + growth } else { 0.0 };
+                (self.last_gain, self.last_weight, self.was_manual) = (self.KP, weight, false);
                 self.OVERFLOW |= integral.abs() > INTEGRAL_LIMIT;
                 if self.OVERFLOW {
                     return;
                 }
-                let wanted = proportional + integral + gain * f64::from(self.TV) * slope;
+                let wanted = proportional + integral + weight * slope;
                 let output = limited(wanted, self.Y_MIN, self.Y_MAX);
                 (self.Y, self.LIMITS_ACTIVE) = (output as f32, output != wanted);
-                // Without the derivative, whose kick would otherwise come back with the opposite sign.
-                self.integral = if self.TN > 0.0 { limited(proportional + integral, self.Y_MIN, self.Y_MAX) - proportional } else { 0.0 };
+                // Without the derivative, whose kick would otherwise come back with the opposite sign. But what makes up
+                // for a steady one stays.
+                let adapted = limited(proportional + integral, self.Y_MIN, self.Y_MAX) - proportional;
+                self.integral = match () {
+                    () if self.TN <= 0.0 => 0.0,
+                    () if self.LIMITS_ACTIVE => adapted,
+                    () => integral.max(adapted.min(before)).min(adapted.max(before)),
+                };
             }
 
             quality_rules!();
