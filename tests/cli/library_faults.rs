@@ -75,3 +75,42 @@ tests:
         ));
     }
 }
+
+#[test]
+fn a_finished_ton_goes_by_a_longer_pt() {
+    let timer = block("TON", "IN:BOOL PT:TIME", "");
+    let input = "IN,PT 1,10ms 1, 1, 1, 1,20ms 1,30ms 1,80ms 1, 1, 1,10ms 0,";
+    assert_eq!(timer.traces(input, "b.Q b.ET"), ["0 1 1 1 1 1 0 0 1 1 0", "0 10 10 10 20 30 60 70 80 80 0"]);
+}
+
+#[test]
+fn io_blocks_give_the_manuals_counts_and_codes() {
+    assert_passes(
+        r#"config:
+  serial: {1: {path: unused}}
+  variables:
+    ask: {type: BOOL}
+    three: {type: "ARRAY[1..3] OF BYTE"}
+    huge: {type: "ARRAY[1..9000] OF LINT"}
+  blocks:
+    link: {type: TCP_CONNECT, inputs: {CONNECT: true, IP_ADDRESS: {text: 127.0.0.1}, PORT: 7}}
+    rx: {type: TCP_RECEIVE, inputs: {RECEIVE: ask, SOCKET_ID: link.SOCKET_ID}}
+    port: {type: SIO_INIT, inputs: {ENABLE: true, PORT: 1}}
+    read: {type: SIO_READ_BIN, inputs: {ENABLE: true, PORT: 1, PTR_RXDATA: three}}
+    socket: {type: LAN_UDP_CREATE_SOCKET, inputs: {ENABLE: true, PORT: 9}}
+    send:
+      type: LAN_UDP_SENDTO_BIN
+      inputs: {ENABLE: ask, SOCKET_ID: socket.SOCKET_ID, PEER_ADDR: 16#7F000001, PEER_PORT: 8, PTR_TXDATA: huge}
+tests:
+  a RECEIVE that finds nothing shows nothing:
+    - {scans: 3, feed: {"tcp 127.0.0.1:7": "DOSE 5"}, set: {ask: true}}
+    - {scans: 2, expect: {rx.BYTES_RECEIVED: 6}, set: {ask: false}}
+    - {scans: 1, expect: {rx.MSG: DOSE 5}, set: {ask: true}}
+    - {scans: 1, expect: {rx.BYTES_RECEIVED: 0, rx.MSG: ""}}
+  a read that fills its variable says so:
+    - {scans: 1, feed: {serial 1: abcd}}
+    - {scans: 1, expect: {read.CONFIRM: true, read.ERROR: 8, read.RXLENGTH: 3}}
+  a datagram that is too big is cut:
+    - {set: {ask: true}, scans: 1, expect: {send.CONFIRM: true, send.ERROR: 8, send.ERRORINFO: 65507}}"#,
+    );
+}

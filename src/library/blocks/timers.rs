@@ -22,6 +22,7 @@ block! {
     /// Switches on once its input has been on for a time.
     ///
     /// ET is 0 on the scan where IN rises and stops at PT. Q is never early. While an input is bad, ET stands still.
+    /// If PT is raised later, Q is FALSE again until IN has been on for that long.
     OnDelay {
         inputs {
             /// Times while TRUE; FALSE resets
@@ -44,8 +45,12 @@ impl Behaviour for OnDelay {
     fn step(&mut self, cpu: &mut Cpu) {
         if !self.IN {
             (self.Q, self.ET, self.last) = (false, Time::ZERO, LastRun::NEVER);
-        } else if !self.Q {
-            self.Q = advance(&mut self.ET, self.PT, &mut self.last, &cpu.clock);
+        } else if !self.Q || self.PT > self.ET {
+            let elapsed = self.ET.plus(self.last.elapsed(&cpu.clock));
+            (self.Q, self.ET) = (elapsed >= self.PT, elapsed.min(self.PT.max(Time::ZERO)));
+            if self.Q {
+                self.last.put_back(elapsed.since(self.ET));
+            }
         }
     }
 

@@ -67,7 +67,7 @@ impl Reading {
                 message.pop();
             } else {
                 message.push(byte);
-                has_ended = (message.len() >= room).then_some(self.end.is_none());
+                has_ended = (message.len() >= room).then_some(false);
             }
         }
         if has_ended.is_some() {
@@ -190,7 +190,7 @@ block! {
             CONFIRM: bool,
             /// How many
             RXLENGTH: i16,
-            /// 8 it filled up before the end character; 128 the pointer is not to plain data; 1 also once after the queue has overflowed
+            /// 8 it filled up, as it always does without CHKETX; 128 the pointer is not to plain data; 1 also once after the queue has overflowed
             ERROR: u8,
         }
     }

@@ -202,7 +202,7 @@ impl Behaviour for Send {
 block! {
     /// Receives text from a connection.
     ///
-    /// After a rising RECEIVE it is BUSY until there is something. What does not fit MSG waits for the next time.
+    /// After a rising RECEIVE it is BUSY, and MSG is empty, until there is something. What does not fit MSG waits for the next time.
     Receive {
         inputs {
             /// Rising asks for a message
@@ -215,7 +215,7 @@ block! {
         outputs {
             /// The length of MSG
             BYTES_RECEIVED: i16,
-            /// The last message
+            /// The message
             MSG: Text,
             /// More bytes are waiting
             MORE: bool,
@@ -270,7 +270,10 @@ impl Behaviour for Receive {
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
-        self.BUSY |= rises(self.RECEIVE, &mut self.was_on);
+        if rises(self.RECEIVE, &mut self.was_on) {
+            (self.BUSY, self.BYTES_RECEIVED) = (true, 0);
+            cpu.memory.set_text(self.MSG.0, b"");
+        }
         if self.BUSY || !self.RECEIVE {
             (self.DONE, self.ERROR, self.ERROR_ID) = QUIET;
         }

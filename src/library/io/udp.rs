@@ -24,6 +24,8 @@ const NONE_FREE: Failure = (5, 0);
 const BAD_ID: Failure = (6, 0);
 const NOT_OPEN: Failure = (7, 0);
 const NO_ROOM_TO_SEND: Failure = (8, 0);
+/// It has been sent all the same.
+const SHORTENED: Failure = (8, LARGEST as u32);
 const TOO_LONG: u16 = 9;
 const POINTER_TYPE: Failure = (11, 0);
 const LARGEST: usize = 65_507;
@@ -48,7 +50,7 @@ fn attempt(enable: bool, network: u8, act: impl FnOnce() -> Result<u32, Failure>
         _ => Err(NO_NETWORK),
     };
     let (error, info) = result.map_or_else(|failure| failure, |info| (0, info));
-    (result.is_ok(), HalfWord(error), DWord(info))
+    (result.is_ok() || result == Err(SHORTENED), HalfWord(error), DWord(info))
 }
 
 fn socket(cpu: &Cpu, id: u16) -> Result<&Pipe, Failure> {
@@ -71,11 +73,15 @@ fn send(cpu: &Cpu, id: u16, peer: SocketAddrV4, bytes: &[u8], length: i16) -> Re
     if peer.ip().is_unspecified() || peer.port() == 0 {
         return Err(BAD_ARGUMENT);
     }
-    if bytes.len() > LARGEST || !push_datagram(&mut queues.to_send, peer, bytes) {
+    if !push_datagram(&mut queues.to_send, peer, &bytes[..bytes.len().min(LARGEST)]) {
         cpu.ports.world.count_overflow("udp");
         return Err(NO_ROOM_TO_SEND);
     }
     queues.wake();
+    if bytes.len() > LARGEST {
+        cpu.ports.world.count_overflow("udp");
+        return Err(SHORTENED);
+    }
     Ok(0)
 }
 
@@ -129,7 +135,7 @@ block! {
     ///
     /// Called again for the same port it keeps its socket, or opens it again if that has been closed. Wired, it closes its socket when PORT or HOST changes.
     ///
-    /// ERROR, in all LAN blocks: 1 no such network; 2 a bad argument; 4 the system refuses, as for a port in use; 5 no socket is free; 6 not a socket id; 7 the socket is not open; 8 too big to send, or the queue is full; 9 too big to receive; 11 the pointer is not to plain data.
+    /// ERROR, in all LAN blocks: 1 no such network; 2 a bad argument; 4 the system refuses, as for a port in use; 5 no socket is free; 6 not a socket id; 7 the socket is not open; 8 the send queue is full, or with CONFIRM, the datagram was cut to 65,507 bytes; 9 too big to receive; 11 the pointer is not to plain data.
     Create {
         inputs {
             /// The port to listen on; 0 for any
@@ -396,7 +402,7 @@ block! {
             CONFIRM: bool,
             /// See LAN_UDP_CREATE_SOCKET
             ERROR: HalfWord,
-            /// Always 0
+            /// How many bytes were sent, if it was cut
             ERRORINFO: DWord,
         }
     }
