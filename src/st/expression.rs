@@ -91,19 +91,50 @@ impl Parser<'_> {
                 if !self.take("(") {
                     return Ok(ExpressionKind::Path(path));
                 }
-                Ok(ExpressionKind::Call(Box::new(Call { callee: path, arguments: self.list(")", Self::argument)? })))
+                Ok(ExpressionKind::Call(Box::new(Call { callee: path, arguments: self.arguments()? })))
             }
             _ => Err(self.expected("a value").into()),
         }
     }
 
-    pub fn argument(&mut self) -> Parsed<Argument> {
+    /// Up to the closing bracket. After a `|` come outputs, written `variable := PIN`.
+    pub fn arguments(&mut self) -> Parsed<Vec<Argument>> {
+        let mut arguments = Vec::new();
+        while !self.take(")") {
+            let has_comma = arguments.is_empty() || self.take(",");
+            if self.take("|") {
+                arguments.extend(self.list(")", Self::assigned_output)?);
+                break;
+            }
+            if !has_comma {
+                return Err(self.expected("`,` or `)`").into());
+            }
+            arguments.push(self.argument()?);
+        }
+        Ok(arguments)
+    }
+
+    fn argument(&mut self) -> Parsed<Argument> {
         let (mut name, is_output) = (None, *self.peek_at(1) == Token::Symbol("=>"));
         if is_output || *self.peek_at(1) == Token::Symbol(":=") {
             name = Some(self.identifier()?);
             self.advance();
         }
-        Ok(Argument { name, is_output, value: self.expression()? })
+        let start = self.span();
+        if !self.take("[") {
+            return Ok(Argument { name, is_output, value: self.expression()? });
+        }
+        let kind = ExpressionKind::Array(self.list("]", Self::expression)?);
+        Ok(Argument { name, is_output, value: Expression { kind, span: self.since(start) } })
+    }
+
+    fn assigned_output(&mut self) -> Parsed<Argument> {
+        let value = self.expression()?;
+        if !self.take(":=") {
+            let help = "after `|` come outputs, as in `| done := Q`; a logical or is written OR";
+            return Err(self.expected("`:=`").with_help(help).into());
+        }
+        Ok(Argument { name: Some(self.identifier()?), is_output: true, value })
     }
 
     pub fn path(&mut self) -> Parsed<Path> {

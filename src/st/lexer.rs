@@ -20,9 +20,9 @@ pub struct LexError {
 }
 
 /// Longest first.
-const SYMBOLS: [&str; 24] = [
+const SYMBOLS: [&str; 25] = [
     ":=", "=>", "<=", ">=", "<>", "**", "..", "+", "-", "*", "/", "(", ")", "[", "]", ",", ";", ":", ".", "=", "<",
-    ">", "&", "#",
+    ">", "&", "#", "|",
 ];
 
 /// Whether a wire could not use `word` as a name.

@@ -154,7 +154,8 @@ impl<'a> Parser<'a> {
             (Token::End, _) => "the end".to_owned(),
             (_, at) => format!("`{}`", &self.text[at.clone()]),
         };
-        Diagnostic::error(self.span(), format!("expected {what}, found {found}"))
+        let error = Diagnostic::error(self.span(), format!("expected {what}, found {found}"));
+        if self.at("|") { error.with_help("a logical or is written OR") } else { error }
     }
 
     pub fn identifier(&mut self) -> Parsed<Identifier> {

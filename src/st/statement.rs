@@ -110,7 +110,7 @@ impl Parser<'_> {
             None => {
                 let path = self.path()?;
                 if self.take("(") {
-                    StatementKind::Call(Call { callee: path, arguments: self.list(")", Self::argument)? })
+                    StatementKind::Call(Call { callee: path, arguments: self.arguments()? })
                 } else if self.at("=") {
                     return Err(self.expected("`:=`").with_help("`=` compares, and `:=` assigns").into());
                 } else {

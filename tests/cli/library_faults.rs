@@ -114,3 +114,18 @@ tests:
     - {set: {ask: true}, scans: 1, expect: {send.CONFIRM: true, send.ERROR: 8, send.ERRORINFO: 65507}}"#,
     );
 }
+
+#[test]
+fn outputs_may_be_assigned_after_a_bar() {
+    let project = |call: &str| {
+        let variables = "VAR_INPUT a : BOOL; END_VAR VAR t : TON; q : ARRAY[0..1] OF BOOL; et : TIME; END_VAR";
+        block("main", "a:BOOL", "").with("blocks/a.st", format!("PROGRAM main {variables} {call}; END_PROGRAM"))
+    };
+    for call in ["t(IN := a, PT := T#10ms | q[1] := Q, et := ET)", "t(IN := a, PT := T#10ms); t(| et := ET, q[1] := Q)"]
+    {
+        assert_eq!(project(call).traces("a 1 1 0", "b.q[1] b.et"), ["0 1 0", "0 10 0"]);
+    }
+    project("t(IN := a | a)").assert_refused(&["written OR"]);
+    project("a := a | a").assert_refused(&["written OR"]);
+    project("t(IN := a | et := PT)").assert_refused(&["TON output"]);
+}
