@@ -17,7 +17,7 @@ use super::passes::accesses::through;
 use super::passes::loops::Loops;
 use super::passes::summary::{Summaries, Use};
 use super::passes::uses::{Finder, Uses};
-use super::passes::{effects, look_back, order, tasks};
+use super::passes::{effects, idle, look_back, order, tasks};
 use crate::source::diagnostic::Report;
 use crate::value::{Slot, StructType, Time, Type};
 
@@ -81,6 +81,7 @@ impl<'c, 'a> Analysis<'c, 'a> {
     ) -> Vec<Uses> {
         units::check_wanted(self.catalogue, plant.or(Some(&network.symbols)), &mut self.units, report);
         effects::summarise(&self.units, &mut self.summaries, report);
+        idle::check_wired(network, report);
         if plant.is_none() {
             look_back::separate_calls(network, &self.summaries, layout);
         }

@@ -21,6 +21,9 @@ pub struct BlockType {
     pub hold: Kernel,
     /// The REAL inputs that are in seconds, and so take a TIME too.
     pub seconds: Pins,
+    /// These two are as in [`Behaviour`].
+    pub needed: &'static [Pins],
+    pub complaint: fn(usize, &[u64]) -> Option<String>,
     pub acts: bool,
     pub needs_en: bool,
     pub needs_nvdata: bool,
@@ -93,8 +96,21 @@ pub trait Behaviour: Frame {
     /// The POINTER input that it writes through.
     const FILLS: Option<&str> = None;
     const SECONDS: Pins = Pins::NONE;
+    /// It cannot work unless, of each of these sets, an input is given.
+    const NEEDED: &[Pins] = &[];
 
     fn step(&mut self, cpu: &mut Cpu);
+
+    /// Why it cannot work with this constant at this input.
+    fn complaint(_input: usize, _words: &[u64]) -> Option<String> {
+        None
+    }
+
+    /// Whether its inputs make no sense, so that it holds and its outputs are bad.
+    #[inline(always)]
+    fn rejects(&self, _memory: &Memory) -> bool {
+        false
+    }
 
     /// The inputs that decide the outputs just now. The block holds still while one of them is bad.
     fn deciding(&self) -> Pins {
@@ -229,6 +245,8 @@ macro_rules! block {
                         called: $crate::library::run_block::called::<Self>,
                         hold: $crate::library::run_block::hold::<Self>,
                         seconds: Self::SECONDS,
+                        needed: Self::NEEDED,
+                        complaint: Self::complaint,
                         acts: Self::ACTS,
                         needs_en: Self::NEEDS_EN,
                         needs_nvdata: Self::NEEDS_NVDATA,

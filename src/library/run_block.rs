@@ -39,11 +39,14 @@ fn load<B: Behaviour>(memory: &Memory, inputs: &[Slot], own: Slot) -> B {
     B::load(memory, |index| (memory.slice(inputs[index], B::INPUT_SLOTS[index]), inputs[index]), own)
 }
 
-/// Says whether the results are finite. If not, they have not been stored.
+/// Says whether it has results, and they are finite. If not, nothing has been stored.
 #[inline(always)]
 fn run_plain<B: Behaviour>(mut block: B, cpu: &mut Cpu, own: Slot) -> bool {
     if B::ACTS {
         cpu.block = own;
+    }
+    if block.rejects(&cpu.memory) {
+        return false;
     }
     block.step(cpu);
     if block.is_finite() {
@@ -83,6 +86,9 @@ fn run_troubled<B: Behaviour>(cpu: &mut Cpu, inputs: &[Slot], own: Slot) {
         if deciding.has(index) {
             quality = quality.max(input);
         }
+    }
+    if !quality.is_bad() && block.rejects(&cpu.memory) {
+        quality = Quality::new(Reason::Rejected, own);
     }
     let held = B::HELD.map(|offset| own + offset);
     let mut were_bad = Pins(held.map_or(0, |held| cpu.memory.get(held)) | bad.0);

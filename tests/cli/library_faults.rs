@@ -129,3 +129,26 @@ fn outputs_may_be_assigned_after_a_bar() {
     project("a := a | a").assert_refused(&["written OR"]);
     project("t(IN := a | et := PT)").assert_refused(&["TON output"]);
 }
+
+#[test]
+fn a_block_that_cannot_work_gets_a_warning() {
+    let warnings = |project: Project| {
+        let output = project.run("validate --config plant.yaml");
+        assert_eq!(output.code, 0, "{}", output.stderr);
+        Vec::from_iter(output.stderr.lines().filter_map(|line| line.strip_prefix("warning: this ").map(str::to_owned)))
+    };
+    let points = "P: [{X: 0, Y: 0}, {X: 25, Y: 100}]";
+    assert_eq!(warnings(block("CHARCURVE", "", points)), ["CHARCURVE cannot work without N"]);
+    assert_eq!(
+        warnings(block("CHARCURVE", "", &format!("N: 1, {points}"))),
+        ["CHARCURVE cannot work: N must be from 2 to 11"]
+    );
+    assert_eq!(warnings(block("PID", "", "KP: 1")), ["PID cannot work without AUTO"]);
+    assert_eq!(warnings(block("LIN_TRAFO", "", "IN_MAX: 1")), ["LIN_TRAFO cannot work without OUT_MIN or OUT_MAX"]);
+    let read = "variables: {x: {type: BOOL, from: b.AUTO}}\nblocks: {b: {type: PID, inputs: {KP: 1, AUTO: 1 > 0}}}";
+    assert_eq!(warnings(Project::new(read)), [""; 0]);
+    let code =
+        |text: &str| warnings(block("main", "", "").with("blocks/a.st", format!("PROGRAM main {text} END_PROGRAM")));
+    assert_eq!(code("VAR c : PID; END_VAR c(KP := 1.0); c(SP := 2.0);"), ["PID cannot work without AUTO"]);
+    assert_eq!(code("VAR c : PID := (KP := 1.0); END_VAR c(); c.AUTO := TRUE;"), [""; 0]);
+}

@@ -5,6 +5,7 @@ pub mod accesses;
 pub mod cycles;
 pub mod effects;
 mod feedback;
+pub mod idle;
 pub mod look_back;
 pub mod loops;
 pub mod order;

@@ -69,6 +69,8 @@ block! {
 }
 
 impl Behaviour for Rtc {
+    const NEEDED: &[Pins] = &[pins![IN]];
+
     fn step(&mut self, cpu: &mut Cpu) {
         if rises(self.IN, &mut self.Q) {
             self.offset = self.PDT.0.wrapping_sub(cpu.clock.wall);

@@ -58,6 +58,7 @@ block! {
 }
 
 impl Behaviour for Pid {
+    const NEEDED: &[Pins] = &[pins![AUTO], pins![KP]];
     const SECONDS: Pins = pins![TR, TD];
 
     #[inline(always)]
@@ -133,6 +134,8 @@ block! {
 }
 
 impl Behaviour for Integral {
+    const NEEDED: &[Pins] = &[pins![RUN]];
+
     #[inline]
     fn step(&mut self, cpu: &mut Cpu) {
         self.Q = self.RUN && !self.R1;
@@ -188,6 +191,8 @@ block! {
 }
 
 impl Behaviour for Derivative {
+    const NEEDED: &[Pins] = &[pins![RUN]];
+
     #[inline]
     fn step(&mut self, cpu: &mut Cpu) {
         let fresh = self.last == LastRun::NEVER;
@@ -238,6 +243,8 @@ block! {
 }
 
 impl Behaviour for Ramp {
+    const NEEDED: &[Pins] = &[pins![RUN]];
+
     #[inline]
     fn step(&mut self, cpu: &mut Cpu) {
         let step = self.last.step(self.CYCLE, &cpu.clock);

@@ -37,6 +37,8 @@ block! {
 }
 
 impl Behaviour for Blink {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![TIMELOW, TIMEHIGH]];
+
     fn step(&mut self, cpu: &mut Cpu) {
         if !self.ENABLE {
             self.last = LastRun::NEVER;
@@ -89,6 +91,8 @@ block! {
 }
 
 impl Behaviour for Generator {
+    const NEEDED: &[Pins] = &[pins![AMPLITUDE]];
+
     fn step(&mut self, cpu: &mut Cpu) {
         if self.RESET || (self.BASE && self.PERIOD <= Time::ZERO) || (!self.BASE && self.CYCLES <= 0) {
             (self.OUT, self.elapsed, self.runs, self.last) = (0, Time::ZERO, 0, LastRun::NEVER);

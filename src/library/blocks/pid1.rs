@@ -72,6 +72,8 @@ impl Pid1 {
 }
 
 impl Behaviour for Pid1 {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![T0]];
+
     fn step(&mut self, _: &mut Cpu) {
         if rises(self.ENABLE, &mut self.was_enabled) {
             self.start();

@@ -64,6 +64,12 @@ block! {
 }
 
 impl Behaviour for Curve {
+    const NEEDED: &[Pins] = &[pins![N], pins![P]];
+
+    fn complaint(input: usize, words: &[u64]) -> Option<String> {
+        (pins![N].has(input) && !(2..=11).contains(&words[0])).then(|| "N must be from 2 to 11".into())
+    }
+
     fn step(&mut self, _: &mut Cpu) {
         let points = usize::try_from(self.N).ok().and_then(|count| self.P.get(..count)).unwrap_or_default();
         (self.OUT, self.ERR) = match points {
@@ -112,6 +118,8 @@ block! {
 }
 
 impl Behaviour for Linear {
+    const NEEDED: &[Pins] = &[pins![IN_MIN, IN_MAX], pins![OUT_MIN, OUT_MAX]];
+
     fn step(&mut self, _: &mut Cpu) {
         let [input, in_min, in_max, out_min, out_max] =
             [self.IN, self.IN_MIN, self.IN_MAX, self.OUT_MIN, self.OUT_MAX].map(f64::from);
@@ -194,6 +202,8 @@ block! {
 }
 
 impl<T: Ramped> Behaviour for SlopeLimit<T> {
+    const NEEDED: &[Pins] = &[pins![ASCEND, DESCEND]];
+
     fn step(&mut self, cpu: &mut Cpu) {
         let step = self.last.step(Time::ZERO, &cpu.clock).time;
         if self.RESET {

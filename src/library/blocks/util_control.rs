@@ -89,6 +89,7 @@ block! {
 }
 
 impl Behaviour for Pd {
+    const NEEDED: &[Pins] = &[pins![KP]];
     const SECONDS: Pins = pins![TV];
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -165,6 +166,7 @@ macro_rules! pid {
         }
 
         impl Behaviour for $block {
+            const NEEDED: &[Pins] = &[pins![KP]];
             const SECONDS: Pins = pins![$($seconds),*];
 
             fn step(&mut self, cpu: &mut Cpu) {

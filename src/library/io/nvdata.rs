@@ -4,6 +4,7 @@ use super::bytes::{Buffer, Pointer, limited};
 use crate::engine::{Cpu, NVDATA_BYTES};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
+use crate::library::pin::Pins;
 use crate::value::{Byte, DWord, HalfWord};
 
 const NO_DEVICE: u8 = 2;
@@ -85,6 +86,7 @@ block! {
 }
 
 impl Behaviour for Bits {
+    const NEEDED: &[Pins] = &[pins![MODE]];
     const ACTS: bool = true;
     const NEEDS_NVDATA: bool = true;
 
@@ -138,6 +140,7 @@ block! {
 }
 
 impl Behaviour for Numbers {
+    const NEEDED: &[Pins] = &[pins![MODE]];
     const ACTS: bool = true;
     const NEEDS_NVDATA: bool = true;
 
@@ -183,6 +186,7 @@ block! {
 }
 
 impl Behaviour for Strings {
+    const NEEDED: &[Pins] = &[pins![MODE]];
     const ACTS: bool = true;
     const NEEDS_NVDATA: bool = true;
 
@@ -232,6 +236,7 @@ block! {
 }
 
 impl Behaviour for Binary {
+    const NEEDED: &[Pins] = &[pins![MODE]];
     const ACTS: bool = true;
     const NEEDS_NVDATA: bool = true;
     const FILLS: Option<&str> = Some("PTR_DINOUT");

@@ -48,6 +48,7 @@ block! {
 }
 
 impl Behaviour for Counter {
+    const NEEDED: &[Pins] = &[pins![MODE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -189,6 +190,7 @@ block! {
 }
 
 impl Behaviour for Pulses {
+    const NEEDED: &[Pins] = &[pins![ENABLE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -256,6 +258,7 @@ block! {
 }
 
 impl Behaviour for Table {
+    const NEEDED: &[Pins] = &[pins![ENABLE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {

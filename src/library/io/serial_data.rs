@@ -147,6 +147,7 @@ block! {
 }
 
 impl Behaviour for ReadText {
+    const NEEDED: &[Pins] = &[pins![ENABLE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -197,6 +198,7 @@ block! {
 }
 
 impl Behaviour for ReadBytes {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![PTR_RXDATA]];
     const ACTS: bool = true;
     const FILLS: Option<&str> = Some("PTR_RXDATA");
 
@@ -306,6 +308,7 @@ block! {
 }
 
 impl Behaviour for WriteText {
+    const NEEDED: &[Pins] = &[pins![ENABLE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -349,6 +352,7 @@ block! {
 }
 
 impl Behaviour for WriteBytes {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![PTR_TXDATA]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {

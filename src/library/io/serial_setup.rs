@@ -7,6 +7,7 @@ use crate::engine::hardware::{Handshake, Parity, SerialLine};
 use crate::engine::ports::{End, Endpoint, Queues, SerialPort, Status};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
+use crate::library::pin::Pins;
 use crate::limits::PORT_QUEUE_BYTES;
 use crate::value::{MILLISECOND, Time};
 
@@ -100,6 +101,7 @@ impl Init {
 }
 
 impl Behaviour for Init {
+    const NEEDED: &[Pins] = &[pins![ENABLE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {

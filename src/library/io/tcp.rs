@@ -85,6 +85,7 @@ impl Connect {
 }
 
 impl Behaviour for Connect {
+    const NEEDED: &[Pins] = &[pins![CONNECT], pins![IP_ADDRESS], pins![PORT]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -169,6 +170,7 @@ block! {
 }
 
 impl Behaviour for Send {
+    const NEEDED: &[Pins] = &[pins![SEND], pins![SOCKET_ID]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -267,6 +269,7 @@ impl Receive {
 }
 
 impl Behaviour for Receive {
+    const NEEDED: &[Pins] = &[pins![RECEIVE], pins![SOCKET_ID]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -316,6 +319,7 @@ block! {
 }
 
 impl Behaviour for Close {
+    const NEEDED: &[Pins] = &[pins![CLOSE], pins![SOCKET_ID]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {

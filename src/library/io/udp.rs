@@ -9,7 +9,7 @@ use crate::engine::ports::{Endpoint, Pipe, Refusal, pop_datagram, push_datagram}
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
 use crate::library::blocks::cycle::LastRun;
-use crate::library::pin::Text;
+use crate::library::pin::{Pins, Text};
 use crate::limits;
 use crate::value::{DWord, HalfWord};
 
@@ -114,6 +114,7 @@ block! {
 }
 
 impl Behaviour for HostConfig {
+    const NEEDED: &[Pins] = &[pins![ENABLE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -167,6 +168,7 @@ block! {
 }
 
 impl Behaviour for Create {
+    const NEEDED: &[Pins] = &[pins![ENABLE]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -219,6 +221,7 @@ block! {
 }
 
 impl Behaviour for Close {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![SOCKET_ID]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -265,6 +268,7 @@ block! {
 }
 
 impl Behaviour for ReceiveText {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![SOCKET_ID]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -316,6 +320,7 @@ block! {
 }
 
 impl Behaviour for ReceiveBytes {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![SOCKET_ID], pins![PTR_RXDATA]];
     const ACTS: bool = true;
     const FILLS: Option<&str> = Some("PTR_RXDATA");
 
@@ -368,6 +373,7 @@ block! {
 }
 
 impl Behaviour for SendText {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![SOCKET_ID], pins![PEER_ADDR], pins![PEER_PORT]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
@@ -409,6 +415,7 @@ block! {
 }
 
 impl Behaviour for SendBytes {
+    const NEEDED: &[Pins] = &[pins![ENABLE], pins![SOCKET_ID], pins![PEER_ADDR], pins![PEER_PORT], pins![PTR_TXDATA]];
     const ACTS: bool = true;
 
     fn step(&mut self, cpu: &mut Cpu) {
