@@ -21,6 +21,8 @@ pub enum Start {
     Warm = 2,
     /// Keeps everything.
     Hot = 3,
+    /// Runs each task once, and stops again.
+    Step = 4,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

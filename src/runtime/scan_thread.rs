@@ -246,6 +246,9 @@ impl ScanThread {
                 Command::Start(_, reply) | Command::AllowColdStart(reply) if self.is_shutting_down => {
                     (Err(WriteError::ShuttingDown), Some(reply))
                 }
+                Command::Start(Some(Start::Step), reply) if !self.logic.is_halted() => {
+                    (Err(WriteError::NotStopped), Some(reply))
+                }
                 Command::Start(start, reply) => {
                     self.logic.start(start, self.now());
                     (Ok(()), Some(reply))

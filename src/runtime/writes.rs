@@ -43,6 +43,8 @@ pub enum WriteError {
     NotStored(String),
     #[error("the logic is starting or stopping")]
     Unsettled,
+    #[error("only logic that is stopped can run a single scan: stop it first")]
+    NotStopped,
     #[error("too many writes are waiting")]
     Busy,
     #[error("the gateway is shutting down")]

@@ -18,6 +18,7 @@ const RESTART_GAP: Time = Time(SECOND);
 /// A task is long overdue after its own period, or after this.
 const LONGEST_WAIT: Time = Time(SECOND);
 const STOP_CODE: u8 = 6;
+const STEP_END_CODE: u8 = 7;
 
 pub struct Logic {
     pub plant: Arc<Plant>,
@@ -39,6 +40,8 @@ pub struct Logic {
     /// A cold start that the logic asks for then waits for [`Logic::allow_cold_start`].
     pub holds_cold_starts: bool,
     held: Option<(Time, Start)>,
+    /// It will halt again after one round.
+    is_stepping: bool,
     /// How many cold starts there have been, for the store to notice.
     pub cold_starts: u32,
     /// In the engine's order.
@@ -91,6 +94,7 @@ impl Logic {
             last_restart: None,
             holds_cold_starts: false,
             held: None,
+            is_stepping: false,
             cold_starts: 0,
             forces: Arc::default(),
             hurried: Vec::new(),
@@ -110,6 +114,7 @@ impl Logic {
     pub fn drive(&self) -> Drive {
         match self.phase {
             Phase::Running => Drive::Live,
+            _ if self.is_stepping => Drive::Safe,
             Phase::Event { event: Event::Stop | Event::Error, .. } | Phase::FirstRound(_) => Drive::Unchanged,
             _ => Drive::Safe,
         }
@@ -122,6 +127,10 @@ impl Logic {
     /// Whether it is running or halted, and not on its way between the two.
     pub fn is_settled(&self) -> bool {
         matches!(self.phase, Phase::Running | Phase::Halted { .. })
+    }
+
+    pub fn is_halted(&self) -> bool {
+        matches!(self.phase, Phase::Halted { .. }) && self.restart.is_none()
     }
 
     pub fn is_about_to_start(&self) -> bool {
@@ -208,7 +217,9 @@ impl Logic {
 
     /// Plans what follows a scan that began at `start` and ended at `end`. Returns how many cycles its task skips.
     pub fn finish(&mut self, scan: Scan, start: Time, end: Time) -> u64 {
-        let (period, control) = (self.plant.program.tasks[scan.task].period, *self.engine.control());
+        let (period, mut control) = (self.plant.program.tasks[scan.task].period, *self.engine.control());
+        // Whoever asks for one scan must not get a running plant.
+        control.request.take_if(|_| self.is_stepping);
         let skipped = if self.phase == Phase::Running { end.since(scan.due).0 / period.0 } else { 0 };
         self.due[scan.task] = Some(scan.due.plus(Time((skipped + 1) * period.0)));
         self.plant.system.count_scan(self.engine.memory_mut(), end.since(start), skipped as u64);
@@ -227,6 +238,7 @@ impl Logic {
                     self.phase = Phase::Event { event, code, since, cycle: cycle.saturating_add(1) };
                 }
             }
+            (Phase::FirstRound(1), None) if self.is_stepping => self.begin(Event::Stop, STEP_END_CODE, end),
             (Phase::FirstRound(1), None) => self.enter(Phase::Running, end),
             (Phase::FirstRound(waiting), None) => {
                 // A fast task must not come round again before the slow ones have had their turn.
@@ -266,7 +278,7 @@ impl Logic {
     pub fn start(&mut self, start: Option<Start>, now: Time) {
         let is_up =
             !matches!(self.phase, Phase::Halted { .. } | Phase::Event { event: Event::Stop | Event::Error, .. });
-        if is_up && start.is_none() {
+        if is_up && start.is_none() && !self.is_stepping {
             return;
         }
         let start = start.unwrap_or(if self.fault.is_some() { Start::Warm } else { Start::Hot });
@@ -275,21 +287,30 @@ impl Logic {
             self.restart = Some((now, start));
             return;
         };
-        self.held = None;
-        (self.paused, self.fault, self.restart) = (self.paused.plus(now.since(since)), None, None);
-        if start != Start::Hot {
-            if start == Start::Cold {
+        self.is_stepping = start == Start::Step;
+        let kept = match start {
+            Start::Step if self.fault.is_some() => Start::Warm,
+            other => other,
+        };
+        (self.paused, self.fault, self.restart, self.held) = (self.paused.plus(now.since(since)), None, None, None);
+        if matches!(kept, Start::Cold | Start::Warm) {
+            if kept == Start::Cold {
                 self.cold_starts += 1;
                 self.release_all();
             }
-            self.engine.change(|memory| self.plant.reset(memory, start));
+            self.engine.change(|memory| self.plant.reset(memory, kept));
             self.engine.ports().close_all();
         } else {
             self.engine.ports().resume(&self.plant.program.hardware);
         }
         self.engine.forget_pulses();
-        self.engine.count_restart();
-        self.has_run.fill(false);
+        if kept == Start::Step {
+            // Timers go on by a cycle for each step.
+            self.paused.0 -= self.plant.program.shortest_period().0;
+        } else {
+            self.engine.count_restart();
+            self.has_run.fill(false);
+        }
         self.begin(Event::Start, start as u8, now);
     }
 
@@ -309,6 +330,7 @@ impl Logic {
         self.phase = phase;
         self.hurried.clear();
         if matches!(phase, Phase::Halted { .. }) {
+            self.is_stepping = false;
             self.engine.ports().suspend();
         }
         if matches!(phase, Phase::Event { .. }) {

@@ -76,3 +76,22 @@ def test_a_start_with_a_mode_restarts_running_logic(run, scripted):
     assert (post(gateway, "start?mode=hot"), gateway.value("x")) == ("running", 56)
     assert (post(gateway, "start?mode=warm"), gateway.value("x")) == ("running", 4)
     assert gateway.request("POST", "/api/v1/start?mode=tepid")[0] == 400
+
+
+def test_a_step_runs_one_scan_of_stopped_logic_and_moves_no_output(run, scripted):
+    gateway, device = start(run, scripted)
+    assert gateway.request("POST", "/api/v1/start?mode=step")[0] == 409
+    assert post(gateway, "stop") == "stopped"
+    wait_for(lambda: device.registers[5] == 99)
+    scans, elapsed, written = gateway.value("d.scans"), gateway.value("timer.ET"), len(device.written(5))
+    for step in range(1, 4):
+        assert post(gateway, "start?mode=step") == "stopped"
+        assert (gateway.value("d.scans"), gateway.value("bye.e.EVC")) == (scans + step, 7)
+    assert gateway.value("timer.ET") >= elapsed + 6
+    gateway.set("x", 0)
+    assert post(gateway, "start?mode=step") == "faulted"
+    assert (post(gateway, "start?mode=step"), gateway.value("d.scans")) == ("stopped", 1)
+    device.polled()
+    assert set(device.written(5)[written:]) <= {99}
+    assert post(gateway, "start") == "running"
+    wait_for(lambda: device.registers[5] == 1)

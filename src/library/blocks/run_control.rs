@@ -21,7 +21,7 @@ block! {
         outputs {
             /// There will be one
             Q: bool,
-            /// 1 cold, 2 warm, 3 hot start; 6 stop; 8 watchdog or other error; 9 division by zero; 10 index out of range
+            /// 1 cold, 2 warm, 3 hot, 4 single-scan start; 6 stop; 7 stop after a single scan; 8 watchdog or other error; 9 division by zero; 10 index out of range
             EVC: u8,
             /// Time since the event
             ERT: Time,

@@ -16,7 +16,8 @@ use crate::runtime::{Caller, Handle, Reload};
 #[into_params(parameter_in = Query)]
 #[serde(deny_unknown_fields)]
 pub struct StartOptions {
-    /// Default: hot after a stop, warm after a fault. Giving one restarts logic that is running.
+    /// Default: hot after a stop, warm after a fault. Giving one restarts logic that is running, except `step`, which
+    /// runs one scan of logic that is stopped.
     #[param(inline)]
     mode: Option<Mode>,
 }
@@ -27,6 +28,7 @@ enum Mode {
     Cold,
     Warm,
     Hot,
+    Step,
 }
 
 /// Stops the logic. Outputs go to their safe values; the servers and polling stay up.
@@ -37,7 +39,7 @@ pub async fn stop(State(handle): State<Handle>, Extension(caller): Extension<Cal
 }
 
 /// Starts the logic.
-#[utoipa::path(post, path = "/api/v1/start", params(StartOptions), responses((status = 200, body = Status, description = "The state that it reached"), (status = 403, body = Problem, description = "Not an engineer")))]
+#[utoipa::path(post, path = "/api/v1/start", params(StartOptions), responses((status = 200, body = Status, description = "The state that it reached"), (status = 403, body = Problem, description = "Not an engineer"), (status = 409, body = Problem, description = "A step, but the logic is not stopped")))]
 pub async fn start(
     State(handle): State<Handle>,
     Extension(caller): Extension<Caller>,
@@ -47,6 +49,7 @@ pub async fn start(
         Mode::Cold => Start::Cold,
         Mode::Warm => Start::Warm,
         Mode::Hot => Start::Hot,
+        Mode::Step => Start::Step,
     });
     handle.start_logic(&caller, start).await?;
     Ok(status::status(State(handle)).await)

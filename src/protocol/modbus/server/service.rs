@@ -30,7 +30,7 @@ impl From<WriteError> for Exception {
             | WriteError::ShuttingDown => Exception::DEVICE_FAILURE,
             WriteError::Refused { modbus, .. } => Exception(modbus),
             WriteError::Unanswered(..) => Exception::TARGET_FAILED,
-            WriteError::Busy | WriteError::Unsettled | WriteError::Changed => Exception::BUSY,
+            WriteError::Busy | WriteError::Unsettled | WriteError::NotStopped | WriteError::Changed => Exception::BUSY,
         }
     }
 }

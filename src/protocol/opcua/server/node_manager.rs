@@ -44,9 +44,11 @@ fn refusal(error: WriteError) -> StatusCode {
         WriteError::ReadOnly(_) | WriteError::Forced(_) | WriteError::NotForced(_) => StatusCode::BadNotWritable,
         WriteError::WrongType(..) => StatusCode::BadTypeMismatch,
         WriteError::OutOfRange(..) => StatusCode::BadOutOfRange,
-        WriteError::Busy | WriteError::Unsettled | WriteError::NotStored(_) | WriteError::Changed => {
-            StatusCode::BadResourceUnavailable
-        }
+        WriteError::Busy
+        | WriteError::Unsettled
+        | WriteError::NotStopped
+        | WriteError::NotStored(_)
+        | WriteError::Changed => StatusCode::BadResourceUnavailable,
         WriteError::Unanswered(..) => StatusCode::BadNoCommunication,
         WriteError::Refused { opcua: Some(status), .. } => StatusCode::from(status),
         WriteError::Refused { modbus: 0x01 | 0x02, .. } => StatusCode::BadNotWritable,
