@@ -1,4 +1,4 @@
-//! Lets tests make a part of the process die. It does nothing in a release build.
+//! Lets tests make a part of the process die or hang. It does nothing in a release build.
 
 use std::path::PathBuf;
 use std::sync::LazyLock;
@@ -13,5 +13,12 @@ pub fn pass(name: &str) {
         && std::fs::remove_file(folder.join(name)).is_ok()
     {
         panic!("the failpoint `{name}` is set");
+    }
+}
+
+/// Blocks for as long as that folder has a file of this name.
+pub fn hold(name: &str) {
+    while cfg!(debug_assertions) && FOLDER.as_ref().is_some_and(|folder| folder.join(name).exists()) {
+        std::thread::sleep(std::time::Duration::from_millis(5));
     }
 }

@@ -30,7 +30,9 @@ pub struct RealWorld {
     address: Ipv4Addr,
     pub overflows: IntCounterVec,
     pumps: Pumps,
-    serial: HashMap<u8, Held<tokio_serial::SerialStream>>,
+    serial: HashMap<u8, serial::Line>,
+    /// When a serial port last failed to open in time for its scan.
+    waited_in_vain: Option<std::time::Instant>,
     udp: Vec<(Pipe, Held<tokio::net::UdpSocket>)>,
     /// What could not be opened the last time, so that only the first failure is logged.
     failing: Vec<String>,
@@ -78,6 +80,7 @@ impl RealWorld {
             overflows,
             pumps,
             serial: HashMap::new(),
+            waited_in_vain: None,
             udp: Vec::new(),
             failing: Vec::new(),
         }
@@ -114,10 +117,7 @@ impl World for RealWorld {
                 let result = self.open_udp(address, pipe).map_err(|error| format!("UDP {address}: {error}"));
                 return self.note(address.to_string(), result);
             }
-            Endpoint::Serial(number, line) => {
-                let result = self.open_serial(number, line, pipe);
-                return self.note(number.to_string(), result);
-            }
+            Endpoint::Serial(number, line) => return self.open_serial(number, line, pipe),
             Endpoint::Name(host) => {
                 let host = host.to_owned();
                 runtime.spawn(async move {

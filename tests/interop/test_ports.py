@@ -270,3 +270,27 @@ def test_a_port_that_the_system_chose_is_kept_by_a_hot_start_if_it_is_free(run):
         wait_for(takes_port)
         gateway.post("start")
         assert source() != first
+
+
+def test_a_serial_port_whose_driver_hangs_holds_no_scan(run, tmp_path):
+    line, hang = Terminal(tmp_path / "line"), tmp_path / "serial-open"
+    hang.touch()
+    config = f"""
+serial: {{1: {{path: {line.link}}}}}
+variables: {{send: {{type: BOOL, writable: true}}}}
+blocks:
+  port: {{type: SIO_INIT, inputs: {{ENABLE: true, PORT: 1}}}}
+  tx: {{type: SIO_WRITE_STR, inputs: {{ENABLE: send, PORT: 1, TXDATA: {{text: hello}}}}}}"""
+    gateway = run(config, env={"GATEWAY_FAILPOINTS": str(tmp_path)})
+    gateway.shows("port.ERROR", 1)
+    wait_for(lambda: gateway.logged("its driver does not answer"))
+    gateway.scans(60)
+    assert gateway.value("port.ERROR") == 1
+    hang.unlink()
+    gateway.shows("port.ERROR", 0)
+    gateway.set("send", True)
+    assert line.read(5) == b"hello"
+    gateway.post("stop")
+    hang.touch()
+    gateway.post("start")
+    assert gateway.stop() == 0

@@ -76,6 +76,16 @@ pub struct SerialPort {
     pub end: End,
     /// Set once it has been seen to have failed.
     pub retry_at: Option<Time>,
+    /// It had failed before it was opened this time.
+    pub is_in_doubt: bool,
+}
+
+impl SerialPort {
+    /// One that is still being opened queues what it is sent, since programs ask only once whether it has opened.
+    pub fn works(&self) -> bool {
+        let status = self.end.0.lock().status;
+        status == Status::Open || (status == Status::Opening && !self.is_in_doubt)
+    }
 }
 
 struct Lookup {
@@ -216,6 +226,7 @@ impl Ports {
         for (number, port) in &mut self.serial {
             let Some(given) = hardware.serial.get(number) else { continue };
             let line = SerialLine { path: given.path.clone(), ..port.line.clone() };
+            port.is_in_doubt = port.retry_at.is_some();
             (port.end, port.retry_at) = (open(Endpoint::Serial(*number, &line)).unwrap_or_else(End::ended), None);
         }
         self.channels.resume();

@@ -23,9 +23,8 @@ pub fn members() -> Vec<Builtin> {
 /// The port's queues, or the error that every SIO block gives for it.
 pub fn port(cpu: &Cpu, number: u8) -> Result<MutexGuard<'_, Queues>, u8> {
     cpu.program.hardware.serial.get(&number).ok_or(NO_PORT)?;
-    Some(cpu.ports.serial.get(&number).ok_or(NOT_OPEN)?.end.0.lock())
-        .filter(|queues| queues.status == Status::Open)
-        .ok_or(HARDWARE)
+    let port = cpu.ports.serial.get(&number).ok_or(NOT_OPEN)?;
+    port.works().then(|| port.end.0.lock()).ok_or(HARDWARE)
 }
 
 block! {
@@ -83,20 +82,25 @@ impl Init {
             handshake: [Handshake::None, Handshake::XonXoff, Handshake::RtsCts][usize::from(self.PROTOCOL)],
             echo: false,
         };
+        let mut is_in_doubt = false;
         if let Some(port) = cpu.ports.serial.get_mut(&self.PORT).filter(|port| port.line == wanted) {
-            if port.end.0.lock().status == Status::Open {
+            let is_opening = port.end.0.lock().status == Status::Opening;
+            if port.works() {
                 return Ok(());
             }
             // The wait also lets every reader see the failure, so that none joins old bytes to new.
-            if cpu.clock.now < *port.retry_at.get_or_insert(cpu.clock.now.plus(RETRY)) {
+            if is_opening || cpu.clock.now < *port.retry_at.get_or_insert(cpu.clock.now.plus(RETRY)) {
                 return Err(HARDWARE);
             }
+            is_in_doubt = true;
         }
         cpu.ports.serial.remove(&self.PORT);
         let (end, line) = (End::new(PORT_QUEUE_BYTES), SerialLine { path: given.path.clone(), ..wanted });
-        let is_open = cpu.ports.world.open(Endpoint::Serial(self.PORT, &line), &end.0);
-        cpu.ports.serial.insert(self.PORT, SerialPort { line: wanted, owner: cpu.block, end, retry_at: None });
-        is_open.then_some(()).ok_or(HARDWARE)
+        is_in_doubt |= !cpu.ports.world.open(Endpoint::Serial(self.PORT, &line), &end.0);
+        let port = SerialPort { line: wanted, owner: cpu.block, end, retry_at: None, is_in_doubt };
+        let works = port.works();
+        cpu.ports.serial.insert(self.PORT, port);
+        works.then_some(()).ok_or(HARDWARE)
     }
 }
 
