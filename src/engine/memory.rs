@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::note::{ANY_BLOCK, Note};
+use super::note::{ANY_BLOCK, Cover, Note};
 use crate::value::{Quality, Reason, Slot, Word, text};
 
 #[derive(Clone, Debug, Default)]
@@ -163,6 +163,22 @@ impl Memory {
         }
         self.notes[slot as usize] = note;
         self.set_quality(slot, 1, shown.with_note());
+    }
+
+    /// Makes good whatever has this reason.
+    pub fn forget(&mut self, reason: Reason) {
+        let without = |quality: Quality| if quality.reason() == Some(reason) { Quality::GOOD } else { quality };
+        for slot in 0..self.words.len() as Slot {
+            let shown = without(self.quality(slot));
+            match self.note(slot) {
+                Some(note) => {
+                    let lower = Cover { shown: without(note.lower.shown), ..note.lower };
+                    self.set_note(slot, shown, Note { beneath: without(note.beneath), lower, ..note });
+                }
+                None if shown != self.quality(slot) => self.set_quality(slot, 1, shown),
+                None => {}
+            }
+        }
     }
 
     /// Whether it is a result that has never been set.

@@ -79,9 +79,11 @@ fn run_troubled<B: Behaviour>(cpu: &mut Cpu, inputs: &[Slot], own: Slot) {
     let mut block = load::<B>(&cpu.memory, inputs, own);
     let (deciding, resetting) = (block.deciding(), block.resetting());
     let (mut quality, mut bad, mut worst) = (Quality::GOOD, Pins::NONE, Quality::GOOD);
+    let mut first_read = Pins::NONE;
     for (index, (slot, len)) in inputs.iter().zip(B::INPUT_SLOTS).enumerate() {
         let input = cpu.memory.worst(*slot, *len).outside();
         bad.0 |= u32::from(input.is_bad()) << index;
+        first_read.0 |= u32::from(input.reason() == Some(Reason::FirstReading)) << index;
         worst = worst.max(input);
         if deciding.has(index) {
             quality = quality.max(input);
@@ -91,7 +93,7 @@ fn run_troubled<B: Behaviour>(cpu: &mut Cpu, inputs: &[Slot], own: Slot) {
         quality = Quality::new(Reason::Rejected, own);
     }
     let held = B::HELD.map(|offset| own + offset);
-    let mut were_bad = Pins(held.map_or(0, |held| cpu.memory.get(held)) | bad.0);
+    let mut were_bad = Pins(held.map_or(0, |held| cpu.memory.get(held)) | bad.0 | first_read.0);
 
     if !quality.is_bad() || (resetting != Pins::NONE && !resetting.meets(bad)) {
         block.blank(bad);

@@ -1,6 +1,7 @@
 //! Decides which task runs when, and takes the logic through its starts, stops and faults. It is handed
 //! the time, so the scan thread and the simulation run the very same one.
 
+mod first_readings;
 mod forces;
 mod swap;
 
@@ -40,6 +41,8 @@ pub struct Logic {
     /// A cold start that the logic asks for then waits for [`Logic::allow_cold_start`].
     pub holds_cold_starts: bool,
     held: Option<(Time, Start)>,
+    /// The devices have been read before the first scan.
+    pub has_first_readings: bool,
     /// It will halt again after one round.
     is_stepping: bool,
     /// How many cold starts there have been, for the store to notice.
@@ -94,6 +97,7 @@ impl Logic {
             last_restart: None,
             holds_cold_starts: false,
             held: None,
+            has_first_readings: false,
             is_stepping: false,
             cold_starts: 0,
             forces: Arc::default(),
@@ -209,9 +213,15 @@ impl Logic {
             }
             _ => Control::default(),
         };
-        let first_scan = self.plant.system.first_scan;
-        self.engine.memory_mut().set(first_scan, !std::mem::replace(&mut self.has_run[task], true));
+        let (first_scan, is_first) = (self.plant.system.first_scan, !std::mem::replace(&mut self.has_run[task], true));
+        self.engine.memory_mut().set(first_scan, is_first);
+        if is_first && self.has_first_readings {
+            self.show_first_readings(true);
+        }
         let fault = self.engine.scan(task, now.since(self.paused), wall).err();
+        if is_first && self.has_first_readings {
+            self.show_first_readings(false);
+        }
         Some(Scan { task, due, fault })
     }
 
@@ -329,6 +339,9 @@ impl Logic {
     fn enter(&mut self, phase: Phase, now: Time) {
         self.phase = phase;
         self.hurried.clear();
+        if self.is_settled() {
+            self.forget_first_readings();
+        }
         if matches!(phase, Phase::Halted { .. }) {
             self.is_stepping = false;
             self.engine.ports().suspend();

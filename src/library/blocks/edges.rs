@@ -18,7 +18,8 @@ pub fn rises(input: bool, was: &mut bool) -> bool {
 block! {
     /// Is TRUE for one scan when its input rises.
     ///
-    /// It fires on the first scan if CLK is already TRUE, but not on the first good value after a bad one.
+    /// It fires on the first scan if CLK is already TRUE, but not on the first good value after a bad one, nor on a
+    /// device's first reading.
     Rising {
         inputs {
             /// The signal to watch
