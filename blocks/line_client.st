@@ -36,7 +36,9 @@ CONNECTED := connection.CONNECTED;
 
 asked(CLK := SEND);
 sender(SEND := FALSE);
-IF asked.Q THEN
+IF asked.Q AND NOT (IS_GOOD(LINE) AND IS_GOOD(ENDING) AND IS_GOOD(CONNECTED)) THEN
+    UNSENT := UNSENT + 1;
+ELSIF asked.Q THEN
     message := CONCAT(LINE, ENDING);
     sender(SEND := TRUE, SOCKET_ID := connection.SOCKET_ID, MSG := message);
     UNSENT := UNSENT + BOOL_TO_UDINT(sender.ERROR);

@@ -11,3 +11,7 @@ tests:
     - {scans: 2, unplug: ["tcp printer:9100"]}
     - {set: {link.SEND: true}, run: 5s, expect: {link.CONNECTED: false, link.UNSENT: 1}}
     - {plug: ["tcp printer:9100"], run: 3s, expect: {link.CONNECTED: true}}
+  a line that is bad is counted, and never sent:
+    - {scans: 2, bad: link.ENDING, set: {link.SEND: true}}
+    - {scans: 2, good: link.ENDING}
+    - {scans: 2, expect: {link.UNSENT: 1, link.CONNECTED: true}, sent: {"tcp printer:9100": ""}}

@@ -17,3 +17,13 @@ tests:
     - {set: {pump.START: true, pump.FEEDBACK: true}, run: 1s}
     - {bad: pump.PERMIT, scans: 1, expect: {pump.RUN: false}}
     - {good: pump.PERMIT, scans: 2, expect: {pump.RUN: false}}
+  it does not start again when a lost RESET or TIMEOUT comes back:
+    - {set: {pump.START: true, pump.FEEDBACK: true}, run: 1s}
+    - {bad: pump.RESET, scans: 3, expect: {pump.RUN: {quality: bad}}}
+    - {set: {pump.FEEDBACK: false}, run: 10m}
+    - {good: pump.RESET, scans: 1, expect: {pump.RUN: false}}
+    - {run: 5s, expect: {pump.RUN: false, pump.FAULT: false}, set: {pump.START: false}}
+    - {scans: 1, set: {pump.START: true, pump.FEEDBACK: true}}
+    - {scans: 1, expect: {pump.RUN: true}}
+    - {bad: pump.TIMEOUT, scans: 1, good: pump.TIMEOUT}
+    - {scans: 5, expect: {pump.RUN: false}}

@@ -2,7 +2,9 @@ name: MOTOR
 description: |
   A motor starter that supervises its feedback and counts running hours.
 
-  Stopping beats starting. After a fault, a stop or a bad input, the motor starts only when START rises again.
+  Stopping beats starting. After a fault, a stop or a bad input, and after the logic has been stopped, the motor starts only
+  when START rises again. So does it after a restart of the gateway, unless START is a variable that begins TRUE and the block
+  is not retained. Keep HOURS with `retain: true`.
 inputs:
   START: {type: BOOL, description: Rising starts the motor}
   STOP: {type: BOOL, description: Stops it}
@@ -14,13 +16,20 @@ outputs:
   RUN: {type: BOOL, from: wanted.Q1 AND NOT FAULT, description: To the contactor}
   FAULT: {type: BOOL, from: tripped.Q1, description: FEEDBACK disagreed for too long}
   HOURS: {type: REAL, from: meter.XOUT, unit: h, description: Time with FEEDBACK on}
+variables:
+  lost: {type: BOOL, from: NOT IS_GOOD(RUN)}
 blocks:
+  gap: {type: RESUMED}
   pressed: {type: R_TRIG, inputs: {CLK: START}}
   wanted:
     type: RS
     inputs:
       S: pressed.Q
-      R1: STOP OR NOT PERMIT OR PREV(FAULT) OR NOT IS_GOOD(FEEDBACK) OR NOT IS_GOOD(STOP) OR NOT IS_GOOD(PERMIT) OR NOT IS_GOOD(START)
+      R1: >-
+        STOP OR NOT PERMIT OR PREV(FAULT)
+        OR NOT (IS_GOOD(START) AND IS_GOOD(STOP) AND IS_GOOD(PERMIT) AND IS_GOOD(FEEDBACK) AND IS_GOOD(TIMEOUT))
+        OR PREV(lost) AND IS_GOOD(RESET)
+        OR gap.Q AND NOT (gap.FIRST AND pressed.Q)
   disagreement: {type: TON, inputs: {IN: wanted.Q1 <> FEEDBACK, PT: TIMEOUT}}
   tripped: {type: SR, inputs: {S1: disagreement.Q, R: RESET}}
   meter: {type: INTEGRAL, inputs: {RUN: FEEDBACK, XIN: 1.0 / 3600.0}}

@@ -1,18 +1,20 @@
 (* Reads lines of text from a serial port, and keeps the latest.
 
 A line whose start may have been missed, after opening, an overflow or a line that was too long, is dropped. So is one that
-pauses for a second, as when a cable is pulled. *)
+pauses for a second, as when a cable is pulled. Empty lines are skipped. Where every line counts, as from a scanner, set EACH. *)
 FUNCTION_BLOCK SERIAL_LINES
 VAR_INPUT
     PORT : USINT := 1; (* A numbered entry of `serial:` *)
     EOTCHR : USINT := 10; (* The end character *)
     TIMEOUT : TIME := T#5s; (* How long a line stays FRESH *)
+    EACH : BOOL; (* Takes one line a scan, and leaves the rest waiting *)
 END_VAR
 VAR_OUTPUT
     LINE : STRING; (* The latest line, without its end or a CR before that *)
     NEW : BOOL; (* It has come in this scan *)
     FRESH : BOOL; (* The port works, and the line is younger than TIMEOUT *)
     ERROR : USINT; (* SIO_INIT's *)
+    SKIPPED : UDINT; (* Lines that a later one replaced within their scan *)
 END_VAR
 VAR
     port_setup : SIO_INIT;
@@ -24,9 +26,11 @@ VAR
     last_length : INT;
     quiet, stalled, age : TON;
     turn : INT;
+    gap : RESUMED;
 END_VAR
-state(PORT := PORT);
-IF state.ERROR <> 0 OR PORT <> last_port THEN
+gap(WATCH := PORT = EOTCHR);
+state(PORT := PORT, CLR := SEL(gap.Q AND NOT gap.FIRST, -1, 1));
+IF gap.Q OR state.ERROR <> 0 OR PORT <> last_port THEN
     in_step := FALSE;
     FRESH := FALSE;
     quiet(IN := FALSE);
@@ -42,8 +46,12 @@ FOR turn := 1 TO 100 DO
         NEW := FALSE;
         quiet(IN := FALSE);
     ELSIF reader.CONFIRM AND in_step THEN
-        LINE := SEL(RIGHT(text, 1) = '$R', text, LEFT(text, LEN(text) - 1));
-        NEW := TRUE;
+        text := SEL(RIGHT(text, 1) = '$R', text, LEFT(text, LEN(text) - 1));
+        IF text <> '' THEN
+            SKIPPED := SKIPPED + BOOL_TO_UDINT(NEW);
+            LINE := text;
+            NEW := TRUE;
+        END_IF;
     ELSIF reader.CONFIRM THEN
         in_step := TRUE;
     END_IF;
@@ -51,6 +59,9 @@ FOR turn := 1 TO 100 DO
         EXIT;
     END_IF;
     reader(ENABLE := FALSE, RXDATA := text);
+    IF NEW AND IS_GOOD(EACH) AND EACH THEN
+        EXIT;
+    END_IF;
 END_FOR;
 quiet(IN := reader.ERROR = 0 AND reader.RXLENGTH = 0, PT := T#200ms);
 stalled(IN := reader.RXLENGTH > 0 AND reader.RXLENGTH = last_length AND NOT NEW, PT := T#1s);

@@ -14,3 +14,16 @@ tests:
     - {run: 300ms, feed: {serial 1: "12"}, scans: 200}
     - {feed: {serial 1: "9.9\n"}, scans: 1, expect: {port.LINE: ""}}
     - {feed: {serial 1: "5.0\n"}, scans: 1, expect: {port.LINE: "5.0"}}
+  empty lines hide nothing, and the lines passed over are counted:
+    - {run: 300ms, feed: {serial 1: "12.5\r\n\r\n"}, scans: 1, expect: {port.LINE: "12.5", port.SKIPPED: 0}}
+    - {feed: {serial 1: "\n"}, scans: 1, expect: {port.LINE: "12.5", port.NEW: false}}
+    - {feed: {serial 1: "a\nb\nc\n"}, scans: 1, expect: {port.LINE: c, port.SKIPPED: 2}}
+  with EACH, every line has its scan:
+    - {set: {port.EACH: true}, run: 300ms, feed: {serial 1: "a\n\nb\n"}}
+    - {scans: 1, expect: {port.LINE: a, port.NEW: true}}
+    - {scans: 1, expect: {port.LINE: b, port.NEW: true}}
+    - {scans: 1, expect: {port.NEW: false, port.SKIPPED: 0}}
+  what came while it was held is not fresh:
+    - {run: 300ms, bad: port.PORT, feed: {serial 1: "old\n"}}
+    - {run: 1m, good: port.PORT}
+    - {run: 1s, expect: {port.LINE: "", port.FRESH: false}}

@@ -8,7 +8,7 @@ use include_dir::{Dir, include_dir};
 use super::composite::Composite;
 use super::yaml;
 use crate::library;
-use crate::source::diagnostic::{Diagnostic, Located, Report, Span};
+use crate::source::diagnostic::{Diagnostic, FileId, Located, Report, Span};
 use crate::source::text_file;
 use crate::st;
 use crate::st::tree::{Declaration, Unit};
@@ -27,6 +27,7 @@ pub enum Definition {
 #[derive(Default)]
 pub struct Definitions {
     pub standard: NameMap<Definition>,
+    pub standard_files: Vec<FileId>,
     pub user: NameMap<Definition>,
     /// The user's VAR_GLOBAL.
     pub globals: NameMap<Declaration>,
@@ -92,6 +93,7 @@ impl Definitions {
                 file.contents_utf8().unwrap_or_default(),
                 report,
             );
+            definitions.standard_files.extend(parsed.0.first().map(|definition| definition.name().span.file));
             definitions
                 .standard
                 .extend(parsed.0.into_iter().map(|definition| (definition.name().value.as_str().into(), definition)));

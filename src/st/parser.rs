@@ -199,7 +199,12 @@ impl<'a> Parser<'a> {
 }
 
 fn uncommented(comment: &str) -> String {
+    let mut is_example = false;
     let lines = comment.lines().map(|line| {
+        is_example ^= line.trim_start().starts_with("```");
+        if is_example && !line.trim_start().starts_with("//") {
+            return line.trim_end();
+        }
         let line = line.trim();
         let line = ["(*", "/*", "//"].iter().find_map(|mark| line.strip_prefix(mark)).unwrap_or(line);
         ["*)", "*/"].iter().find_map(|mark| line.strip_suffix(mark)).unwrap_or(line).trim()

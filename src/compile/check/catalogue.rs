@@ -19,7 +19,7 @@ use crate::value::{Field, NameMap, NameRef, Origin, StructType, Type};
 /// Definitions are worked out when first needed, and kept by where they stand. `None` is one that has an error.
 pub struct Catalogue<'a> {
     pub definitions: &'a Definitions,
-    /// Of the config, and of every file of code.
+    /// Of the config, and of the user's code.
     pub dialect: Dialect,
     pub(super) folder: RefCell<Folder>,
     /// How many units have been given an id.
@@ -132,8 +132,9 @@ impl<'a> Catalogue<'a> {
     }
 
     /// All that depends on the dialect asks here, by file.
-    pub fn dialect_of(&self, _file: FileId) -> Dialect {
-        self.dialect
+    pub fn dialect_of(&self, file: FileId) -> Dialect {
+        // The standard library does the same under every option.
+        if self.definitions.standard_files.contains(&file) { Dialect::default() } else { self.dialect }
     }
 
     /// Has the code of `unit` checked, and returns its id.

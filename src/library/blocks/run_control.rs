@@ -1,12 +1,14 @@
-//! ETRC and PTRC, by which the logic steers its own tasks.
+//! The blocks by which the logic steers its own tasks, and learns that it has been stopped.
 
-use crate::engine::{Cpu, Request, Start};
+use super::cycle::LastRun;
+use crate::engine::{Clock, Cpu, Request, Start};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
+use crate::library::pin::Pins;
 use crate::value::Time;
 
 pub fn members() -> Vec<Builtin> {
-    vec![EventControl::declare("ETRC"), ProgramControl::declare("PTRC")]
+    vec![EventControl::declare("ETRC"), ProgramControl::declare("PTRC"), Resumed::declare("RESUMED")]
 }
 
 block! {
@@ -70,5 +72,44 @@ impl Behaviour for ProgramControl {
         let request = requests.get(usize::from(self.MODE)).copied();
         cpu.control.request = request.or(cpu.control.request);
         self.ERROR = if request.is_some() { 0 } else { 4 };
+    }
+}
+
+block! {
+    /// Is TRUE for one run after a gap in which outputs may have gone safe.
+    ///
+    /// That is in its first run after any start of the logic, and after a bad value has held it or the block that it is in.
+    /// Use it to drop a latch, so that nothing starts again by itself.
+    ///
+    /// ```yaml
+    /// variables:
+    ///   start: {type: BOOL, writable: true}
+    /// blocks:
+    ///   gap: {type: RESUMED}
+    ///   conveyor: {type: RS, inputs: {S: start, R1: gap.Q}}
+    /// ```
+    Resumed {
+        inputs {
+            /// Only its quality counts: while it is bad, the block is held
+            WATCH: bool,
+        }
+        outputs {
+            /// There has been a gap
+            Q: bool,
+            /// The process has just started, and nothing is retained of an earlier run
+            FIRST: bool,
+        }
+        state { start: LastRun, has_run: bool, }
+    }
+}
+
+impl Behaviour for Resumed {
+    fn step(&mut self, cpu: &mut Cpu) {
+        self.Q = self.start.is_new_start(&cpu.clock);
+        self.FIRST = !std::mem::replace(&mut self.has_run, true) && cpu.clock.restarts == 0;
+    }
+
+    fn resume(&mut self, _: Pins, _: &Clock) {
+        self.start = LastRun::NEVER;
     }
 }
