@@ -145,6 +145,14 @@ impl Cpu {
         self.compute(rows, Rule::AllInputs, |memory, [a, b]| function(memory.get(a), memory.get(b)));
     }
 
+    /// Stores a one-word result that follows from inputs of this quality.
+    pub fn put_outcome<R: Word>(&mut self, output: Slot, inputs: Quality, outcome: Outcome<R>) {
+        match outcome {
+            Ok(value) => self.put(output, value.to_word(), inputs),
+            Err(failure) => self.fail(output, 1, inputs, failure),
+        }
+    }
+
     /// For rows of `N` inputs and a STRING output, which `function` appends to an empty buffer.
     pub fn compute_text<const N: usize>(&mut self, rows: &[u32], function: impl Fn(&Memory, [Slot; N], &mut Vec<u8>)) {
         for row in rows.chunks_exact(N + 1) {
@@ -193,11 +201,7 @@ impl Cpu {
     #[inline(never)]
     fn conclude(&mut self, row: &[u32], rule: Rule, outcome: Outcome<u64>) {
         let (inputs, output) = (&row[..row.len() - 1], row[row.len() - 1]);
-        let quality = rule.quality(self, inputs);
-        match outcome {
-            Ok(word) => self.put(output, word, quality),
-            Err(failure) => self.fail(output, 1, quality, failure),
-        }
+        self.put_outcome(output, rule.quality(self, inputs), outcome);
     }
 
     /// Leaves an output as it is and marks it bad. `inputs` is the quality of what it was computed from.
@@ -210,6 +214,8 @@ impl Cpu {
             _ if self.holds(inputs) => inputs,
             Some(word) if failure.reason == Reason::Unparsable => return self.put(output, word, inputs),
             Some(word) => return self.put(output, word, if blames_input { inputs } else { own }.by_ieee()),
+            // The data is wrong, and not the program.
+            None if failure.reason == Reason::Rejected && !inputs.is_bad() => own,
             // A sensor that has not been read yet is 0, and must not stop the plant by being divided by.
             None if inputs.is_bad() => inputs.unusable(),
             None => {

@@ -16,6 +16,7 @@ pub struct Function {
     pub forms: Vec<Form>,
 }
 
+#[derive(Clone)]
 pub struct Form {
     /// What the generic type may be.
     pub class: Class,
@@ -32,6 +33,8 @@ pub enum Operand {
     Is(Type),
     /// Any integer, handed to the kernel as a LINT.
     Count,
+    /// An array of any size, or a list, of this type or of one that widens to it.
+    List(Scalar),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +63,8 @@ pub enum Lowering {
     Choice,
     /// Turns its input into the result type.
     Convert,
+    /// A row has three operands for each list: its slot, its length and the index of its type in [`Scalar::ALL`].
+    Lists(fn(&Type) -> Kernel),
     IsGood,
     ValidIf,
 }
@@ -90,6 +95,10 @@ impl Function {
         self.forms.iter().any(|form| matches!(form.lowering, Lowering::Live(_)))
             || self.inputs.is_empty()
             || self.writes_through.is_some()
+    }
+
+    pub fn takes_list(&self, index: usize) -> bool {
+        index < self.inputs.len() && matches!(self.forms[0].operand(index), Operand::List(_))
     }
 
     pub fn output(self, alias: &'static str) -> Self {
@@ -142,6 +151,8 @@ impl Form {
             Operand::Generic => self.class.name().to_owned(),
             Operand::Count => Class::Whole.name().to_owned(),
             Operand::Is(ty) => ty.to_string(),
+            Operand::List(Scalar::Lint) => "list of ANY_INT or BOOL".to_owned(),
+            Operand::List(scalar) => format!("list of {scalar}"),
         }
     }
 

@@ -16,8 +16,8 @@ use std::sync::{Arc, LazyLock};
 
 pub use block::BlockType;
 pub use function::{Class, Form, Function, Lowering, Operand};
-pub use functions::conversion;
 pub use functions::logic::and_bool;
+pub use functions::{conversion, lists};
 
 use crate::value::{NameMap, NameRef};
 use blocks::{
@@ -67,6 +67,7 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Control", [control::members(), util_control::members(), pid1::members()].concat()),
         family("Signals", [generators::members(), shaping::members()].concat()),
         family("Statistics", statistics::members()),
+        family("Lists", lists::members()),
         family("Clock", clock::members()),
         family("Arithmetic", arithmetic::members()),
         family("Logic", logic::members()),

@@ -144,6 +144,7 @@ fn no_function_panics_on_any_input() {
                     Operand::Generic | Operand::Is(Type::Pointer) => generic.clone(),
                     Operand::Count => Scalar::Lint.into(),
                     Operand::Is(ty) => ty.clone(),
+                    Operand::List(scalar) => Type::array(0, 3, (*scalar).into()),
                 };
                 let inputs: Vec<_> = function
                     .inputs

@@ -15,6 +15,7 @@ mod library;
 mod library_faults;
 mod loops_config;
 mod manual;
+mod plant_functions;
 mod quality;
 mod tasks;
 mod tools;

@@ -7,7 +7,7 @@ use super::inferred::{self, Inferred};
 use super::scope::{Binding, Scope};
 use super::settle::{Destination, Settler};
 use super::typed::{Typed, TypedCall, TypedKind, Variable};
-use super::{advice, wrapping};
+use super::{advice, lists, wrapping};
 use crate::compile::ir::expression as ir;
 use crate::config::Wire;
 use crate::engine::routine::Dimension;
@@ -100,17 +100,20 @@ impl<'c, 'a> Checker<'c, 'a> {
             }
             _ => return self.fail(wire.span, format!("expected a value of type {ty}, found a map")),
         }
-        if parts.iter().any(|(_, _, part)| part.words().is_none()) {
-            return Some(Typed::settled(
-                ir::Expression { ty: ty.clone(), kind: ir::ExpressionKind::Aggregate(parts) },
-                wire.span,
-            ));
+        Some(lists::of_parts(parts, ty.clone(), wire.span))
+    }
+
+    /// For a function that takes a list, whose type is then that of its items.
+    fn list(&mut self, value: &Expression) -> Typed {
+        match &value.kind {
+            ExpressionKind::Array(items) => self.list_of(&Vec::from_iter(items), value.span),
+            _ => self.expression(value),
         }
-        let mut words = ty.initial();
-        for (offset, ty, part) in &parts {
-            ty.put(&mut words[*offset as usize..], part.words().unwrap_or_default());
-        }
-        Some(Typed::constant(&words, ty.clone(), wire.span))
+    }
+
+    fn list_of(&mut self, items: &[&Expression], span: Span) -> Typed {
+        let items = items.iter().map(|item| self.expression(item)).collect();
+        lists::of_items(items, span, &mut self.settler())
     }
 
     fn part(&mut self, wire: &Wire, ty: &Type) -> ir::Expression {
@@ -124,7 +127,11 @@ impl<'c, 'a> Checker<'c, 'a> {
                 [only] => only.operand(index).fixed_type(),
                 _ => None,
             };
-            wire.map_or(Typed::new(TypedKind::Default, Inferred::Unknown, span), |wire| self.wire(wire, wanted))
+            match wire {
+                Some(wire) if function.takes_list(index) => self.list(wire),
+                Some(wire) => self.wire(wire, wanted),
+                None => Typed::new(TypedKind::Default, Inferred::Unknown, span),
+            }
         };
         let arguments = wires.iter().enumerate().map(argument).collect();
         self.apply(function.clone(), arguments, span)
@@ -343,7 +350,21 @@ impl<'c, 'a> Checker<'c, 'a> {
             argument.is_output && argument.name.as_ref().is_some_and(|name| name.value.eq_ignore_ascii_case("ENO"))
         };
         let given: Vec<&Argument> = call.arguments.iter().filter(|argument| !is_eno(argument)).collect();
-        let values: Vec<Typed> = given.iter().map(|argument| self.expression(&argument.value)).collect();
+        if let Some(Found::Builtin(Builtin::Function(function))) = &found
+            && function.inputs.len() == 1
+            && function.takes_list(0)
+            && given.len() > 1
+            && given.iter().all(|argument| argument.name.is_none())
+        {
+            let list = self.list_of(&Vec::from_iter(given.iter().map(|argument| &argument.value)), span);
+            return Some(self.apply(function.clone(), vec![list], span));
+        }
+        let takes_lists = matches!(&found, Some(Found::Builtin(Builtin::Function(function)))
+            if (0..function.inputs.len()).any(|index| function.takes_list(index)));
+        let value = |argument: &&Argument| {
+            if takes_lists { self.list(&argument.value) } else { self.expression(&argument.value) }
+        };
+        let values: Vec<Typed> = given.iter().map(value).collect();
         let function = match found {
             Some(Found::Builtin(Builtin::Function(function))) => function,
             Some(_) => {
@@ -424,6 +445,7 @@ impl<'c, 'a> Checker<'c, 'a> {
             self.report_no_form(&function, &arguments, span);
             return Typed::invalid(span);
         };
+        lists::check_table(&function, &arguments, self.report);
         let ty = signature.result.clone();
         let passes_on = function.forms[signature.form].result == Operand::Generic && function.inputs.len() > 1;
         let truncated =

@@ -78,7 +78,7 @@ impl Inferred {
     }
 
     /// A type that both can have.
-    fn unify(self, other: &Inferred) -> Option<Inferred> {
+    pub fn unify(self, other: &Inferred) -> Option<Inferred> {
         let wider =
             |fits: &dyn Fn(Scalar) -> bool| WIDER.into_iter().find(|s| fits(*s)).map(|scalar| Known(scalar.into()));
         match (self, other.clone()) {
@@ -116,6 +116,15 @@ impl Inferred {
             Unknown => true,
         };
         admitted.then_some(ty)
+    }
+
+    fn is_list_of(&self, wanted: Scalar) -> bool {
+        let Known(list @ Type::Array(_)) = self else { return *self == Unknown };
+        list.innermost().scalar().is_some_and(|own| match wanted {
+            Scalar::Lint => own.is_whole() || own == Scalar::Bool,
+            Scalar::Real => own.is_whole() || own == wanted,
+            _ => own == wanted || own.widens_to(wanted),
+        })
     }
 
     pub fn is_whole(&self) -> bool {
@@ -164,6 +173,7 @@ fn generic_type(form: &Form, arguments: &[&Inferred]) -> Option<Inferred> {
             Operand::Generic => generic = generic.unify(argument)?,
             Operand::Count if argument.is_whole() => {}
             Operand::Is(ty) if argument.suits(ty) => {}
+            Operand::List(wanted) if argument.is_list_of(*wanted) => {}
             _ => return None,
         }
     }

@@ -14,6 +14,7 @@ mod fold;
 mod infer;
 mod inferred;
 mod invocation;
+mod lists;
 pub mod network;
 mod pins;
 mod scope;

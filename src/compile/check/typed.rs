@@ -119,7 +119,8 @@ impl TypedCall {
             (Operand::Is(ty), _) => ty.clone(),
             (Operand::Generic, _) => generic.clone(),
             // Every integer's word is also its LINT's, or for a huge ULINT out of any range.
-            (Operand::Count, Inferred::Known(own)) => own.clone(),
+            (Operand::Count | Operand::List(_), Inferred::Known(own)) => own.clone(),
+            (Operand::List(scalar), _) => Type::array(0, 1, (*scalar).into()),
             (Operand::Count, _) => Scalar::Lint.into(),
         }
     }

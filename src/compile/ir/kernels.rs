@@ -6,7 +6,7 @@ use crate::engine::primitive::Primitive;
 use crate::engine::routine::Operand;
 use crate::engine::{Kernel, moves};
 use crate::library::{self, Lowering, conversion};
-use crate::value::Type;
+use crate::value::{Scalar, Type};
 
 /// What is given the kernels.
 pub trait Sink {
@@ -88,6 +88,14 @@ pub fn apply(
             let output = into.unwrap_or_else(|| sink.temporary(result));
             sink.run(moves::copy_if_valid, &[inputs[0], inputs[1], output, width(result)]);
             output
+        }
+        Lowering::Lists(kernel) => {
+            let operands = arguments.iter().flat_map(|(operand, ty)| {
+                let element = Scalar::ALL.iter().position(|scalar| Some(*scalar) == ty.innermost().scalar());
+                let more = [ty.slots(), element.unwrap_or(0) as u32].map(Operand::absolute);
+                [*operand].into_iter().chain(more.into_iter().filter(|_| matches!(ty, Type::Array(_))))
+            });
+            compute(sink, kernel(generic), &Vec::from_iter(operands), result, into)
         }
         Lowering::IsGood => compute(sink, moves::is_good, &[inputs[0], width(generic)], result, into),
     }

@@ -4,6 +4,7 @@ pub mod arithmetic;
 pub mod comparison;
 pub mod conversion;
 pub mod formatting;
+pub mod lists;
 pub mod logic;
 pub mod selection;
 pub mod strings;
