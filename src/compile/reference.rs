@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::check::catalogue::{Catalogue, Found, Realm};
 use crate::config::{Composite, VariableConfig};
-use crate::library::{self, BlockType, Builtin, Function, conversion};
+use crate::library::{self, BlockType, Builtin, Function, bcd, conversion};
 use crate::source::diagnostic::Report;
 use crate::st::tree::{Declaration, Section, Unit};
 use crate::value::format::Literal;
@@ -49,7 +49,9 @@ pub fn families(catalogue: &Catalogue, report: &Report) -> Vec<(&'static str, Ve
         pins: Vec::new(),
         signatures: vec!["X_TO_Y(IN: X): Y".into(), "TO_Y(IN: ANY_ELEMENTARY): Y".into()],
     };
-    families.push(("Conversions", vec![conversions]));
+    let signatures = bcd::SIGNATURES.map(String::from).into();
+    let bcd = Entry { name: "BCD_TO_Y".into(), doc: bcd::DOC.into(), pins: Vec::new(), signatures };
+    families.push(("Conversions", vec![conversions, bcd]));
     let definitions = catalogue.definitions;
     for (family, defined, realm) in
         [("Plant", &definitions.standard, Realm::Standard), ("Your own", &definitions.user, Realm::User)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::ports::Ports;
-use super::{Control, Memory, Program};
+use super::{CLOCK_OFFSET, Control, Memory, Program};
 use crate::limits;
 use crate::value::{Quality, Reason, SECOND, Slot, Time, Word};
 
@@ -171,6 +171,11 @@ impl Cpu {
             }
         }
         self.memory.set_quality(output, self.memory.text_slots(output), quality);
+    }
+
+    /// Nanoseconds since 1970 in UTC, as DT_CLOCK has set them.
+    pub fn calendar(&self) -> i64 {
+        self.clock.wall.saturating_add(self.memory.get(CLOCK_OFFSET))
     }
 
     /// Lends out an empty buffer.

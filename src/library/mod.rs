@@ -17,13 +17,13 @@ use std::sync::{Arc, LazyLock};
 pub use block::BlockType;
 pub use function::{Class, Form, Function, Lowering, Operand};
 pub use functions::logic::and_bool;
-pub use functions::{conversion, lists};
+pub use functions::{bcd, conversion, lists};
 
 use crate::value::{NameMap, NameRef};
 use blocks::{
     clock, control, counters, edges, generators, pid1, run_control, shaping, statistics, timers, util_control,
 };
-use functions::{arithmetic, comparison, formatting, logic, selection, strings};
+use functions::{arithmetic, comparison, dates, formatting, logic, selection, strings};
 use io::{addresses, nvdata, pulses, serial_data, serial_setup, tcp, udp};
 
 #[derive(Clone)]
@@ -69,6 +69,7 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Statistics", statistics::members()),
         family("Lists", lists::members()),
         family("Clock", clock::members()),
+        family("Dates and times", dates::members()),
         family("Arithmetic", arithmetic::members()),
         family("Logic", logic::members()),
         family("Comparison", comparison::members()),
@@ -89,7 +90,10 @@ static BY_NAME: LazyLock<NameMap<Builtin>> = LazyLock::new(|| {
 });
 
 pub fn find(name: &str) -> Option<Builtin> {
-    BY_NAME.get(&NameRef(name)).cloned().or_else(|| conversion::named(name).map(Builtin::from))
+    BY_NAME
+        .get(&NameRef(name))
+        .cloned()
+        .or_else(|| conversion::named(name).or_else(|| bcd::named(name)).map(Builtin::from))
 }
 
 /// The function behind an operator.

@@ -129,7 +129,10 @@ fn no_block_panics_on_any_input() {
 #[test]
 fn no_function_panics_on_any_input() {
     let runner = &mut TestRunner::deterministic();
-    let conversions = elementary().filter_map(|ty| library::find(&format!("TO_{ty}")));
+    let names = elementary()
+        .map(|ty| format!("TO_{ty}"))
+        .chain(["BCD_TO_SINT", "BCD_TO_LINT", "TO_BCD_LWORD"].map(String::from));
+    let conversions = names.filter_map(|name| library::find(&name));
     for member in library::FAMILIES.iter().flat_map(|family| family.members.clone()).chain(conversions) {
         let Builtin::Function(function) = member else { continue };
         for form in &function.forms {

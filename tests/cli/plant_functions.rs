@@ -59,3 +59,52 @@ fn a_table_that_cannot_be_right_is_refused() {
     block("SUM", "", "IN: []").assert_refused(&["needs numbers"]);
     block("SUM", "IN:REAL", "").assert_refused(&["list of REAL"]);
 }
+
+#[test]
+fn dates_have_parts_and_typed_functions() {
+    let facts = [
+        "NOW() = DT#2025-01-01-00:00:00 AND NOW_UTC() = NOW()",
+        "WEEKDAY(D#2025-01-05) = 7 AND DAY_OF_WEEK(D#2025-01-05) = 0 AND WEEKDAY(DT#1969-12-29-23:00:00) = 1",
+        "HOUR(TOD#13:14:15.9) = 13 AND SECOND(TOD#13:14:15.9) = 15",
+        "ADD_TIME(T#1s, T#2s) = T#3s AND SUB_TIME(T#1s, T#2s) = T#-1s",
+        "MULTIME(T#2s, 3) = T#6s AND MUL_TIME(T#2s, 1.5) = T#3s AND DIVTIME(T#3s, 2) = DIV_TIME(T#6s, 4.0)",
+        "ADD_TOD_TIME(TOD#23:00:00, T#2h) = SUB_TOD_TIME(TOD#02:00:00, T#1h)",
+        "ADD_DT_TIME(DT#2024-02-28-12:00:00, T#1d) = SUB_DT_TIME(DT#2024-03-01-12:00:00, T#1d)",
+        "SUB_DT_DT(DT#2025-01-02-00:00:00, DT#2025-01-01-12:00:00) = SUB_TOD_TOD(TOD#13:00:00, TOD#01:00:00)",
+        "SUB_DATE_DATE(D#2024-03-01, D#2024-02-28) = T#2d",
+        "CONCAT_DATE_TOD(CONCAT_DATE(2024, 2, 29), CONCAT_TOD(1, 2, 3, 4)) = DT#2024-02-29-01:02:03.004",
+        "CONCAT_DT(2024, 2, 29, 1, 2, 3, 0) = DT#2024-02-29-01:02:03",
+    ];
+    assert_values(&facts.map(|fact| ("BOOL", fact, json!(true))));
+    assert_values(&[
+        ("DATE", "CONCAT_DATE(2025, 2, 29)", json!("bad")),
+        ("TOD", "CONCAT_TOD(24, 0, 0, 0)", json!("bad")),
+    ]);
+}
+
+#[test]
+fn bcd_goes_both_ways_and_a_wrong_digit_is_bad() {
+    assert_values(&[
+        ("WORD", "INT_TO_BCD(1234)", json!(0x1234)),
+        ("DWORD", "UINT_TO_BCD_DWORD(65535)", json!(0x65535)),
+        ("BYTE", "TO_BCD_BYTE(99)", json!(0x99)),
+        ("BYTE", "TO_BCD_BYTE(100)", json!("bad")),
+        ("WORD", "INT_TO_BCD(-1)", json!("bad")),
+        ("INT", "BCD_TO_INT(16#9876)", json!(9876)),
+        ("INT", "BCD_TO_INT(WORD_TO_INT(16#9876))", json!(9876)),
+        ("UDINT", "DWORD_BCD_TO_UDINT(DWORD#16#99999999)", json!(99_999_999)),
+        ("INT", "BCD_TO_INT(16#12A4)", json!("bad")),
+        ("SINT", "BCD_TO_SINT(16#128)", json!("bad")),
+    ]);
+}
+
+#[test]
+fn the_users_own_names_win() {
+    let code = "TYPE SCHEDULE : STRUCT day : INT := 2; END_STRUCT END_TYPE TYPE mode : (NOW, DUTY); END_TYPE
+FUNCTION SUM : INT VAR_INPUT a, b : INT; END_VAR SUM := a * b; END_FUNCTION
+FUNCTION_BLOCK MEDIAN VAR_OUTPUT out : INT; END_VAR VAR plan : SCHEDULE; m : mode := DUTY; average : TON; END_VAR
+average(IN := m <> NOW); out := SUM(plan.day, 5); END_FUNCTION_BLOCK";
+    let config = "variables: {hour: {type: INT, init: 1}, year: {type: INT, from: 'SUM(hour, duty.out)'}}
+blocks: {duty: {type: MEDIAN}}";
+    assert_eq!(Project::new(config).with("blocks/a.st", code).trace("hour 3", "year"), "30");
+}

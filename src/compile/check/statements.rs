@@ -176,10 +176,12 @@ impl<'a> BodyChecker<'_, 'a> {
         if matches!(operation, Operation::Convert { .. } | Operation::SetBit(_)) {
             return self.guard(&mut arguments[0], span, out);
         }
-        let name =
-            operation.function().map(|function| function.name.clone()).filter(|name| name == "DIV" || name == "MUX")?;
+        let name = operation
+            .function()
+            .map(|function| function.name.clone())
+            .filter(|name| ["DIV", "DIVTIME", "DIV_TIME", "MUX"].contains(&name.as_str()))?;
         arguments.iter_mut().for_each(|argument| *argument = self.kept(argument.clone(), span, out));
-        if name == "DIV" {
+        if name != "MUX" {
             let operands = vec![arguments[1].clone(), ir::Expression::initial(&arguments[1].ty)];
             return Some(ir::Expression::operator("NE", operands, Type::BOOL));
         }

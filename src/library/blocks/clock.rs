@@ -134,7 +134,7 @@ impl Behaviour for Calendar {
                 None => self.ERROR = INVALID_DATE,
             }
         }
-        let now = DateTime::from_timestamp_nanos(cpu.clock.wall.saturating_add(cpu.memory.get(CLOCK_OFFSET)));
+        let now = DateTime::from_timestamp_nanos(cpu.calendar());
         let now = now.with_timezone(&zone).naive_local();
         (self.YEAR, [self.MONTH, self.DAY, self.HOUR, self.MINUTE, self.SECOND]) = split(now);
         (self.RELTIME, self.ERROR) = relative(now).map_or((0, 8), |seconds| (seconds, self.ERROR));

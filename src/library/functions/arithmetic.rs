@@ -109,7 +109,7 @@ const TOD: Operand = Operand::of(Scalar::Tod);
 const DT: Operand = Operand::of(Scalar::Dt);
 const LREAL: Operand = Operand::of(Scalar::Lreal);
 
-fn sums() -> [Function; 2] {
+pub fn sums() -> [Function; 2] {
     const LATER: Kernel = |cpu, rows| cpu.map2(rows, |tod: i64, by: i64| Ok((tod + by % DAY).rem_euclid(DAY)));
     const EARLIER: Kernel = |cpu, rows| cpu.map2(rows, |tod: i64, by: i64| Ok((tod - by % DAY).rem_euclid(DAY)));
     [
@@ -129,7 +129,7 @@ fn sums() -> [Function; 2] {
     ]
 }
 
-fn products() -> [Function; 4] {
+pub fn products() -> [Function; 4] {
     const TIME_BY_FLOAT: Kernel = |cpu, rows| cpu.map2(rows, |time: i64, by: f64| scaled_time(time as f64 * by));
     const FLOAT_BY_TIME: Kernel = |cpu, rows| cpu.map2(rows, |by: f64, time: i64| scaled_time(time as f64 * by));
     const TIME_OVER_FLOAT: Kernel =
