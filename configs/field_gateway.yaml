@@ -12,8 +12,8 @@ variables:
 
 blocks:
   pid:
-    type: PID
-    inputs: {AUTO: true, PV: tank.level, SP: setpoint, KP: 10.0, TR: 5.0, OUT_MIN: 0, OUT_MAX: 100}
+    type: PID_CONTROL
+    inputs: {PV: tank.level, SP: setpoint, KP: 10.0, TI: T#5s, OUT_MIN: 0, OUT_MAX: 100}
 
 devices:
   tank:

@@ -25,9 +25,9 @@ variables:
 blocks:
   # Heater and temperature form a loop, so one wire in it must read the previous scan: PREV().
   pid:
-    type: PID
+    type: PID_CONTROL
     description: Holds the water at the setpoint
-    inputs: {AUTO: auto, PV: PREV(temperature), SP: setpoint, X0: manual_power, KP: 15.0, TR: 3.0, OUT_MIN: 0, OUT_MAX: 100}
+    inputs: {AUTO: auto, PV: PREV(temperature), SP: setpoint, X0: manual_power, KP: 15.0, TI: T#3s, OUT_MIN: 0, OUT_MAX: 100}
 
   low_water:
     type: HYSTERESIS

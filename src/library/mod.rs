@@ -21,7 +21,8 @@ pub use functions::{bcd, conversion, lists};
 
 use crate::value::{NameMap, NameRef};
 use blocks::{
-    clock, control, counters, edges, generators, pid1, run_control, shaping, statistics, timers, util_control,
+    clock, control, counters, edges, generators, pid_control, pid1, run_control, shaping, statistics, timers,
+    util_control,
 };
 use functions::{arithmetic, comparison, dates, formatting, logic, selection, strings};
 use io::{addresses, nvdata, pulses, serial_data, serial_setup, tcp, udp};
@@ -64,7 +65,10 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Timers", timers::members()),
         family("Counters", counters::members()),
         family("Edges and latches", edges::members()),
-        family("Control", [control::members(), util_control::members(), pid1::members()].concat()),
+        family(
+            "Control",
+            [pid_control::members(), control::members(), util_control::members(), pid1::members()].concat(),
+        ),
         family("Signals", [generators::members(), shaping::members()].concat()),
         family("Statistics", statistics::members()),
         family("Lists", lists::members()),

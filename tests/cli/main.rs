@@ -15,6 +15,7 @@ mod library;
 mod library_faults;
 mod loops_config;
 mod manual;
+mod pid_control;
 mod plant_functions;
 mod quality;
 mod tasks;

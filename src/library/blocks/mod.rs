@@ -7,6 +7,7 @@ pub mod cycle;
 pub mod edges;
 pub mod generators;
 pub mod pid1;
+pub mod pid_control;
 pub mod run_control;
 pub mod shaping;
 pub mod statistics;
