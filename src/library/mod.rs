@@ -21,7 +21,7 @@ pub use functions::{bcd, conversion, lists};
 
 use crate::value::{NameMap, NameRef};
 use blocks::{
-    clock, control, counters, edges, generators, pid_control, pid1, run_control, shaping, statistics, timers,
+    clock, control, counters, edges, generators, pid_control, pid1, run_control, schedule, shaping, statistics, timers,
     util_control,
 };
 use functions::{arithmetic, comparison, dates, formatting, logic, selection, strings};
@@ -72,7 +72,7 @@ pub static FAMILIES: LazyLock<Vec<Family>> = LazyLock::new(|| {
         family("Signals", [generators::members(), shaping::members()].concat()),
         family("Statistics", statistics::members()),
         family("Lists", lists::members()),
-        family("Clock", clock::members()),
+        family("Clock", [clock::members(), schedule::members()].concat()),
         family("Dates and times", dates::members()),
         family("Arithmetic", arithmetic::members()),
         family("Logic", logic::members()),

@@ -18,6 +18,7 @@ mod manual;
 mod pid_control;
 mod plant_functions;
 mod quality;
+mod schedule;
 mod tasks;
 mod tools;
 mod types;

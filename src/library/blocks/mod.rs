@@ -9,6 +9,7 @@ pub mod generators;
 pub mod pid1;
 pub mod pid_control;
 pub mod run_control;
+pub mod schedule;
 pub mod shaping;
 pub mod statistics;
 pub mod timers;
