@@ -10,7 +10,7 @@ outputs:
   OUT: {type: REAL, from: TO_REAL(filtered), description: The smoothed signal}
 variables:
   now: {type: TIME, from: SYSTEM_TIME()}
-  started: {type: BOOL, from: PREV(started) OR IS_GOOD(IN)}
+  started: {type: BOOL, from: PREV(started) OR IS_GOOD(filtered)}
   weight:
     type: LREAL
     from: SEL(TAU > T#0s, 1.0, 1.0 - EXP(-ABS(TO_LREAL(now - PREV(now))) / TO_LREAL(TAU)))

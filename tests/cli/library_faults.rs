@@ -152,3 +152,58 @@ fn a_block_that_cannot_work_gets_a_warning() {
     assert_eq!(code("VAR c : PID; END_VAR c(KP := 1.0); c(SP := 2.0);"), ["PID cannot work without AUTO"]);
     assert_eq!(code("VAR c : PID := (KP := 1.0); END_VAR c(); c.AUTO := TRUE;"), [""; 0]);
 }
+
+/// Each shipped block, with a value for each input under which it works.
+const SHIPPED: [(&str, &str); 13] = [
+    ("ALARM", "IN:BOOL:true DELAY:TIME:10ms ACK:BOOL:false"),
+    ("ANALOG_INPUT", "RAW:REAL:12 RAW_MIN:REAL:4 RAW_MAX:REAL:20 OUT_MIN:REAL:0 OUT_MAX:REAL:9 TOLERANCE:REAL:1"),
+    ("DEBOUNCE", "IN:BOOL:true PT:TIME:50ms"),
+    ("DUTY", "WANTED:INT:0 BY_TURN:BOOL:true STAGGER:TIME:1s CHANGE_AFTER:TIME:1h TIMEOUT:TIME:0s RESET:BOOL:false"),
+    ("LINE_CLIENT", "HOST:STRING:peer PORT:DINT:9 SEND:BOOL:false LINE:STRING:a RETRY:TIME:1s"),
+    ("LOW_PASS", "IN:REAL:3 TAU:TIME:1s"),
+    ("MEDIAN", "IN:REAL:3 N:INT:5 INTERVAL:TIME:20ms"),
+    ("MOTOR", "START:BOOL:false STOP:BOOL:false PERMIT:BOOL:true FEEDBACK:BOOL:false TIMEOUT:TIME:1s RESET:BOOL:false"),
+    ("MOVING_AVERAGE", "IN:REAL:3 N:INT:5 INTERVAL:TIME:20ms"),
+    ("SAMPLE_WINDOW", "IN:REAL:3 N:INT:5 INTERVAL:TIME:0s"),
+    ("SEMA", "CLAIM:BOOL:true RELEASE:BOOL:false"),
+    ("SERIAL_LINES", "PORT:USINT:1 EOTCHR:USINT:10 TIMEOUT:TIME:1s EACH:BOOL:true"),
+    ("TOTALIZER", "RATE:REAL:0 PER:TIME:1h METER:LREAL:5 ROLLOVER:LREAL:9 MAX_RATE:REAL:1 REPLACING:BOOL:false RESET:BOOL:false"),
+];
+
+#[test]
+fn each_shipped_block_comes_back_from_each_bad_input_as_if_it_had_had_none() {
+    for (ty, inputs) in SHIPPED {
+        let pins = Vec::from_iter(inputs.split(' ').chain(["EN:BOOL:true"]).map(|pin| Vec::from_iter(pin.split(':'))));
+        let variables = String::from_iter(pins.iter().map(|pin| format!("{}: {{type: {}, init: {}}}, ", pin[0], pin[1], pin[2])));
+        let wires = String::from_iter(pins.iter().map(|pin| format!("{0}: {0}, ", pin[0])));
+        let config = format!("serial: {{1: {{path: a}}}}\nvariables: {{{variables}}}\nblocks: {{b: {{type: {ty}, inputs: {{{wires}}}}}}}");
+        let page = Project::empty().stdout(&format!("blocks {ty}"));
+        let rows = page.lines().map(|line| Vec::from_iter(line.split_whitespace()));
+        let outputs = rows.filter(|row| row.get(1) == Some(&"out") && row[0] != "MISSED").map(|row| format!("b.{}", row[0]));
+        let watch = Vec::from_iter(outputs).join(",");
+        let end = |pin: &str, first: &str, middle: &str| {
+            let input = format!("{pin}\n{}{}good\n", format!("{first}\n").repeat(50), format!("{middle}\n").repeat(50));
+            let project = Project::new(&config).with("in.csv", input);
+            project.sim(&format!("--input in.csv --scans 600 --last --quality --watch {watch}"))
+        };
+        let untroubled = end("EN", "good", "good");
+        for (pin, first) in pins.iter().flat_map(|pin| [(pin[0], "good"), (pin[0], "bad")]) {
+            assert_eq!(end(pin, first, "bad"), untroubled, "{ty} with {pin} {first} at first, and then bad");
+        }
+    }
+}
+
+#[test]
+fn a_motor_whose_output_has_been_off_for_any_reason_needs_a_new_start() {
+    for pin in ["EN", "START", "STOP", "PERMIT", "FEEDBACK", "TIMEOUT", "RESET"] {
+        let motor = block("MOTOR", "EN:BOOL START:BOOL STOP:BOOL PERMIT:BOOL FEEDBACK:BOOL TIMEOUT:TIME RESET:BOOL", "");
+        let suite = format!(
+            "tests:\n  it:
+    - {{set: {{EN: true, START: true, PERMIT: true, FEEDBACK: true, TIMEOUT: 1m}}, run: 1s, expect: {{b.RUN: true}}}}
+    - {{bad: {pin}, scans: 1, good: {pin}, run: 1s, expect: {{b.RUN: false}}}}
+    - {{set: {{START: false}}, scans: 1}}
+    - {{set: {{START: true}}, scans: 1, expect: {{b.RUN: true}}}}"
+        );
+        motor.with("plant.test.yaml", suite).stdout("test plant.test.yaml");
+    }
+}

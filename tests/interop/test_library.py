@@ -3,7 +3,6 @@
 import signal
 
 import pytest
-from harness import wait_for
 
 TAGS = "start: {at: 'hr:0', type: INT}, coil: {at: 'hr:5', type: INT, from: TO_INT(pump.RUN), safe: 0}"
 CODE = """PROGRAM count VAR_EXTERNAL closed : BOOL; END_VAR VAR edges : CTU; first : BOOL; END_VAR
@@ -40,3 +39,48 @@ devices:
     device.registers[0] = 1
     for name in [*counts, "pump.RUN"]:
         gateway.shows(name, 1)
+
+
+STATION = """
+variables:
+  start: {type: BOOL, writable: true, retain: true}
+  meter: {type: LREAL, writable: true, retain: true}
+  pv: {type: REAL, init: 4, writable: true}
+  hand: {type: BOOL, init: true, writable: true, retain: true}
+blocks:
+  pump: {type: MOTOR, retain: true, inputs: {START: start, FEEDBACK: true, TIMEOUT: 1h}}
+  alarm: {type: ALARM, retain: true, inputs: {IN: meter = 7}}
+  clean: {type: DEBOUNCE, retain: true, inputs: {IN: start}}
+  edges: {type: CTU, retain: true, inputs: {CU: clean.Q}}
+  duty: {type: DUTY, retain: true, inputs: {WANTED: 2, AVAILABLE: [true, true], STAGGER: "SEL(hand, T#1h, T#0s)"}}
+  total: {type: TOTALIZER, retain: true, inputs: {METER: meter}}
+  mean: {type: MOVING_AVERAGE, retain: true, inputs: {IN: pv, N: 100, INTERVAL: 1h}}
+  pid: {type: PID_CONTROL, retain: true, inputs: {AUTO: NOT hand, X0: 40, PV: pv, SP: 5, KP: 1, TI: 1000d}}
+"""
+
+
+@pytest.mark.parametrize("how", ["hot", "warm", "kill"])
+def test_nothing_starts_by_itself_or_is_forgotten_after(run, how):
+    gateway = run(STATION)
+    gateway.shows("duty.RUNNING", 2)
+    for name, value in [("start", True), ("meter", 7), ("hand", False)]:
+        gateway.set(name, value)
+        gateway.scans(2)
+    gateway.shows("edges.CV", 1)
+    gateway.shows("pump.RUN", True)
+    # A retained write is confirmed once all that is retained has been saved.
+    gateway.set("meter", 9)
+    gateway.shows("total.TOTAL", 9)
+    if how == "kill":
+        gateway.stop(signal.SIGKILL)
+        gateway.start()
+    else:
+        gateway.post("stop")
+        gateway.set("pv", 1)
+        gateway.post(f"start?mode={how}")
+    gateway.scans(20)
+    names = ["pump.RUN", "alarm.UNACKED", "clean.Q", "edges.CV", "total.TOTAL", "mean.OUT"]
+    assert [gateway.value(name) for name in names] == [False, True, True, 1, 9, gateway.value("pv")]
+    assert {gateway.quality(name) for name in names} == {"good"}
+    assert gateway.value("pid.XOUT") == pytest.approx(40)
+    assert (gateway.value("duty.RUNNING"), gateway.value("pump.HOURS") > 0) == (1, True)
