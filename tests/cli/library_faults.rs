@@ -1,6 +1,6 @@
 //! Where a block gave a wrong result.
 
-use crate::harness::{Project, block};
+use crate::harness::{Project, assert_contains, block};
 
 #[track_caller]
 pub fn assert_passes(suite: &str) {
@@ -167,19 +167,26 @@ const SHIPPED: [(&str, &str); 13] = [
     ("SAMPLE_WINDOW", "IN:REAL:3 N:INT:5 INTERVAL:TIME:0s"),
     ("SEMA", "CLAIM:BOOL:true RELEASE:BOOL:false"),
     ("SERIAL_LINES", "PORT:USINT:1 EOTCHR:USINT:10 TIMEOUT:TIME:1s EACH:BOOL:true"),
-    ("TOTALIZER", "RATE:REAL:0 PER:TIME:1h METER:LREAL:5 ROLLOVER:LREAL:9 MAX_RATE:REAL:1 REPLACING:BOOL:false RESET:BOOL:false"),
+    (
+        "TOTALIZER",
+        "RATE:REAL:0 PER:TIME:1h METER:LREAL:5 ROLLOVER:LREAL:9 MAX_RATE:REAL:1 REPLACING:BOOL:false RESET:BOOL:false",
+    ),
 ];
 
 #[test]
 fn each_shipped_block_comes_back_from_each_bad_input_as_if_it_had_had_none() {
     for (ty, inputs) in SHIPPED {
         let pins = Vec::from_iter(inputs.split(' ').chain(["EN:BOOL:true"]).map(|pin| Vec::from_iter(pin.split(':'))));
-        let variables = String::from_iter(pins.iter().map(|pin| format!("{}: {{type: {}, init: {}}}, ", pin[0], pin[1], pin[2])));
+        let variables =
+            String::from_iter(pins.iter().map(|pin| format!("{}: {{type: {}, init: {}}}, ", pin[0], pin[1], pin[2])));
         let wires = String::from_iter(pins.iter().map(|pin| format!("{0}: {0}, ", pin[0])));
-        let config = format!("serial: {{1: {{path: a}}}}\nvariables: {{{variables}}}\nblocks: {{b: {{type: {ty}, inputs: {{{wires}}}}}}}");
+        let config = format!(
+            "serial: {{1: {{path: a}}}}\nvariables: {{{variables}}}\nblocks: {{b: {{type: {ty}, inputs: {{{wires}}}}}}}"
+        );
         let page = Project::empty().stdout(&format!("blocks {ty}"));
         let rows = page.lines().map(|line| Vec::from_iter(line.split_whitespace()));
-        let outputs = rows.filter(|row| row.get(1) == Some(&"out") && row[0] != "MISSED").map(|row| format!("b.{}", row[0]));
+        let outputs =
+            rows.filter(|row| row.get(1) == Some(&"out") && row[0] != "MISSED").map(|row| format!("b.{}", row[0]));
         let watch = Vec::from_iter(outputs).join(",");
         let end = |pin: &str, first: &str, middle: &str| {
             let input = format!("{pin}\n{}{}good\n", format!("{first}\n").repeat(50), format!("{middle}\n").repeat(50));
@@ -196,7 +203,8 @@ fn each_shipped_block_comes_back_from_each_bad_input_as_if_it_had_had_none() {
 #[test]
 fn a_motor_whose_output_has_been_off_for_any_reason_needs_a_new_start() {
     for pin in ["EN", "START", "STOP", "PERMIT", "FEEDBACK", "TIMEOUT", "RESET"] {
-        let motor = block("MOTOR", "EN:BOOL START:BOOL STOP:BOOL PERMIT:BOOL FEEDBACK:BOOL TIMEOUT:TIME RESET:BOOL", "");
+        let motor =
+            block("MOTOR", "EN:BOOL START:BOOL STOP:BOOL PERMIT:BOOL FEEDBACK:BOOL TIMEOUT:TIME RESET:BOOL", "");
         let suite = format!(
             "tests:\n  it:
     - {{set: {{EN: true, START: true, PERMIT: true, FEEDBACK: true, TIMEOUT: 1m}}, run: 1s, expect: {{b.RUN: true}}}}
@@ -205,5 +213,15 @@ fn a_motor_whose_output_has_been_off_for_any_reason_needs_a_new_start() {
     - {{set: {{START: true}}, scans: 1, expect: {{b.RUN: true}}}}"
         );
         motor.with("plant.test.yaml", suite).stdout("test plant.test.yaml");
+    }
+}
+
+#[test]
+fn pid1_keeps_the_manuals_rule_and_its_page_warns_of_it() {
+    let pid = block("PID1", "PV:REAL", "ENABLE: true, SP: 0.4, KR: 2, T0: 10ms, TI: 6s, TD: 500ms, BIAS: 0.4");
+    let trace = pid.trace("PV 0.4 0.41 0.41", "b.CO");
+    assert!(trace.starts_with("0.4 0 0.9"), "{trace}");
+    for ty in ["PID1", "UTIL.PID"] {
+        assert_contains(&Project::empty().stdout(&format!("blocks {ty}")), &["Beware", "PID_CONTROL"]);
     }
 }
