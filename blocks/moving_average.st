@@ -1,7 +1,8 @@
 (* The mean of the last N samples.
 
-It starts from its first sample, so it does not climb from zero, and starts afresh after a stop. While IN is
-bad, OUT is bad and the samples go on ageing, so none from before a long outage counts after it.
+It starts from its first sample, so it does not climb from zero, and starts afresh after a stop or a pause. While IN is
+bad, OUT is bad and the samples go on ageing, so none from before a long outage counts after it. Where a
+first sample must not be trusted alone, wait for COUNT to reach N.
 
 ```yaml
 variables:
@@ -12,7 +13,7 @@ blocks:
 *)
 FUNCTION_BLOCK MOVING_AVERAGE
 VAR_INPUT
-    IN : REAL; (* The signal *)
+    IN : REAL; (* The signal. Needed *)
     N : INT := 5; (* How many samples, from 1 to 128; otherwise OUT is bad *)
     INTERVAL : TIME; (* The time between samples, which for a polled sensor is its poll time; 0 for each scan *)
 END_VAR

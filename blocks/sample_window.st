@@ -1,16 +1,18 @@
 (* Keeps the last N samples of a signal, for a filter such as MOVING_AVERAGE.
 
+Only the first COUNT samples mean anything, and only while OK is good.
+
 ```yaml
 variables:
   raw: {type: REAL, writable: true}
-  newest: {type: REAL, from: "last.SAMPLES[1]"}
+  newest: {type: REAL, from: "VALID_IF(last.OK, last.SAMPLES[1])"}
 blocks:
   last: {type: SAMPLE_WINDOW, inputs: {IN: raw, N: 10, INTERVAL: 1s}}
 ```
 *)
 FUNCTION_BLOCK SAMPLE_WINDOW
 VAR_INPUT
-    IN : REAL; (* The signal *)
+    IN : REAL; (* The signal. Needed *)
     N : INT := 5; (* How many samples, from 1 to 128 *)
     INTERVAL : TIME; (* The time between samples; 0 for each scan *)
 END_VAR
@@ -34,7 +36,7 @@ END_VAR
 gap();
 NEW := FALSE;
 is_set := IS_GOOD(N) AND IS_GOOD(INTERVAL) AND N >= 1 AND N <= 128;
-IF gap.Q OR NOT is_set THEN
+IF gap.Q OR NOT is_set OR gap.SKIPPED > INTERVAL THEN
     COUNT := 0;
 END_IF;
 IF is_set THEN

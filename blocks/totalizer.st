@@ -4,8 +4,8 @@ Wire RATE or METER. While that is bad, TODAY and TOTAL are bad. A meter's count 
 `retain: true`; a rate's cannot, and MISSED says for how long. What a meter counted unseen goes to the day on which it is read.
 
 A meter that falls from near ROLLOVER to near 0, by at most a quarter of its range, has rolled over. Any other fall means a
-new meter, and counts nothing; if the next reading is the old meter's again, it was a glitch. A new meter that reads higher
-looks like consumption, so set MAX_RATE, or hold REPLACING while it is fitted.
+new meter, and counts nothing. One that reads higher looks like consumption, so set MAX_RATE, or hold REPLACING while it is
+fitted. If the next reading after a jump is the old one again, the jump was a glitch, and is undone.
 
 ```yaml
 options: {timezone: Europe/Berlin}
@@ -19,7 +19,7 @@ blocks:
 *)
 FUNCTION_BLOCK TOTALIZER
 VAR_INPUT
-    RATE : REAL; (* How much comes in each PER *)
+    RATE : REAL; (* How much comes in each PER. Needed without METER *)
     PER : TIME := T#1h; (* The unit of time of RATE and MAX_RATE *)
     METER : LREAL; (* A reading that counts up *)
     ROLLOVER : LREAL; (* The reading that the meter shows as 0, such as 65536; 0 if there is none *)
@@ -32,60 +32,57 @@ VAR_OUTPUT
     TODAY : LREAL; (* Since the day began *)
     YESTERDAY : LREAL; (* In the day before that *)
     TOTAL : LREAL; (* Since the last reset *)
-    MISSED : TIME; (* How long the logic has run with a bad RATE *)
+    MISSED : TIME; (* How long the logic has run while RATE was bad or this block was paused *)
 END_VAR
 VAR
     gap : RESUMED;
     pressed : R_TRIG;
-    last : TIME;
     this_day : DATE;
     day_sum, whole_sum, reading : LREAL;
     has_reading : BOOL;
     read_at : DT;
-    (* After a jump: the reading before it, and what was counted for it. *)
-    has_jumped : BOOL;
-    before_jump, counted : LREAL;
+    (* For a glitch: the reading before the last, and what was counted for the last. *)
+    may_be_undone : BOOL;
+    reading_before, counted : LREAL;
 END_VAR
 VAR_TEMP
-    elapsed : TIME;
     date_now : DATE;
     rate_is_good, meter_is_good : BOOL;
     added, change, most : LREAL;
 END_VAR
 gap();
 pressed(CLK := RESET);
-elapsed := SEL(gap.Q, SYSTEM_TIME() - last, T#0s);
-last := SYSTEM_TIME();
+MISSED := MISSED + gap.SKIPPED;
 
 rate_is_good := IS_GOOD(RATE) AND IS_GOOD(PER) AND PER > T#0s;
 IF rate_is_good THEN
     (* It came before this scan, and so before a day that begins now. *)
-    day_sum := day_sum + RATE * TO_LREAL(elapsed) / TO_LREAL(PER);
-    whole_sum := whole_sum + RATE * TO_LREAL(elapsed) / TO_LREAL(PER);
+    day_sum := day_sum + RATE * TO_LREAL(gap.ELAPSED) / TO_LREAL(PER);
+    whole_sum := whole_sum + RATE * TO_LREAL(gap.ELAPSED) / TO_LREAL(PER);
 ELSE
-    MISSED := MISSED + elapsed;
+    MISSED := MISSED + gap.ELAPSED;
 END_IF;
 
+IF IS_GOOD(REPLACING) AND REPLACING THEN has_reading := FALSE; END_IF;
 meter_is_good := IS_GOOD(METER) AND IS_GOOD(ROLLOVER) AND IS_GOOD(MAX_RATE) AND IS_GOOD(REPLACING) AND IS_GOOD(PER);
 IF meter_is_good AND (METER <> reading OR NOT has_reading) THEN
     change := METER - reading;
     (* A reading may be a minute older than it seems. *)
     most := MAX_RATE * TO_LREAL(ABS(NOW_UTC() - read_at) + T#1m) / TO_LREAL(MAX(PER, T#1ms));
-    IF REPLACING OR NOT has_reading THEN
-        has_jumped := FALSE;
-    ELSIF has_jumped AND METER >= before_jump AND METER - before_jump < ABS(change) THEN
-        added := METER - before_jump - counted;
-        has_jumped := FALSE;
+    IF NOT has_reading THEN
+        may_be_undone := FALSE;
+    ELSIF may_be_undone AND METER >= reading_before AND METER - reading_before < ABS(change) THEN
+        added := METER - reading_before - counted;
+        may_be_undone := FALSE;
     ELSE
-        has_jumped := change < 0.0;
+        may_be_undone := TRUE;
         IF change < 0.0 THEN
             change := SEL(change + ROLLOVER <= ROLLOVER / 4.0, 0.0, MAX(change + ROLLOVER, 0.0));
         END_IF;
         IF MAX_RATE > 0.0 AND change > most THEN
-            has_jumped := TRUE;
             change := 0.0;
         END_IF;
-        before_jump := reading;
+        reading_before := reading;
         counted := change;
         added := change;
     END_IF;

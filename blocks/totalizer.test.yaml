@@ -32,3 +32,12 @@ tests:
     - {set: {t.METER: 60000, t.ROLLOVER: 65536}, scans: 1}
     - {set: {t.METER: 0}, scans: 3}
     - {set: {t.METER: 60002}, scans: 1, expect: {t.TOTAL: 2}}
+  nor does one that is far too high:
+    - {set: {t.METER: 1001, t.ROLLOVER: 65536}, scans: 1}
+    - {set: {t.METER: 65535}, scans: 1}
+    - {set: {t.METER: 1003}, scans: 1, expect: {t.TOTAL: 2}}
+  a meter may be dead while it is replaced:
+    - {set: {t.METER: 100}, scans: 1}
+    - {set: {t.REPLACING: true}, bad: t.METER, scans: 1}
+    - {set: {t.REPLACING: false}, scans: 1}
+    - {set: {t.METER: 50000}, scans: 1, expect: {t.TOTAL: 0}}

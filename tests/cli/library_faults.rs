@@ -145,6 +145,12 @@ fn a_block_that_cannot_work_gets_a_warning() {
     );
     assert_eq!(warnings(block("PID", "", "KP: 1")), ["PID cannot work without AUTO"]);
     assert_eq!(warnings(block("LIN_TRAFO", "", "IN_MAX: 1")), ["LIN_TRAFO cannot work without OUT_MIN or OUT_MAX"]);
+    assert_eq!(
+        warnings(block("DUTY", "", "WANTED: 1, TIMEOUT: 1s")),
+        ["DUTY cannot work without AVAILABLE", "DUTY cannot work without FEEDBACK"]
+    );
+    assert_eq!(warnings(block("TOTALIZER", "", "PER: 1s")), ["TOTALIZER cannot work without RATE or METER"]);
+    assert_eq!(warnings(block("TOTALIZER", "", "METER: 1")), [""; 0]);
     let read = "variables: {x: {type: BOOL, from: b.AUTO}}\nblocks: {b: {type: PID, inputs: {KP: 1, AUTO: 1 > 0}}}";
     assert_eq!(warnings(Project::new(read)), [""; 0]);
     let code =
@@ -224,4 +230,21 @@ fn pid1_keeps_the_manuals_rule_and_its_page_warns_of_it() {
     for ty in ["PID1", "UTIL.PID"] {
         assert_contains(&Project::empty().stdout(&format!("blocks {ty}")), &["Beware", "PID_CONTROL"]);
     }
+}
+
+#[test]
+fn the_plant_blocks_do_not_count_a_pause_as_if_they_had_run() {
+    assert_passes(
+        "config:
+  variables: {enabled: {type: BOOL, init: true}, x: {type: REAL, init: 1}, runs: {type: BOOL, init: true}}
+  blocks:
+    total: {type: TOTALIZER, inputs: {EN: enabled, RATE: x, PER: 1s}}
+    middle: {type: MEDIAN, inputs: {EN: enabled, IN: x, INTERVAL: 1s}}
+    duty: {type: DUTY, inputs: {EN: enabled, WANTED: 1, AVAILABLE: [true], FEEDBACK: [runs], TIMEOUT: 5s}}
+tests:
+  ten minutes:
+    - {run: 5s, scans: 1, set: {enabled: false}}
+    - {run: 10m, set: {enabled: true, x: 10, runs: false}, scans: 1}
+    - expect: {total.TOTAL: {value: 15, within: 1e-6}, total.MISSED: 599010ms, middle.OUT: 10, duty.RUNNING: 1}",
+    );
 }

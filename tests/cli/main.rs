@@ -8,6 +8,7 @@ mod code_quality;
 mod commands;
 mod composites;
 mod devices;
+mod duty;
 mod errors;
 mod files;
 mod harness;

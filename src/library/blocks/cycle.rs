@@ -27,6 +27,8 @@ pub struct Step {
     pub time: Time,
     /// What a change is divided by. A scan that follows a late one closely must not look like a jump.
     pub span: Time,
+    /// What a cap has left out of `time`.
+    pub skipped: Time,
 }
 
 impl LastRun {
@@ -57,16 +59,16 @@ impl LastRun {
     pub fn step(&mut self, cycle: Time, clock: &Clock) -> Step {
         let (was_frequent, gap) = (self.0 < 0, self.lap(clock));
         if cycle > Time::ZERO {
-            return Step { time: cycle, span: cycle };
+            return Step { time: cycle, span: cycle, skipped: Time::ZERO };
         }
-        let Some(gap) = gap else { return Step { time: clock.period, span: clock.period } };
+        let Some(gap) = gap else { return Step { time: clock.period, span: clock.period, skipped: Time::ZERO } };
         // A second call in one scan says nothing of its pace.
         if gap.0 <= 10 * clock.period.0 && (was_frequent || gap > Time::ZERO) {
             self.0 = -self.0;
         }
         let is_capped = was_frequent || clock.now.since(gap) < clock.stalled_until;
         let time = if is_capped { gap.min(Clock::stall(clock.period)) } else { gap };
-        Step { time, span: gap.max(Time(clock.period.0 / 2)) }
+        Step { time, span: gap.max(Time(clock.period.0 / 2)), skipped: gap.since(time) }
     }
 
     /// For a block that notes which start of the logic it last ran in: whether this is another. It becomes the last.

@@ -85,8 +85,9 @@ block! {
     /// variables:
     ///   start: {type: BOOL, writable: true}
     /// blocks:
-    ///   gap: {type: RESUMED}
-    ///   conveyor: {type: RS, inputs: {S: start, R1: gap.Q}}
+    ///   gap: {type: RESUMED, inputs: {WATCH: start}}
+    ///   pressed: {type: R_TRIG, inputs: {CLK: start}}
+    ///   conveyor: {type: RS, inputs: {S: pressed.Q, R1: gap.Q}}
     /// ```
     Resumed {
         inputs {
@@ -98,8 +99,12 @@ block! {
             Q: bool,
             /// The process has just started, and nothing is retained of an earlier run
             FIRST: bool,
+            /// The time since its last run, as an integrator counts it: 0 after a gap, and capped after a pause or a stall
+            ELAPSED: Time,
+            /// The rest of that pause or stall
+            SKIPPED: Time,
         }
-        state { start: LastRun, has_run: bool, }
+        state { start: LastRun, has_run: bool, last: LastRun, }
     }
 }
 
@@ -107,6 +112,8 @@ impl Behaviour for Resumed {
     fn step(&mut self, cpu: &mut Cpu) {
         self.Q = self.start.is_new_start(&cpu.clock);
         self.FIRST = !std::mem::replace(&mut self.has_run, true) && cpu.clock.restarts == 0;
+        let step = self.last.step(Time::ZERO, &cpu.clock);
+        (self.ELAPSED, self.SKIPPED) = if self.Q { Default::default() } else { (step.time, step.skipped) };
     }
 
     fn resume(&mut self, _: Pins, _: &Clock) {
