@@ -117,6 +117,32 @@ fn it_follows_its_formula() {
     assert_eq!(trace("SP: 10, KP: 2, TI: 100ms, FEED_FORWARD: 5", "PV 0 0 1"), "25 27 26.8");
     assert_eq!(trace("SP: 10, KP: 2, DIRECT: true", "PV 11 12 9"), "2 4 0");
     assert_eq!(trace("SP: 10, KP: 1, TD: 10ms, FILTER: 0s", "PV 0 0"), "10 10");
-    assert_eq!(trace("SP: 90, KP: 1, FILTER: 30ms", "PV 0 50 50 50 50"), "90 90 90 90 40");
+    assert_eq!(trace("SP: 90, KP: 1, FILTER: 30ms", "PV 0 1 50 50 50 50"), "90 89 89 89 89 40");
     assert_eq!(trace("KP: 1, OUT_MIN: 101", "PV 0"), "0!");
+}
+
+/// The most that the output moves in a scan, from scan `from` on. `rows` gives PV, TD, FILTER and AUTO for each of 600.
+fn greatest_step(rows: impl Fn(usize) -> String, from: usize) -> f32 {
+    let config = "cycle: 100ms\nvariables: {PV: {type: REAL}, TD: {type: TIME}, FILTER: {type: TIME}, AUTO: {type: BOOL}}
+blocks: {b: {type: PID_CONTROL, inputs: {PV: PV, TD: TD, FILTER: FILTER, AUTO: AUTO, X0: 40, SP: 50, KP: 4, TI: 2m, FEED_FORWARD: 50}}}";
+    let input = String::from_iter((0..600).map(|scan| format!(" {}", rows(scan))));
+    let trace = Project::new(config).trace(&format!("PV,TD,FILTER,AUTO{input}"), "b.XOUT");
+    let outputs = Vec::from_iter(trace.split(' ').skip(from).map(|output| output.parse::<f32>().unwrap()));
+    outputs.array_windows().map(|[a, b]| (a - b).abs()).fold(0.0, f32::max)
+}
+
+#[test]
+fn a_new_td_or_filter_makes_no_jump_while_pv_moves() {
+    for [before, after] in [["40s,2s", "10s,2s"], ["60s,2s", "0s,2s"], ["10s,2s", "10s,20s"], ["10s,20s", "60s,0s"]] {
+        let rows = |scan| format!("{},{},1", 48.0 + scan as f32 / 200.0, if scan < 400 { before } else { after });
+        assert!(greatest_step(rows, 350) < 0.1, "{before} to {after}");
+    }
+}
+
+#[test]
+fn a_wild_sample_is_not_believed_for_being_small_first_or_at_the_end_of_manual() {
+    let pv = |scan, from: usize, wild| if (from..from + 10).contains(&scan) { wild } else { 50.0 };
+    assert!(greatest_step(|scan| format!("{},10s,2s,1", pv(scan, 100, 52.4)), 0) < 0.01);
+    assert!(greatest_step(|scan| format!("{},10s,2s,{}", pv(scan, 100, 9.0), u8::from(scan >= 100)), 0) < 0.01);
+    assert!(greatest_step(|scan| format!("{},10s,2s,1", pv(scan, 0, 850.0)), 10) < 0.01);
 }

@@ -1,5 +1,7 @@
 //! PID_CONTROL, the controller for new loops.
 
+use std::f64::consts::E;
+
 use super::cycle::LastRun;
 use crate::engine::{Clock, Cpu, Memory};
 use crate::library::Builtin;
@@ -24,7 +26,8 @@ block! {
     ///
     /// - The derivative acts on a filtered PV alone, so neither a new setpoint nor a polled sensor makes it kick.
     /// - A reading that would move the output by more than a tenth of its range counts only once the next one bears it out,
-    ///   or it has stood for FILTER. So one wild sample does nothing.
+    ///   or it has stood for FILTER. So one wild sample does little. The very first reading has none before it, and is
+    ///   acted on, but leaves no trace if it was wild.
     /// - The integral takes the output as far as a limit, and no further.
     /// - The output goes on from where it was after manual, tracking, new gains, a bad input, a stop, and with `retain`, a
     ///   restart. Without TI it then moves over to the formula's value, with a time constant of 10 s.
@@ -88,12 +91,16 @@ block! {
             is_in_doubt: bool,
             /// Two lags in a row, so that the slope has no steps.
             lags: [f64; 2],
-            /// The signed gain, TD in seconds and the limits, as they last were.
+            /// The signed gain, TD and each lag in seconds, and the limits, as they last were.
             last_gain: f64,
             last_td: f64,
+            last_lag: f64,
             last_limits: [f32; 2],
             has_output: bool,
+            /// A reading has been borne out.
             has_reading: bool,
+            /// PV is bad, in manual.
+            is_blind: bool,
             /// The loop has been open since the last step.
             was_open: bool,
             last: LastRun,
@@ -120,8 +127,34 @@ impl Controller {
         (self.XOUT, self.LIMITED, self.has_output) = (self.limit(wanted) as f32, self.limit(wanted) != wanted, true);
     }
 
+    /// The time constant of each lag.
+    fn lag(&self) -> f64 {
+        self.FILTER.seconds().max(self.TD.seconds() / 10.0) / 2.0
+    }
+
+    /// Whether PV lies so far from `reading` that the step would move the output by much, at the derivative's peak.
+    fn is_far_from(&self, reading: f32) -> bool {
+        let ([low, high], step) = (self.limits(), (f64::from(self.PV) - f64::from(reading)).abs());
+        self.FILTER > Time::ZERO
+            && f64::from(self.KP) * step * (1.0 + self.TD.seconds() / (E * self.lag())) > DOUBTED_SHARE * (high - low)
+    }
+
+    /// Until one is borne out, each is believed, but a jump from it is no slope.
+    fn take_first_reading(&mut self, elapsed: Time) {
+        if self.doubted_for == Time::ZERO || self.is_far_from(self.believed) {
+            (self.lags, self.doubted_for) = ([self.PV.into(); 2], Time(1));
+        } else {
+            self.doubted_for = self.doubted_for.plus(elapsed);
+            self.has_reading = self.PV != self.believed || self.doubted_for >= self.FILTER;
+        }
+        self.believed = self.PV;
+    }
+
     /// Of three readings in a row, a middle one that lies far from both is dropped.
     fn take_reading(&mut self, elapsed: Time) {
+        if !self.has_reading {
+            return self.take_first_reading(elapsed);
+        }
         let distance = |from: f32| (f64::from(self.PV) - f64::from(from)).abs();
         if self.is_in_doubt {
             self.doubted_for = self.doubted_for.plus(elapsed);
@@ -132,21 +165,24 @@ impl Controller {
                 self.believed = self.doubted;
             }
         }
-        let [low, high] = self.limits();
-        let is_far = f64::from(self.KP) * distance(self.believed) > DOUBTED_SHARE * (high - low);
-        self.is_in_doubt = is_far && self.has_reading && self.FILTER > Time::ZERO;
-        (self.doubted, self.doubted_for, self.has_reading) = (self.PV, Time::ZERO, true);
+        (self.is_in_doubt, self.doubted, self.doubted_for) = (self.is_far_from(self.believed), self.PV, Time::ZERO);
         if !self.is_in_doubt {
             self.believed = self.PV;
         }
     }
 
-    /// Of the believed reading, per second.
+    /// Of the believed reading, per second. A new filter takes over from the old one at the same slope.
     fn slope(&mut self, seconds: f64) -> f64 {
-        let (share, before) = (share(seconds, self.FILTER.seconds().max(self.TD.seconds() / 10.0) / 2.0), self.lags[1]);
-        self.lags[0] += share * (f64::from(self.believed) - self.lags[0]);
-        self.lags[1] += share * (self.lags[0] - self.lags[1]);
-        (self.lags[1] - before) / seconds
+        let (lag, reading, before) = (self.lag(), f64::from(self.believed), self.lags[1]);
+        let old = share(seconds, self.last_lag);
+        self.lags[0] += old * (reading - self.lags[0]);
+        self.lags[1] += old * (self.lags[0] - self.lags[1]);
+        let change = self.lags[1] - before;
+        if std::mem::replace(&mut self.last_lag, lag) != lag {
+            let behind = change * (1.0 / share(seconds, lag) - 1.0);
+            self.lags = [reading - behind, reading - 2.0 * behind];
+        }
+        change / seconds
     }
 
     /// Makes the output `wanted`, where `rest` is all but the integral. It may stay beyond a limit that it is to be at.
@@ -193,11 +229,14 @@ impl Controller {
 }
 
 impl Behaviour for Controller {
-    const NEEDED: &[Pins] = &[pins![PV], pins![KP]];
+    const NEEDED: &[Pins] = &[pins![PV], pins![SP], pins![KP]];
 
     fn complaint(input: usize, words: &[u64]) -> Option<String> {
         if pins![KP].has(input) && f32::from_word(words[0]) < 0.0 {
             return Some("KP must not be negative; for the opposite action, set DIRECT".into());
+        }
+        if pins![KP].has(input) && f32::from_word(words[0]) == 0.0 {
+            return Some("KP is 0".into());
         }
         (pins![TI, TD, FILTER].has(input) && (words[0] as i64) < 0).then(|| "a time must not be negative".into())
     }
@@ -209,10 +248,13 @@ impl Behaviour for Controller {
 
     fn step(&mut self, cpu: &mut Cpu) {
         let (step, is_new_start) = (self.last.step(Time::ZERO, &cpu.clock), self.start.is_new_start(&cpu.clock));
-        let has_paused = step.time < step.span && step.span > cpu.clock.period;
-        self.was_open |= is_new_start || has_paused;
+        self.was_open |= is_new_start || step.skipped > Time::ZERO;
+        let is_blind = std::mem::take(&mut self.is_blind);
         if !self.AUTO || self.TRACK {
-            (self.was_open, self.is_in_doubt) = (true, false);
+            self.was_open = true;
+            if !is_blind {
+                self.take_reading(step.time);
+            }
             return self.show(if self.AUTO { self.TRACK_VALUE } else { self.X0 }.into());
         }
         let before = self.believed;
@@ -233,6 +275,7 @@ impl Behaviour for Controller {
     }
 
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
+        self.is_blind = were_bad.meets(pins![PV]);
         if were_bad == Pins::NONE || were_bad.meets(Pins(!pins![X0, TRACK_VALUE].0)) {
             (self.was_open, self.last) = (true, LastRun::NEVER);
         }
