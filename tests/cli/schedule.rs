@@ -23,7 +23,7 @@ fn it_switches_by_the_day_of_the_week() {
     let times = "Mon - Fri 6:00-12:00, 13:00 - 24:00; saturday,SUN 22:00-02:00";
     let expected = "+03T05:00 -03T11:00 +03T12:00 -03T23:00 +04T21:00 -05T01:00 +05T21:00 -06T01:00 +06T05:00";
     assert!(switches(times, 2, 4).join(" ").starts_with(expected), "{:?}", switches(times, 2, 4));
-    assert_eq!(switches("Sat-Mon 00:00-00:00", 2, 5), ["+03T23:00", "-06T23:00"]);
+    assert_eq!(switches("Sat–Mon 00:00-00:00", 2, 5), ["+03T23:00", "-06T23:00"]);
     assert_eq!(switches("", 2, 1), [""; 0]);
 }
 

@@ -10,6 +10,8 @@ use crate::library::pin::{Pins, Text};
 use crate::value::text;
 
 const DAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+/// A word processor puts the second in place of the first.
+const DASHES: [char; 2] = ['-', '–'];
 const EVERY_DAY: u8 = 0x7F;
 const DAY_SECONDS: i64 = 86_400;
 
@@ -75,7 +77,7 @@ fn seconds(word: &str) -> Option<i64> {
 fn word<'t>(rest: &mut &'t str) -> &'t str {
     let text = rest.trim_start();
     let (word, after) =
-        text.split_at(text.find(|c: char| c.is_whitespace() || c == ',' || c == '-').unwrap_or(text.len()));
+        text.split_at(text.find(|c: char| c.is_whitespace() || c == ',' || DASHES.contains(&c)).unwrap_or(text.len()));
     *rest = after.trim_start();
     word
 }
@@ -88,7 +90,7 @@ fn read_entry(mut rest: &str, visit: &mut impl FnMut(Period)) -> Option<()> {
             return (has_period || listed == 0).then_some(());
         }
         let first = word(&mut rest);
-        let last = rest.strip_prefix('-').map(|after| rest = after).map(|()| word(&mut rest));
+        let last = rest.strip_prefix(DASHES).map(|after| rest = after).map(|()| word(&mut rest));
         if let Some(more) = days(first, last.unwrap_or(first)) {
             // Days after a period begin another entry.
             listed = if std::mem::take(&mut has_period) { more } else { listed | more };

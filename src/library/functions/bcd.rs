@@ -18,7 +18,7 @@ variables:
 
 pub const SIGNATURES: [&str; 5] = [
     "BCD_TO_Y(IN: ANY_INT): Y",
-    "X_BCD_TO_Y(IN: ANY_INT): Y",
+    "X_BCD_TO_Y(IN: X): Y",
     "X_TO_BCD(IN: X): ANY_BIT",
     "TO_BCD_Y(IN: ANY_INT): Y",
     "X_TO_BCD_Y(IN: X): Y",
@@ -81,8 +81,8 @@ pub fn named(name: &str) -> Option<Function> {
         _ => Some(Operand::of(whole(prefix.strip_suffix('_')?)?)),
     };
     let (from, to, lowering) = if let Some((prefix, to)) = name.split_once("BCD_TO_") {
-        source(prefix)?;
-        (Operand::Generic, whole(to)?, by_result!(whole(to)?, decoder))
+        let is_signed = |from: &Operand| from.fixed_type().and_then(Type::scalar).is_some_and(Scalar::is_signed);
+        (source(prefix).filter(|from| !is_signed(from))?, whole(to)?, by_result!(whole(to)?, decoder))
     } else {
         let (prefix, suffix) = name.split_once("TO_BCD")?;
         let from = source(prefix)?;

@@ -127,8 +127,8 @@ blocks:
 
 const INTERPOLATE: &str = "Looks IN up in a table of any length, along straight lines between its points.
 
-X and Y are lists or arrays of the same length. X must rise or fall throughout, or the result is bad. Beyond the table's
-ends the result is that of the nearest end. Here a level of 1.5 m gives 2,900 litres.
+X and Y are lists or arrays of the same length. X must not both rise and fall, or the result is bad; the same X twice
+makes a step. Beyond the table's ends the result is that of the nearest end. Here a level of 1.5 m gives 2,900 litres.
 
 ```yaml
 variables:
