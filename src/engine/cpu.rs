@@ -30,7 +30,7 @@ impl Clock {
     /// A longer gap between scans that are due every `period` is a stall.
     #[inline]
     pub fn stall(period: Time) -> Time {
-        Time((10 * period.0).max(SECOND))
+        Time(period.0.saturating_mul(10).max(SECOND))
     }
 }
 

@@ -225,7 +225,7 @@ macro_rules! block {
                     $(layout.push(stringify!($input), <$in_ty>::INPUT_ROLE, <$in_ty>::ty(), block!(@initial $in_ty $(, $in_default)?));)*
                     $(layout.push(stringify!($output), Role::Output, <$out_ty>::ty(), block!(@initial $out_ty $(, $out_default)?));)*
                     $($(
-                        let role = if stringify!($state_ty) == "LastRun" { Role::Moment } else { Role::State };
+                        let role = if ["LastRun", "Pace"].contains(&stringify!($state_ty)) { Role::Moment } else { Role::State };
                         layout.push(stringify!($state), role, <$state_ty>::ty(), None);
                     )*)?
                     if Self::HELD.is_some() {

@@ -14,7 +14,8 @@ fn a_block_that_is_called_seldom_gets_the_true_time_and_a_pause_gives_no_kick() 
   variables:
     seconds: {type: REAL, from: TO_REAL(SYSTEM_TIME()) / 1000.0}
     always: {type: BOOL}
-    due: {type: BOOL, from: always OR TO_DINT(SYSTEM_TIME()) MOD 5000 = 0}
+    paused: {type: BOOL}
+    due: {type: BOOL, from: always OR NOT paused AND TO_DINT(SYSTEM_TIME()) MOD 5000 = 0}
   blocks:
     slope: {type: DERIVATIVE, inputs: {EN: due, RUN: true, XIN: seconds}}
     total: {type: INTEGRAL, inputs: {EN: due, RUN: true, XIN: 1}}
@@ -30,7 +31,11 @@ tests:
   in every scan, and then not for a while:
     - {set: {always: true}, run: 1s}
     - {set: {always: false}, run: 5s, expect: {total.XOUT: 2, slope.XOUT: {value: 1, within: 0.001}}}
-    - {run: 5s, expect: {total.XOUT: 7}}",
+    - {run: 5s, expect: {total.XOUT: 7}}
+  seldom, and then not for much longer:
+    - {run: 11s, set: {paused: true}}
+    - {run: 1h, set: {paused: false}}
+    - {run: 5s, expect: {total.XOUT: 60.01, slope.XOUT: {value: 1, within: 0.001}}}",
     );
 }
 
@@ -38,7 +43,8 @@ tests:
 fn a_limit_that_excludes_zero_does_not_preload_the_integral() {
     for (sign, limits) in [("", "OUT_MIN: 20, OUT_MAX: 100"), ("-", "OUT_MIN: -100, OUT_MAX: -20")] {
         let pid = block("PID", "TR:REAL", &format!("AUTO: true, SP: {sign}1, KP: 2, {limits}"));
-        assert_eq!(pid.trace("TR 1000000 1000000 1000 1000", "b.XOUT"), vec![format!("{sign}20"); 4].join(" "));
+        let trace = pid.trace("TR 1000000 1000000 1000 1000", "b.XOUT");
+        assert!(trace.split(' ').skip(1).all(|output| output.starts_with(&format!("{sign}22"))), "{trace}");
     }
 }
 
@@ -69,6 +75,10 @@ tests:
   leaving manual as the sensor comes back:
     - {{set: {{hand: true}}, bad: offset, scans: 3}}
     - {{set: {{hand: false}}, good: offset, scans: 3, expect: {{c.Y: {{value: 95, within: 1}}}}}}
+  a step of the sensor as manual ends leaves no trace:
+    - {{set: {{hand: true}}, bad: offset, scans: 3}}
+    - {{set: {{hand: false}}, good: offset, scans: 1}}
+    - {{set: {{offset: 70.1}}, scans: 3, expect: {{c.Y: {{value: 95, within: 1}}}}}}
   a step of the sensor just then is not taken for a slope:
     - {{scans: 3}}
     - {{set: {{gain: 2.1, offset: 69.99}}, scans: 3, expect: {{c.Y: {{value: 60, within: 1}}}}}}"

@@ -1,6 +1,6 @@
 //! PID, INTEGRAL, DERIVATIVE, RAMP and HYSTERESIS.
 
-use super::cycle::LastRun;
+use super::cycle::Pace;
 use super::edges::rises;
 use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
@@ -53,7 +53,11 @@ block! {
             /// The controller's output
             XOUT: f32,
         }
-        state { integral: f64, last_error: f64, last: LastRun, }
+        state {
+            integral: f64, last_error: f64, last: Pace,
+            /// What brings the integral part to limits that exclude 0. As part of the integral, a lower TR would multiply it.
+            preload: f64,
+        }
     }
 }
 
@@ -64,11 +68,11 @@ impl Behaviour for Pid {
     #[inline(always)]
     fn step(&mut self, cpu: &mut Cpu) {
         if !self.AUTO {
-            (self.XOUT, self.last) = (self.X0, LastRun::NEVER);
+            (self.XOUT, self.last) = (self.X0, Pace::NEVER);
             return;
         }
         let (gain, error) = (f64::from(self.KP), f64::from(self.SP) - f64::from(self.PV));
-        let change = if self.last == LastRun::NEVER { 0.0 } else { error - self.last_error };
+        let change = if self.last.has_run() { error - self.last_error } else { 0.0 };
         let step = self.last.step(self.CYCLE, &cpu.clock);
         let direct = gain * (error + f64::from(self.TD) * change / step.span.seconds());
         let (weight, before) = (if self.TR > 0.0 { gain / f64::from(self.TR) } else { 0.0 }, self.integral);
@@ -76,19 +80,21 @@ impl Behaviour for Pid {
         if weight != 0.0 {
             self.integral += error * step.time.seconds();
         }
-        let mut output = direct + weight * self.integral;
+        let preload = if weight == 0.0 { 0.0 } else { self.preload };
+        let mut output = direct + preload + weight * self.integral;
         let (low, high) = (f64::from(self.OUT_MIN), f64::from(self.OUT_MAX));
         if low < high && !(low..=high).contains(&output) {
             // The integral may take the output as far as the limit, and may never hold it there alone.
-            // But it is never raised to a limit that lies beyond 0: a lower TR would multiply that.
-            let (old, new) = (weight * before, weight * self.integral);
-            let term = if output > high {
-                new.min(old.max(high - direct)).min(high.max(0.0))
+            let (old, new) = (preload + weight * before, preload + weight * self.integral);
+            let (natural, term) = if output > high {
+                let term = new.min(old.max(high - direct));
+                (term.min(high.max(preload)), term.min(high))
             } else {
-                new.max(old.min(low - direct)).max(low.min(0.0))
+                let term = new.max(old.min(low - direct));
+                (term.max(low.min(preload)), term.max(low))
             };
             if weight != 0.0 {
-                self.integral = term / weight;
+                (self.integral, self.preload) = ((natural - preload) / weight, preload + term - natural);
             }
             output = output.clamp(low, high);
         }
@@ -101,7 +107,7 @@ impl Behaviour for Pid {
 
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
         if were_bad != pins![X0] {
-            self.last = LastRun::NEVER;
+            self.last = Pace::NEVER;
         }
     }
 }
@@ -129,7 +135,7 @@ block! {
             /// The integral
             XOUT: f32,
         }
-        state { total: f64, last_input: f32, last: LastRun, }
+        state { total: f64, last_input: f32, last: Pace, }
     }
 }
 
@@ -143,12 +149,12 @@ impl Behaviour for Integral {
             self.total = self.X0.into();
         }
         if self.Q {
-            let earlier = if self.last == LastRun::NEVER { self.XIN } else { self.last_input };
+            let earlier = if self.last.has_run() { self.last_input } else { self.XIN };
             self.total +=
                 f64::midpoint(earlier.into(), self.XIN.into()) * self.last.step(self.CYCLE, &cpu.clock).time.seconds();
             self.last_input = self.XIN;
         } else {
-            self.last = LastRun::NEVER;
+            self.last = Pace::NEVER;
         }
         self.XOUT = self.total as f32;
     }
@@ -163,7 +169,7 @@ impl Behaviour for Integral {
 
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
         if were_bad != pins![X0] {
-            self.last = LastRun::NEVER;
+            self.last = Pace::NEVER;
         }
     }
 }
@@ -186,7 +192,7 @@ block! {
             /// The rate of change
             XOUT: f32,
         }
-        state { samples: [f32; 3], steps: [f64; 2], last: LastRun, }
+        state { samples: [f32; 3], steps: [f64; 2], last: Pace, }
     }
 }
 
@@ -195,7 +201,7 @@ impl Behaviour for Derivative {
 
     #[inline]
     fn step(&mut self, cpu: &mut Cpu) {
-        let fresh = self.last == LastRun::NEVER;
+        let fresh = !self.last.has_run();
         let step = self.last.step(self.CYCLE, &cpu.clock).span.seconds();
         if fresh || !self.RUN {
             (self.samples, self.steps) = ([self.XIN; 3], [step; 2]);
@@ -211,7 +217,7 @@ impl Behaviour for Derivative {
     }
 
     fn resume(&mut self, _: Pins, _: &Clock) {
-        self.last = LastRun::NEVER;
+        self.last = Pace::NEVER;
     }
 }
 
@@ -238,7 +244,7 @@ block! {
             /// The ramp's value
             XOUT: f32,
         }
-        state { start: f32, elapsed: Time, was_running: bool, last: LastRun, }
+        state { start: f32, elapsed: Time, was_running: bool, last: Pace, }
     }
 }
 
@@ -267,7 +273,7 @@ impl Behaviour for Ramp {
     }
 
     fn resume(&mut self, _: Pins, _: &Clock) {
-        self.last = LastRun::NEVER;
+        self.last = Pace::NEVER;
     }
 }
 

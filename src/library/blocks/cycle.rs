@@ -1,9 +1,10 @@
 //! How much time a block's step stands for.
 
 use crate::engine::Clock;
-use crate::value::{Time, Word};
+use crate::library::pin::Pin;
+use crate::value::{Slot, Time, Type, Word};
 
-/// When a block last ran. All zeros until it has, and negative if that run closely followed the one before.
+/// When a block last ran. All zeros until it has.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct LastRun(i64);
 
@@ -38,7 +39,7 @@ impl LastRun {
     #[inline]
     pub fn lap(&mut self, clock: &Clock) -> Option<Time> {
         let last = std::mem::replace(self, LastRun(clock.now.0 + 1));
-        (last != Self::NEVER).then(|| Time(self.0).since(Time(last.0.wrapping_abs())))
+        (last != Self::NEVER).then(|| Time(self.0).since(Time(last.0)))
     }
 
     /// Like [`LastRun::lap`], with nothing elapsed on a first run.
@@ -53,27 +54,68 @@ impl LastRun {
         self.0 = self.0.saturating_sub(time.0).max(1);
     }
 
-    /// `cycle` if that is positive, else the time since the last run. A stall of the task gives no kick, nor does a pause
-    /// of a block that was running in nearly every scan; one that is only ever called seldom gets the true time.
-    #[inline]
-    pub fn step(&mut self, cycle: Time, clock: &Clock) -> Step {
-        let (was_frequent, gap) = (self.0 < 0, self.lap(clock));
-        if cycle > Time::ZERO {
-            return Step { time: cycle, span: cycle, skipped: Time::ZERO };
-        }
-        let Some(gap) = gap else { return Step { time: clock.period, span: clock.period, skipped: Time::ZERO } };
-        // A second call in one scan says nothing of its pace.
-        if gap.0 <= 10 * clock.period.0 && (was_frequent || gap > Time::ZERO) {
-            self.0 = -self.0;
-        }
-        let is_capped = was_frequent || clock.now.since(gap) < clock.stalled_until;
-        let time = if is_capped { gap.min(Clock::stall(clock.period)) } else { gap };
-        Step { time, span: gap.max(Time(clock.period.0 / 2)), skipped: gap.since(time) }
-    }
-
     /// For a block that notes which start of the logic it last ran in: whether this is another. It becomes the last.
     #[inline]
     pub fn is_new_start(&mut self, clock: &Clock) -> bool {
         std::mem::replace(self, LastRun(clock.restarts + 1)) != *self
+    }
+}
+
+/// When a block last ran, and how long after the run before.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Pace {
+    last: LastRun,
+    gap: Time,
+}
+
+impl Pin for Pace {
+    const SLOTS: u32 = 2;
+
+    fn ty() -> Type {
+        <[Time; 2]>::ty()
+    }
+
+    #[inline]
+    fn load(words: &[u64], _: Slot) -> Self {
+        Self { last: Word::from_word(words[0]), gap: Word::from_word(words[1]) }
+    }
+
+    #[inline]
+    fn store(self, words: &mut [u64]) {
+        words[..2].copy_from_slice(&[self.last.to_word(), self.gap.to_word()]);
+    }
+}
+
+impl Pace {
+    pub const NEVER: Pace = Pace { last: LastRun::NEVER, gap: Time::ZERO };
+
+    #[inline]
+    pub fn has_run(self) -> bool {
+        self.last != LastRun::NEVER
+    }
+
+    /// `cycle` if that is positive, else the time since the last run. That is capped after a stall of the task, and after a
+    /// pause that is out of step with the block's own pace, so that neither gives a kick.
+    #[inline]
+    pub fn step(&mut self, cycle: Time, clock: &Clock) -> Step {
+        let whole = |time| Step { time, span: time, skipped: Time::ZERO };
+        let gap = self.last.lap(clock);
+        if cycle > Time::ZERO {
+            return whole(cycle);
+        }
+        let Some(gap) = gap else { return whole(clock.period) };
+        let mut time = gap;
+        if gap > Clock::stall(clock.period) {
+            if clock.now.since(gap) < clock.stalled_until {
+                time = Clock::stall(clock.period);
+            } else if self.gap > Time::ZERO {
+                time = gap.min(Clock::stall(clock.period.max(self.gap)));
+            }
+        }
+        // A second call in one scan says nothing of its pace.
+        if gap > Time::ZERO {
+            self.gap = gap;
+        }
+        Step { time, span: gap.max(Time(clock.period.0 / 2)), skipped: gap.since(time) }
     }
 }

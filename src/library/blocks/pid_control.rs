@@ -2,7 +2,7 @@
 
 use std::f64::consts::E;
 
-use super::cycle::LastRun;
+use super::cycle::{LastRun, Pace};
 use crate::engine::{Clock, Cpu, Memory};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
@@ -103,7 +103,7 @@ block! {
             is_blind: bool,
             /// The loop has been open since the last step.
             was_open: bool,
-            last: LastRun,
+            last: Pace,
             start: LastRun,
         }
     }
@@ -277,7 +277,7 @@ impl Behaviour for Controller {
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
         self.is_blind = were_bad.meets(pins![PV]);
         if were_bad == Pins::NONE || were_bad.meets(Pins(!pins![X0, TRACK_VALUE].0)) {
-            (self.was_open, self.last) = (true, LastRun::NEVER);
+            (self.was_open, self.last) = (true, Pace::NEVER);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The blocks by which the logic steers its own tasks, and learns that it has been stopped.
 
-use super::cycle::LastRun;
+use super::cycle::{LastRun, Pace};
 use crate::engine::{Clock, Cpu, Request, Start};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
@@ -104,7 +104,7 @@ block! {
             /// The rest of that pause or stall
             SKIPPED: Time,
         }
-        state { start: LastRun, has_run: bool, last: LastRun, }
+        state { start: LastRun, has_run: bool, last: Pace, }
     }
 }
 

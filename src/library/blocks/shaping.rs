@@ -1,6 +1,6 @@
 //! Blocks that scale, limit or compare a signal.
 
-use super::cycle::LastRun;
+use super::cycle::Pace;
 use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
@@ -197,7 +197,7 @@ block! {
             /// The slowed value
             OUT: T,
         }
-        state { position: f64, last: LastRun, }
+        state { position: f64, last: Pace, }
     }
 }
 
@@ -223,6 +223,6 @@ impl<T: Ramped> Behaviour for SlopeLimit<T> {
     }
 
     fn resume(&mut self, _: Pins, _: &Clock) {
-        self.last = LastRun::NEVER;
+        self.last = Pace::NEVER;
     }
 }

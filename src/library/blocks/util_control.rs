@@ -1,6 +1,6 @@
 //! The controllers of the CODESYS Util library: PD, UTIL.PID and PID_FIXCYCLE.
 
-use super::cycle::LastRun;
+use super::cycle::Pace;
 use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
 use crate::library::block::Behaviour;
@@ -15,16 +15,11 @@ pub fn members() -> Vec<Builtin> {
 }
 
 /// The error's rate of change, and the seconds that this step stands for.
-fn slope(error: f64, last_error: &mut f64, last: &mut LastRun, cycle: Time, clock: &Clock) -> (f64, f64) {
-    let change = if *last == LastRun::NEVER { 0.0 } else { error - *last_error };
+fn slope(error: f64, last_error: &mut f64, last: &mut Pace, cycle: Time, clock: &Clock) -> (f64, f64) {
+    let change = if last.has_run() { error - *last_error } else { 0.0 };
     let step = last.step(cycle, clock);
     *last_error = error;
     (change / step.span.seconds(), step.time.seconds())
-}
-
-/// The part of two slopes in a row that is no spike.
-fn steady(slope: f64, before: f64) -> f64 {
-    slope.max(before.min(0.0)).min(before.max(0.0))
 }
 
 /// Limits are off unless `low` is below `high`.
@@ -45,7 +40,7 @@ macro_rules! quality_rules {
 
         fn resume(&mut self, were_bad: Pins, _: &Clock) {
             if were_bad != pins![Y_MANUAL] {
-                self.last = LastRun::NEVER;
+                self.last = Pace::NEVER;
             }
         }
     };
@@ -84,7 +79,7 @@ block! {
             /// A limit is holding Y back
             LIMITS_ACTIVE: bool,
         }
-        state { last_error: f64, last: LastRun, }
+        state { last_error: f64, last: Pace, }
     }
 }
 
@@ -95,7 +90,7 @@ impl Behaviour for Pd {
     fn step(&mut self, cpu: &mut Cpu) {
         if self.MANUAL || self.RESET {
             (self.Y, self.LIMITS_ACTIVE, self.last) =
-                (if self.MANUAL { self.Y_MANUAL } else { self.Y_OFFSET }, false, LastRun::NEVER);
+                (if self.MANUAL { self.Y_MANUAL } else { self.Y_OFFSET }, false, Pace::NEVER);
             return;
         }
         let error = f64::from(self.SET_POINT) - f64::from(self.ACTUAL);
@@ -116,6 +111,7 @@ macro_rules! pid {
             ///
             /// The limits act only if Y_MIN < Y_MAX, and the integral follows them. Changed gains apply at once.
             /// With an integral, neither a new gain nor leaving manual bumps the output. MANUAL beats RESET.
+            /// The derivative then comes to its new strength over about TV.
             ///
             /// Beware of a wild sample: if it takes Y to a limit, the integral is set against it, and Y then swings to the
             /// other limit and stays there for a while. PID_CONTROL does not do that.
@@ -154,13 +150,11 @@ macro_rules! pid {
                     OVERFLOW: bool,
                 }
                 state {
-                    integral: f64, last_error: f64, last_gain: f32, was_manual: bool, last: LastRun,
-                    /// KP · TV.
+                    integral: f64, last_error: f64, last_gain: f32, was_manual: bool, last: Pace,
+                    /// KP · TV as it last was, and how much of it does not count yet. The integral must not make up for a new
+                    /// one: it would keep that when the slope has passed.
                     last_weight: f64,
-                    /// A change of that which the integral has yet to make up for, once the slope is known.
-                    owed_weight: f64,
-                    last_slope: f64,
-                    has_slope: bool,
+                    held_back: f64,
                 }
             }
         }
@@ -170,48 +164,39 @@ macro_rules! pid {
             const SECONDS: Pins = pins![$($seconds),*];
 
             fn step(&mut self, cpu: &mut Cpu) {
-                let (gain, error) = (f64::from(self.KP), f64::from(self.SET_POINT) - f64::from(self.ACTUAL));
-                let (gain_bump, weight) = ((gain - f64::from(self.last_gain)) * self.last_error, gain * f64::from(self.TV));
-                let (has_slope, cycle) = (self.last != LastRun::NEVER, $cycle(&*self));
-                let (slope, seconds) = slope(error, &mut self.last_error, &mut self.last, cycle, &cpu.clock);
-                let steady = if self.has_slope { steady(slope, self.last_slope) } else { slope };
-                (self.last_slope, self.has_slope) = (slope, has_slope);
                 if self.MANUAL || self.RESET {
                     self.Y = if self.MANUAL { self.Y_MANUAL } else { self.Y_OFFSET };
                     (self.LIMITS_ACTIVE, self.OVERFLOW, self.was_manual) = (false, false, self.MANUAL);
-                    (self.integral, self.owed_weight) = (0.0, 0.0);
-                    if !self.MANUAL {
-                        (self.last_error, self.last) = (0.0, LastRun::NEVER);
-                    }
+                    (self.integral, self.last_error, self.last) = (0.0, 0.0, Pace::NEVER);
+                    self.held_back = 0.0;
                     return;
                 }
+                let (gain, error) = (f64::from(self.KP), f64::from(self.SET_POINT) - f64::from(self.ACTUAL));
+                let gain_bump = (gain - f64::from(self.last_gain)) * self.last_error;
+                let (cycle, has_run, weight) = ($cycle(&*self), self.last.has_run(), gain * f64::from(self.TV));
+                let (slope, seconds) = slope(error, &mut self.last_error, &mut self.last, cycle, &cpu.clock);
                 let proportional = gain * error + f64::from(self.Y_OFFSET);
-                let (mut before, mut growth) = (self.integral - gain_bump, gain * error * seconds / f64::from(self.TN));
-                if self.was_manual {
-                    (before, growth, self.owed_weight) = (f64::from(self.Y) - proportional, 0.0, weight);
-                } else if has_slope {
-                    self.owed_weight += weight - self.last_weight;
-                }
-                if has_slope {
-                    before -= std::mem::take(&mut self.owed_weight) * steady;
-                }
-                let integral = if self.TN > 0.0 { before + growth } else { 0.0 };
+                let integral = match () {
+                    () if self.TN <= 0.0 => 0.0,
+                    () if self.was_manual => f64::from(self.Y) - proportional,
+                    () => self.integral - gain_bump + gain * error * seconds / f64::from(self.TN),
+                };
+                self.held_back = match () {
+                    () if self.TN <= 0.0 => 0.0,
+                    () if self.was_manual => weight,
+                    () if has_run && weight != self.last_weight => self.held_back + weight - self.last_weight,
+                    () => self.held_back * (1.0 - seconds / f64::from(self.TV).max(1.0)).max(0.0),
+                };
                 (self.last_gain, self.last_weight, self.was_manual) = (self.KP, weight, false);
                 self.OVERFLOW |= integral.abs() > INTEGRAL_LIMIT;
                 if self.OVERFLOW {
                     return;
                 }
-                let wanted = proportional + integral + weight * slope;
+                let wanted = proportional + integral + (weight - self.held_back) * slope;
                 let output = limited(wanted, self.Y_MIN, self.Y_MAX);
                 (self.Y, self.LIMITS_ACTIVE) = (output as f32, output != wanted);
-                // Without the derivative, whose kick would otherwise come back with the opposite sign. But what makes up
-                // for a steady one stays.
-                let adapted = limited(proportional + integral, self.Y_MIN, self.Y_MAX) - proportional;
-                self.integral = match () {
-                    () if self.TN <= 0.0 => 0.0,
-                    () if self.LIMITS_ACTIVE => adapted,
-                    () => integral.max(adapted.min(before)).min(adapted.max(before)),
-                };
+                // Without the derivative, whose kick would otherwise come back with the opposite sign.
+                self.integral = if self.TN > 0.0 { limited(proportional + integral, self.Y_MIN, self.Y_MAX) - proportional } else { 0.0 };
             }
 
             quality_rules!();
