@@ -79,8 +79,8 @@ FOR i := 1 TO 8 DO
     HOURS[i] := hours_given[i] + TO_LREAL(worked[i]) / 3600000.0;
     is_known := IS_GOOD(AVAILABLE[i]) AND (IS_GOOD(FEEDBACK[i]) OR patience <= T#0s);
     may_run := is_known AND AVAILABLE[i] AND NOT FAILED[i];
-    IF NOT (is_known AND IS_GOOD(WANTED)) OR gap.Q AND NOT gap.FIRST THEN rest[i] := T#1s; END_IF;
-    IF is_on[i] AND (gap.Q OR needed = 0 OR NOT may_run) THEN
+    IF NOT (is_known AND IS_GOOD(WANTED)) OR gap.CALLER_BAD OR gap.Q AND NOT gap.FIRST THEN rest[i] := T#1s; END_IF;
+    IF is_on[i] AND (gap.Q OR gap.CALLER_BAD OR needed = 0 OR NOT may_run) THEN
         is_on[i] := FALSE;
         unchanged[i] := T#0s;
     END_IF;

@@ -1,8 +1,8 @@
 (* Keeps a TCP connection up, and exchanges lines of text over it. *)
 FUNCTION_BLOCK LINE_CLIENT
 VAR_INPUT
-    HOST : STRING; (* An address or a host name *)
-    PORT : DINT; (* From 1 to 65535 *)
+    HOST : STRING; (* An address or a host name. Needed *)
+    PORT : DINT; (* From 1 to 65535. Needed *)
     SEND : BOOL; (* Rising sends LINE *)
     LINE : STRING; (* The text to send, without its end *)
     ENDING : STRING[2] := '$L'; (* What is sent after each line *)

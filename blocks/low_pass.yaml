@@ -9,11 +9,12 @@ inputs:
 outputs:
   OUT: {type: REAL, from: TO_REAL(filtered), description: The smoothed signal}
 variables:
-  now: {type: TIME, from: SYSTEM_TIME()}
   started: {type: BOOL, from: PREV(started) OR IS_GOOD(filtered)}
   weight:
     type: LREAL
-    from: SEL(TAU > T#0s, 1.0, 1.0 - EXP(-ABS(TO_LREAL(now - PREV(now))) / TO_LREAL(TAU)))
+    from: SEL(TAU > T#0s, 1.0, 1.0 - EXP(-TO_LREAL(gap.ELAPSED + gap.SKIPPED) / TO_LREAL(TAU)))
   filtered:
     type: LREAL
     from: SEL(PREV(started), IN, PREV(filtered) + weight * (IN - PREV(filtered)))
+blocks:
+  gap: {type: RESUMED}

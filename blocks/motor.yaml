@@ -4,12 +4,13 @@ description: |
 
   Stopping beats starting. After a fault, a stop or a bad input, and after the logic has been stopped, the motor starts only
   when START rises again. So does it after a restart of the gateway, unless START is a variable that begins TRUE and the block
-  is not retained. Keep HOURS with `retain: true`.
+  is not retained. A TON between a switch and START makes it rise after every restart: use DEBOUNCE there. Keep HOURS with
+  `retain: true`.
 inputs:
   START: {type: BOOL, description: Rising starts the motor}
   STOP: {type: BOOL, description: Stops it}
   PERMIT: {type: BOOL, init: true, description: The interlocks; FALSE stops it}
-  FEEDBACK: {type: BOOL, description: The contactor says that it runs}
+  FEEDBACK: {type: BOOL, description: The contactor says that it runs. Needed}
   TIMEOUT: {type: TIME, init: T#2s, description: How long FEEDBACK may disagree with RUN}
   RESET: {type: BOOL, description: Clears FAULT once they agree}
 outputs:
@@ -29,7 +30,7 @@ blocks:
         STOP OR NOT PERMIT OR PREV(FAULT)
         OR NOT (IS_GOOD(START) AND IS_GOOD(STOP) AND IS_GOOD(PERMIT) AND IS_GOOD(FEEDBACK) AND IS_GOOD(TIMEOUT))
         OR PREV(lost) AND IS_GOOD(RESET)
-        OR gap.Q AND NOT (gap.FIRST AND pressed.Q)
+        OR gap.CALLER_BAD OR gap.Q AND NOT (gap.FIRST AND pressed.Q)
   disagreement: {type: TON, inputs: {IN: wanted.Q1 <> FEEDBACK, PT: TIMEOUT}}
   tripped: {type: SR, inputs: {S1: disagreement.Q, R: RESET}}
   meter: {type: INTEGRAL, inputs: {RUN: FEEDBACK, XIN: 1.0 / 3600.0}}

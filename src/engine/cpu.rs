@@ -44,6 +44,8 @@ pub struct Cpu {
     pub block: Slot,
     /// The kernel running is Structured Text, which goes on with NaN and stops at a fault.
     pub in_code: bool,
+    /// With `code_quality: block`, others have seen some running block of code as bad since it last ran.
+    pub was_shown_bad: bool,
     /// What stops the code.
     pub trap: Option<Reason>,
     /// Where strings are built; big enough that it never grows.
@@ -113,6 +115,7 @@ impl Cpu {
             ports: Ports::default(),
             block: 0,
             in_code: false,
+            was_shown_bad: false,
             trap: None,
             scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize),
         }

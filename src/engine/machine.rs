@@ -164,7 +164,10 @@ impl Machine<'_> {
             *register = Register { base, is_read_only, quality: Quality::GOOD };
         }
         self.space.run.enter(self.program, &mut self.cpu.memory, index);
+        let outer = self.cpu.was_shown_bad;
+        self.cpu.was_shown_bad |= self.space.run.was_shown_bad;
         let result = self.routine(routine, 0, block.turns_before);
+        self.cpu.was_shown_bad = outer;
         if !self.space.run.is_calm(&self.cpu.memory) {
             self.leave(index);
         }

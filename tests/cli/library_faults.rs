@@ -161,6 +161,8 @@ fn a_block_that_cannot_work_gets_a_warning() {
     );
     assert_eq!(warnings(block("TOTALIZER", "", "PER: 1s")), ["TOTALIZER cannot work without RATE or METER"]);
     assert_eq!(warnings(block("TOTALIZER", "", "METER: 1")), [""; 0]);
+    assert_eq!(warnings(block("PID", "", "SP: 1, KP: 1, AUTO: false")), ["PID cannot work without AUTO"]);
+    assert_eq!(warnings(block("MOTOR", "START:BOOL", "")), ["MOTOR cannot work without FEEDBACK"]);
     let read = "variables: {x: {type: BOOL, from: b.AUTO}}\nblocks: {b: {type: PID, inputs: {KP: 1, AUTO: 1 > 0}}}";
     assert_eq!(warnings(Project::new(read)), [""; 0]);
     let code =
@@ -256,5 +258,34 @@ tests:
     - {run: 5s, scans: 1, set: {enabled: false}}
     - {run: 10m, set: {enabled: true, x: 10, runs: false}, scans: 1}
     - expect: {total.TOTAL: {value: 15, within: 1e-6}, total.MISSED: 599010ms, middle.OUT: 10, duty.RUNNING: 1}",
+    );
+}
+
+#[test]
+fn a_motor_in_code_that_is_bad_as_a_whole_does_not_start_again() {
+    let code = "PROGRAM main VAR_INPUT start : BOOL; other : INT; END_VAR VAR_OUTPUT run : BOOL; copy : INT; END_VAR VAR m : MOTOR; END_VAR
+m(START := start, FEEDBACK := TRUE, RUN => run); copy := other; END_PROGRAM";
+    let project = block("main", "start:BOOL other:INT", "").with("blocks/a.st", code);
+    assert_eq!(project.trace("start,other 1,0 1,bad 1,0 1, 0, 1,", "b.run"), "1 1! 0 0 0 1");
+}
+
+#[test]
+fn a_longer_delay_does_not_raise_an_alarm_again() {
+    let alarm = block("ALARM", "DELAY:TIME ACK:BOOL", "IN: true");
+    assert_eq!(alarm.traces("DELAY,ACK 0ms,0 ,1 30ms, 30ms, 30ms,", "b.ACTIVE b.UNACKED"), ["1 1 1 1 1", "1 0 0 0 0"]);
+}
+
+#[test]
+fn a_retained_filter_takes_no_step_for_a_restart() {
+    assert_passes(
+        "config:
+  variables: {x: {type: REAL, writable: true, retain: true}, again: {type: BOOL}}
+  blocks:
+    smooth: {type: LOW_PASS, retain: true, inputs: {IN: x, TAU: 10s}}
+    restart: {type: PTRC, inputs: {EN: again, MODE: 2}}
+tests:
+  it:
+    - {run: 1m, set: {x: 100, again: true}}
+    - {run: 100ms, expect: {smooth.OUT: {value: 0.85, within: 0.1}, again: false}}",
     );
 }

@@ -8,11 +8,11 @@ use super::accesses::Accesses;
 use super::ranges;
 use super::summary::{Access, Summaries, Use};
 use crate::compile::ir::expression::{Call, Callee, Expression, Place, Root};
-use crate::compile::ir::network::{Network, Work};
+use crate::compile::ir::network::{Network, Wire, Work};
 use crate::compile::ir::unit::{self, Unit};
 use crate::library::BlockType;
 use crate::source::diagnostic::{Report, Span};
-use crate::value::Role;
+use crate::value::{Role, Type};
 
 fn check_needed(block: &BlockType, is_given: impl Fn(usize) -> bool, span: Span, report: &mut Report) {
     // One that is given no signal at all is a spare.
@@ -42,7 +42,13 @@ pub fn check_wired(network: &Network, report: &mut Report) {
         let Some(first) = inputs.first() else { continue };
         let is_given = |index: usize| {
             let input = &inputs[index];
-            input.wire.is_some() || input.variable.is_some() || network.symbols[input.pin].producer.is_some()
+            let is_off = |wire: &Wire| {
+                let pin = &ty.layout.fields[index];
+                wire.value.words() == Some(&[0]) && (pin.ty == Type::BOOL || pin.name == "KP")
+            };
+            input.wire.as_ref().is_some_and(|wire| !is_off(wire))
+                || input.variable.is_some()
+                || network.symbols[input.pin].producer.is_some()
         };
         check_needed(ty, is_given, network.symbols[first.pin].span, report);
         for (index, wire) in inputs.iter().enumerate().filter_map(|(index, input)| Some((index, input.wire.as_ref()?)))

@@ -235,9 +235,6 @@ impl Behaviour for Controller {
         if pins![KP].has(input) && f32::from_word(words[0]) < 0.0 {
             return Some("KP must not be negative; for the opposite action, set DIRECT".into());
         }
-        if pins![KP].has(input) && f32::from_word(words[0]) == 0.0 {
-            return Some("KP is 0".into());
-        }
         (pins![TI, TD, FILTER].has(input) && (words[0] as i64) < 0).then(|| "a time must not be negative".into())
     }
 

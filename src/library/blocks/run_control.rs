@@ -99,6 +99,8 @@ block! {
             Q: bool,
             /// The process has just started, and nothing is retained of an earlier run
             FIRST: bool,
+            /// With `code_quality: block`, all outputs of the code that calls it have been bad since its last run
+            CALLER_BAD: bool,
             /// The time since its last run, as an integrator counts it: 0 after a gap, and capped after a pause or a stall
             ELAPSED: Time,
             /// The rest of that pause or stall
@@ -112,6 +114,7 @@ impl Behaviour for Resumed {
     fn step(&mut self, cpu: &mut Cpu) {
         self.Q = self.start.is_new_start(&cpu.clock);
         self.FIRST = !std::mem::replace(&mut self.has_run, true) && cpu.clock.restarts == 0;
+        self.CALLER_BAD = cpu.was_shown_bad;
         let step = self.last.step(Time::ZERO, &cpu.clock);
         (self.ELAPSED, self.SKIPPED) = if self.Q { Default::default() } else { (step.time, step.skipped) };
     }

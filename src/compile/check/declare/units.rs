@@ -63,8 +63,8 @@ impl<'a> Declarer<'a, '_, '_> {
         let (wires, enable) =
             self.sort_wires(instance, |pin| names.iter().position(|name| name.eq_ignore_ascii_case(pin)), explain);
         if unit.realm == Realm::Standard {
-            let wired = names.iter().zip(&wires).filter(|(_, wire)| wire.is_some()).map(|(name, _)| *name);
-            self.check_needed(instance, &unit, &Vec::from_iter(wired));
+            let pins = unit.unit.variables.iter().map(|pin| (pin.name.value.as_str(), pin.doc.as_str()));
+            self.check_needed(instance, &unit.layout.name, pins);
         }
         let context = self.enable(instance, enable);
         let frame = self.network.layout.allocate(&unit.layout.initial);
@@ -96,22 +96,6 @@ impl<'a> Declarer<'a, '_, '_> {
         self.network
             .nodes
             .push(Node { has_own_enable: enable.is_some(), ..Node::new(context, Work::Code(code.into())) });
-    }
-
-    /// The description of a shipped block's pin may end in `Needed`, `Needed with PIN` or `Needed without PIN`.
-    fn check_needed(&mut self, instance: &Instance, unit: &UnitLayout, wired: &[&str]) {
-        let unwired = unit.unit.variables.iter().filter(|pin| !wired.contains(&pin.name.value.as_str()));
-        for pin in unwired.filter(|_| !wired.is_empty()) {
-            let Some((_, condition)) = pin.doc.split_once(". Needed") else { continue };
-            let missing = match condition.trim().split_once(' ') {
-                None => pin.name.value.clone(),
-                Some(("with", other)) if wired.contains(&other) => pin.name.value.clone(),
-                Some(("without", other)) if !wired.contains(&other) => format!("{} or {other}", pin.name.value),
-                Some(_) => continue,
-            };
-            let message = format!("this {} cannot work without {missing}", unit.layout.name);
-            self.report.warning(instance.config.name.span, message);
-        }
     }
 
     fn shared_details(&mut self, declaration: Option<&'a Declaration>) -> std::sync::Arc<Details> {
