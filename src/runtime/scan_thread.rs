@@ -135,7 +135,7 @@ impl ScanThread {
 
     fn begin(&mut self) {
         self.epoch = Instant::now();
-        self.logic.has_first_readings = !self.logic.plant.devices.is_empty();
+        self.logic.read_devices();
         for warning in self.logic.plant.settle_restored(self.logic.engine.memory_mut()) {
             tracing::warn!("{warning}");
         }

@@ -1,4 +1,4 @@
-//! A contact that is closed when the process starts has not just closed. The first scan waits for the devices, so it sees no
+//! A contact that is closed at a cold or warm start has not just closed. The first scan waits for the devices, so it sees no
 //! bad value before their first good one. Their tags therefore carry a quality of their own, which tells each block that
 //! they reach to see no edge, and which is gone before anyone else can see it.
 
@@ -6,6 +6,16 @@ use super::Logic;
 use crate::value::{Quality, Reason};
 
 impl Logic {
+    /// Before the first scan, unless the devices are simulated.
+    pub fn read_devices(&mut self) {
+        self.reads_devices = true;
+        self.expect_first_readings();
+    }
+
+    pub(super) fn expect_first_readings(&mut self) {
+        self.has_first_readings = self.reads_devices && !self.plant.devices.is_empty();
+    }
+
     /// Around a scan.
     pub(super) fn show_first_readings(&mut self, is_shown: bool) {
         let (plant, memory) = (&self.plant, self.engine.memory_mut());

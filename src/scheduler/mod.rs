@@ -41,8 +41,9 @@ pub struct Logic {
     /// A cold start that the logic asks for then waits for [`Logic::allow_cold_start`].
     pub holds_cold_starts: bool,
     held: Option<(Time, Start)>,
-    /// The devices have been read before the first scan.
-    pub has_first_readings: bool,
+    /// The tags come from real devices, and so have a value before each first scan.
+    reads_devices: bool,
+    has_first_readings: bool,
     /// It will halt again after one round.
     is_stepping: bool,
     /// How many cold starts there have been, for the store to notice.
@@ -97,6 +98,7 @@ impl Logic {
             last_restart: None,
             holds_cold_starts: false,
             held: None,
+            reads_devices: false,
             has_first_readings: false,
             is_stepping: false,
             cold_starts: 0,
@@ -310,6 +312,7 @@ impl Logic {
             }
             self.engine.change(|memory| self.plant.reset(memory, kept));
             self.engine.ports().close_all();
+            self.expect_first_readings();
         } else {
             self.engine.ports().resume(&self.plant.program.hardware);
         }

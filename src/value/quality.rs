@@ -50,7 +50,7 @@ reasons! {
     NoValue: Bad, "the device has no valid value";
     DoesNotFit: Bad, "the value does not fit the device";
     UpstreamBad: Bad, "the upstream server says that it is bad";
-    FirstReading: Uncertain, "the first reading since the process started";
+    FirstReading: Uncertain, "the first reading since the logic started";
     UpstreamUncertain: Uncertain, "the upstream server says that it is uncertain";
     Substituted: Uncertain, "a substitute for a bad value";
     Doubted: Uncertain, "made uncertain by the simulation";

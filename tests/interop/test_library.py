@@ -26,11 +26,13 @@ blocks:
 devices:
 """
     gateway = run(config + device.config(TAGS, timeout="20s"), files={"blocks/a.st": CODE})
-    for name in ["d.start", "clean.Q", "code.first"]:
-        gateway.shows(name, 1)
     counts = ["wired.CV", "debounced.CV", "code.edges.CV"]
-    for name in [*counts, "pump.RUN"]:
-        gateway.shows(name, 0)
+    for start in ["start", "start?mode=warm", "start?mode=cold"]:
+        gateway.post(start)
+        for name in ["d.start", "clean.Q", "code.first"]:
+            gateway.shows(name, 1)
+        for name in [*counts, "pump.RUN"]:
+            gateway.shows(name, 0)
     assert 1 not in device.written(5)
     device.registers[0] = 0
     gateway.shows("clean.Q", False)
