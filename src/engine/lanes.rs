@@ -1,6 +1,7 @@
 //! Runs calm code for many instances side by side, so that each step is one batch. Where their ways part, each waits
 //! at the step that it has jumped to.
 
+use super::boundary::Run;
 use super::calm::{Near, Step};
 use super::machine::Machine;
 use super::primitive::Applier;
@@ -172,19 +173,25 @@ impl Machine<'_> {
     /// The op at `last` has made a value that is not good in one of the lanes `here`. Each goes on by itself.
     #[cold]
     fn one_by_one(&mut self, routine: &Routine, blocks: &[u32], (last, here): (usize, Mask)) -> Result<(), Fault> {
-        if let Err(fault) = self.check_trap(routine, last) {
-            members(here).for_each(|lane| self.leave(blocks[lane]));
-            return Err(fault);
-        }
+        // A fault ends the run that it is in. The others must not be left half done.
+        let mut result = self.check_trap(routine, last);
+        let has_faulted = result.is_err();
         for lane in members(here) {
-            self.resume(blocks[lane], lane, last + 1)?;
+            let (memory, len) = (&self.cpu.memory, routine.scratch.len() as u32);
+            let is_calm = memory.is_plain(routine.scratch.start + lane as u32 * len, len)
+                && Run::would_be_calm(memory, &self.program.blocks[blocks[lane] as usize]);
+            if has_faulted && !is_calm {
+                self.leave(blocks[lane]);
+            } else {
+                result = result.and(self.resume(blocks[lane], lane, last + 1));
+            }
         }
         for (at, origin) in routine.calm.origins.iter().enumerate() {
             for lane in members(self.space.waiting[at]) {
-                self.resume(blocks[lane], lane, *origin as usize)?;
+                result = result.and(self.resume(blocks[lane], lane, *origin as usize));
             }
         }
-        Ok(())
+        result
     }
 
     #[inline(always)]

@@ -83,3 +83,23 @@ fn instances_side_by_side_do_what_each_does_alone() {
         assert!((1..300 * INSTANCES).contains(&bad), "{bad} bad values are no fair mix");
     }
 }
+
+#[test]
+fn a_fault_leaves_no_other_instance_half_run() {
+    let mut simulation =
+        plant("n := n + 1; IF x = 0.0 THEN y := 100 / k * 1.0; END_IF; n := n + 1;", "statement", |_| 0);
+    let set = |simulation: &mut Simulation, name: &str, word| {
+        simulation.apply(&simulation.logic.plant.variables.part(name).unwrap(), &Stimulus::Value(vec![word]));
+    };
+    (0..INSTANCES).for_each(|i| set(&mut simulation, &format!("k{i}"), 1));
+    set(&mut simulation, "x2", 1.0_f32.to_word());
+    simulation.scan();
+    set(&mut simulation, "k0", 0);
+    simulation.scan();
+    assert!(simulation.logic.fault().is_some());
+    let count = |i| {
+        simulation.logic.memory().get::<i16>(simulation.logic.plant.variables.part(&format!("b{i}.n")).unwrap().slot)
+    };
+    assert_eq!([0, 1, 2, 3].map(count), [3, 4, 4, 4]);
+    assert!((4..INSTANCES).all(|i| count(i) != 3));
+}
