@@ -91,7 +91,8 @@ FOR i := 1 TO 8 DO
     IF is_known AND IS_GOOD(WANTED) THEN rest[i] := MAX(rest[i] - elapsed, T#0s); END_IF;
 END_FOR;
 
-may_run := best > 0 AND wait = T#0s;
+(* Even the very first scan shows a good FALSE. *)
+may_run := best > 0 AND wait = T#0s AND NOT gap.Q;
 REPEAT
     worst := 0;
     FOR i := 1 TO 8 DO
