@@ -146,3 +146,25 @@ fn a_wild_sample_is_not_believed_for_being_small_first_or_at_the_end_of_manual()
     assert!(greatest_step(|scan| format!("{},10s,2s,{}", pv(scan, 100, 9.0), u8::from(scan >= 100)), 0) < 0.01);
     assert!(greatest_step(|scan| format!("{},10s,2s,1", pv(scan, 0, 850.0)), 10) < 0.01);
 }
+
+#[test]
+fn it_goes_on_controlling_while_its_sensor_flickers() {
+    for (bad, good) in [(1, 1), (1, 9), (10, 10), (100, 100)] {
+        let polls = (0..18_000).map(|scan| if scan % (bad + good) < bad { " bad" } else { " good" });
+        let config = "cycle: 100ms
+variables:
+  link: {type: REAL}
+  valve: {type: REAL, from: 'SEL(IS_GOOD(b.XOUT), PREV(valve), b.XOUT)'}
+  level: {type: REAL, init: 50, from: PREV(level) + (valve - 40.0) / 1000.0}
+blocks: {b: {type: PID_CONTROL, inputs: {PV: PREV(level) + link, SP: 50, KP: 4, TI: 60s}}}";
+        let trace = Project::new(config).trace(&format!("link{}", String::from_iter(polls)), "level");
+        let mut last = trace.split(' ').skip(15_000).map(|level| level.parse::<f32>().unwrap());
+        assert!(last.all(|level| (level - 50.0).abs() < 1.0), "{bad} bad scans, then {good} good");
+    }
+}
+
+#[test]
+fn a_wild_first_reading_is_not_kept_from_manual() {
+    let rows = |scan| format!("{},0s,2s,{}", if scan < 10 { 850 } else { 50 }, u8::from(scan >= 4));
+    assert!(greatest_step(rows, 0) < 0.01);
+}

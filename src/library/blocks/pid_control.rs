@@ -11,8 +11,8 @@ use crate::value::{SECOND, Time, Word};
 
 /// A reading is in doubt if it alone would move the output by more than this share of its range.
 const DOUBTED_SHARE: f64 = 0.1;
-/// Without an integral, what made a change smooth fades with this time constant, in seconds.
-const FADE: f64 = 10.0;
+/// What makes a change smooth fades with TI, within these seconds; without TI, with the first.
+const FADE: [f64; 2] = [10.0, 60.0];
 
 pub fn members() -> Vec<Builtin> {
     vec![Controller::declare("PID_CONTROL")]
@@ -27,10 +27,11 @@ block! {
     /// - The derivative acts on a filtered PV alone, so neither a new setpoint nor a polled sensor makes it kick.
     /// - A reading that would move the output by more than a tenth of its range counts only once the next one bears it out,
     ///   or it has stood for FILTER. So one wild sample does little. The very first reading has none before it, and is
-    ///   acted on, but leaves no trace if it was wild.
+    ///   acted on, but a jump from it is no slope.
     /// - The integral takes the output as far as a limit, and no further.
     /// - The output goes on from where it was after manual, tracking, new gains, a bad input, a stop, and with `retain`, a
-    ///   restart. Without TI it then moves over to the formula's value, with a time constant of 10 s.
+    ///   restart. It then moves over to the formula's value with the time constant TI, but at least 10 s and at most a minute.
+    ///   After a bad input that lasts no longer than twice FILTER, it simply carries on.
     /// - In manual and while tracking, PV and SP may be bad. A negative gain or time, or OUT_MIN above OUT_MAX, makes XOUT bad.
     ///
     /// ```yaml
@@ -84,6 +85,8 @@ block! {
         state {
             /// In the output's unit, so that a new TI does not scale it.
             integral: f64,
+            /// What makes a change smooth. In the integral it would stay, and take the proportional part away for good.
+            offset: f64,
             /// The last reading that was believed, and the one that is in doubt.
             believed: f32,
             doubted: f32,
@@ -103,6 +106,9 @@ block! {
             is_blind: bool,
             /// The loop has been open since the last step.
             was_open: bool,
+            was_held: bool,
+            /// It was in manual or tracking, whose output is the best guess at what the process needs.
+            was_driven: bool,
             last: Pace,
             start: LastRun,
         }
@@ -185,11 +191,10 @@ impl Controller {
         change / seconds
     }
 
-    /// Makes the output `wanted`, where `rest` is all but the integral. It may stay beyond a limit that it is to be at.
+    /// Makes the output `wanted`, where `rest` is the formula without the integral. It may stay beyond a limit that it is to be at.
     fn go_on_from(&mut self, wanted: f64, rest: f64) {
-        if self.limit(rest + self.integral) != self.limit(wanted) {
-            self.integral = self.limit(wanted) - rest;
-        }
+        let is_there = self.limit(rest + self.integral) == self.limit(wanted);
+        self.offset = if is_there { 0.0 } else { self.limit(wanted) - rest - self.integral };
     }
 
     /// `proportional` is that part, and `rest` all but the integral.
@@ -197,7 +202,7 @@ impl Controller {
         let [low, high] = self.limits();
         let has_new_limits = std::mem::replace(&mut self.last_limits, [self.OUT_MIN, self.OUT_MAX]) != self.last_limits;
         if self.TI == Time::ZERO {
-            self.integral -= share(seconds, FADE) * self.integral;
+            self.offset += std::mem::take(&mut self.integral);
             return;
         }
         let (before, grown) = (self.integral, self.integral + proportional * seconds / self.TI.seconds());
@@ -217,14 +222,19 @@ impl Controller {
         let (error, slope) = (f64::from(self.SP) - f64::from(self.believed), self.slope(span));
         let feed_forward = f64::from(self.FEED_FORWARD);
         let rest = |gain: f64, td: f64| gain * (error - td * slope) + feed_forward;
+        if std::mem::take(&mut self.was_driven) {
+            self.integral = f64::from(self.XOUT) - feed_forward;
+        }
         if self.has_output && self.was_open {
             self.go_on_from(self.XOUT.into(), rest(gain, td));
         } else if self.has_output && (gain, td) != (self.last_gain, self.last_td) {
-            self.go_on_from(rest(self.last_gain, self.last_td) + self.integral, rest(gain, td));
+            self.go_on_from(rest(self.last_gain, self.last_td) + self.integral + self.offset, rest(gain, td));
+        } else {
+            self.offset -= share(seconds, self.TI.seconds().clamp(FADE[0], FADE[1])) * self.offset;
         }
-        self.integrate(gain * error, rest(gain, td), if self.was_open { 0.0 } else { seconds });
+        self.integrate(gain * error, rest(gain, td) + self.offset, if self.was_open { 0.0 } else { seconds });
         (self.last_gain, self.last_td, self.was_open) = (gain, td, false);
-        self.show(rest(gain, td) + self.integral);
+        self.show(rest(gain, td) + self.integral + self.offset);
     }
 }
 
@@ -245,19 +255,26 @@ impl Behaviour for Controller {
 
     fn step(&mut self, cpu: &mut Cpu) {
         let (step, is_new_start) = (self.last.step(Time::ZERO, &cpu.clock), self.start.is_new_start(&cpu.clock));
-        self.was_open |= is_new_start || step.skipped > Time::ZERO;
+        let is_long = match std::mem::take(&mut self.was_held) {
+            true => step.span.since(cpu.clock.period) > self.FILTER.plus(self.FILTER),
+            false => step.skipped > Time::ZERO,
+        };
+        self.was_open |= is_new_start || is_long;
         let is_blind = std::mem::take(&mut self.is_blind);
         if !self.AUTO || self.TRACK {
             self.was_open = true;
             if !is_blind {
                 self.take_reading(step.time);
             }
-            return self.show(if self.AUTO { self.TRACK_VALUE } else { self.X0 }.into());
+            self.show(if self.AUTO { self.TRACK_VALUE } else { self.X0 }.into());
+            self.was_driven = true;
+            return;
         }
         let before = self.believed;
         self.take_reading(step.time);
-        if self.was_open && self.is_in_doubt && self.believed == before {
-            // Going on from a wild reading would store it in the integral.
+        let is_unsure = !self.has_reading || (self.is_in_doubt && self.believed == before);
+        if self.was_open && self.has_output && is_unsure {
+            // It must not go on from a wild reading.
             return self.show(self.XOUT.into());
         }
         self.control(step.time.seconds(), step.span.seconds());
@@ -273,8 +290,6 @@ impl Behaviour for Controller {
 
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
         self.is_blind = were_bad.meets(pins![PV]);
-        if were_bad == Pins::NONE || were_bad.meets(Pins(!pins![X0, TRACK_VALUE].0)) {
-            (self.was_open, self.last) = (true, Pace::NEVER);
-        }
+        self.was_held = were_bad == Pins::NONE || were_bad.meets(Pins(!pins![X0, TRACK_VALUE].0));
     }
 }
