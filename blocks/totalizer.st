@@ -41,14 +41,15 @@ VAR
     day_sum, whole_sum, reading : LREAL;
     has_reading : BOOL;
     read_at : DT;
-    (* For a glitch: the reading before the last, and what was counted for the last. *)
+    (* For a glitch: the reading before the last, and what each sum has of the last. *)
     may_be_undone : BOOL;
-    reading_before, counted : LREAL;
+    reading_before, in_today, in_yesterday, in_total : LREAL;
+    read_before_at : DT;
 END_VAR
 VAR_TEMP
     date_now : DATE;
     rate_is_good, meter_is_good : BOOL;
-    added, change, most : LREAL;
+    added : LREAL;
 END_VAR
 gap();
 pressed(CLK := RESET);
@@ -66,26 +67,28 @@ END_IF;
 IF IS_GOOD(REPLACING) AND REPLACING THEN has_reading := FALSE; END_IF;
 meter_is_good := IS_GOOD(METER) AND IS_GOOD(ROLLOVER) AND IS_GOOD(MAX_RATE) AND IS_GOOD(REPLACING) AND IS_GOOD(PER);
 IF meter_is_good AND (METER <> reading OR NOT has_reading) THEN
-    change := METER - reading;
-    (* A reading may be a minute older than it seems. *)
-    most := MAX_RATE * TO_LREAL(ABS(NOW_UTC() - read_at) + T#1m) / TO_LREAL(MAX(PER, T#1ms));
-    IF NOT has_reading THEN
-        may_be_undone := FALSE;
-    ELSIF may_be_undone AND METER >= reading_before AND METER - reading_before < ABS(change) THEN
-        added := METER - reading_before - counted;
-        may_be_undone := FALSE;
-    ELSE
-        may_be_undone := TRUE;
-        IF change < 0.0 THEN
-            change := SEL(change + ROLLOVER <= ROLLOVER / 4.0, 0.0, MAX(change + ROLLOVER, 0.0));
-        END_IF;
-        IF MAX_RATE > 0.0 AND change > most THEN
-            change := 0.0;
-        END_IF;
-        reading_before := reading;
-        counted := change;
-        added := change;
+    IF has_reading AND may_be_undone AND METER - reading_before < ABS(METER - reading)
+        AND reading_before - METER < ABS(METER - reading) / 100.0 THEN
+        day_sum := day_sum - in_today;
+        YESTERDAY := YESTERDAY - in_yesterday;
+        whole_sum := whole_sum - in_total;
+        reading := reading_before;
+        read_at := read_before_at;
     END_IF;
+    added := SEL(has_reading, 0.0, METER - reading);
+    IF added < 0.0 THEN
+        added := SEL(added + ROLLOVER <= ROLLOVER / 4.0, 0.0, MAX(added + ROLLOVER, 0.0));
+    END_IF;
+    (* A reading may be a minute older than it seems. *)
+    IF MAX_RATE > 0.0 AND added > MAX_RATE * TO_LREAL(ABS(NOW_UTC() - read_at) + T#1m) / TO_LREAL(MAX(PER, T#1ms)) THEN
+        added := 0.0;
+    END_IF;
+    may_be_undone := has_reading;
+    reading_before := reading;
+    read_before_at := read_at;
+    in_today := 0.0;
+    in_yesterday := 0.0;
+    in_total := 0.0;
     reading := METER;
     read_at := NOW_UTC();
     has_reading := TRUE;
@@ -95,7 +98,9 @@ IF IS_GOOD(DAY_START) THEN
     date_now := TO_DATE(NOW() - (DAY_START - TOD#00:00:00));
     IF date_now > this_day THEN
         YESTERDAY := SEL(date_now - this_day = T#1d, 0.0, day_sum);
+        in_yesterday := SEL(date_now - this_day = T#1d, 0.0, in_today);
         day_sum := 0.0;
+        in_today := 0.0;
         this_day := date_now;
     ELSIF this_day - date_now > T#1d AND date_now > D#2020-01-01 THEN
         (* The clock has been put right, and is not merely unset. *)
@@ -104,8 +109,11 @@ IF IS_GOOD(DAY_START) THEN
 END_IF;
 day_sum := day_sum + added;
 whole_sum := whole_sum + added;
+in_today := in_today + added;
+in_total := in_total + added;
 IF IS_GOOD(pressed.Q) AND pressed.Q THEN
     whole_sum := 0.0;
+    in_total := 0.0;
     MISSED := T#0s;
 END_IF;
 TODAY := VALID_IF(rate_is_good AND meter_is_good AND IS_GOOD(DAY_START), day_sum);

@@ -41,3 +41,15 @@ tests:
     - {set: {t.REPLACING: true}, bad: t.METER, scans: 1}
     - {set: {t.REPLACING: false}, scans: 1}
     - {set: {t.METER: 50000}, scans: 1, expect: {t.TOTAL: 0}}
+  a glitch is undone in the day that it was counted in, and not after a reset:
+    - {set: {t.METER: 1000}, scans: 1}
+    - {set: {t.METER: 65535}, run: 11h}
+    - {set: {t.RESET: true}, scans: 1}
+    - {set: {t.METER: 1001}}
+    - {scans: 1, expect: {t.YESTERDAY: 0, t.TODAY: 1, t.TOTAL: 1}}
+  a reading that comes back a little lower, or far higher, counts nothing:
+    - {set: {t.METER: 5000.1, t.MAX_RATE: 500}, scans: 1}
+    - {set: {t.METER: 0}, scans: 1}
+    - {set: {t.METER: 5000}, scans: 1}
+    - {set: {t.METER: 0}, scans: 1}
+    - {set: {t.METER: 9000}, scans: 1, expect: {t.TOTAL: 0}}
