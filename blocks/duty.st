@@ -21,7 +21,8 @@ blocks:
     inputs: {WANTED: "SUM(on_duty.Q, assist.Q)", AVAILABLE: [healthy1, healthy2], CHANGE_AFTER: 24h}
 ```
 
-With a MOTOR for each, wire START to `pumps.RUN[1]` and STOP to `NOT pumps.RUN[1]`, and give FEEDBACK and TIMEOUT here too. *)
+With a MOTOR for each, wire START to `pumps.RUN[1]` and STOP to `NOT pumps.RUN[1]`, and give FEEDBACK and TIMEOUT here too.
+A bad RESET stops a MOTOR, so give it `IS_GOOD(button) AND button`. *)
 FUNCTION_BLOCK DUTY
 VAR_INPUT
     WANTED : INT; (* How many are to run. Needed *)
@@ -79,7 +80,7 @@ FOR i := 1 TO 8 DO
     HOURS[i] := hours_given[i] + TO_LREAL(worked[i]) / 3600000.0;
     is_known := IS_GOOD(AVAILABLE[i]) AND (IS_GOOD(FEEDBACK[i]) OR patience <= T#0s);
     may_run := is_known AND AVAILABLE[i] AND NOT FAILED[i];
-    IF NOT (is_known AND IS_GOOD(WANTED)) OR gap.CALLER_BAD OR gap.Q AND NOT gap.FIRST THEN rest[i] := T#1s; END_IF;
+    IF NOT (may_run AND IS_GOOD(WANTED)) OR gap.CALLER_BAD OR gap.Q AND NOT gap.FIRST THEN rest[i] := T#1s; END_IF;
     IF is_on[i] AND (gap.Q OR gap.CALLER_BAD OR needed = 0 OR NOT may_run) THEN
         is_on[i] := FALSE;
         unchanged[i] := T#0s;
@@ -88,7 +89,7 @@ FOR i := 1 TO 8 DO
     ready := ready + TO_INT(may_run);
     count := count + TO_INT(is_on[i]);
     IF may_run AND NOT is_on[i] AND rest[i] = T#0s AND (best = 0 OR rank[i] < rank[MAX(best, 1)]) THEN best := i; END_IF;
-    IF is_known AND IS_GOOD(WANTED) THEN rest[i] := MAX(rest[i] - elapsed, T#0s); END_IF;
+    IF may_run AND IS_GOOD(WANTED) THEN rest[i] := MAX(rest[i] - elapsed, T#0s); END_IF;
 END_FOR;
 
 (* Even the very first scan shows a good FALSE. *)

@@ -34,3 +34,23 @@ tests:
         }
     }
 }
+
+#[test]
+fn one_press_starts_a_pump_that_has_been_mended() {
+    assert_passes(
+        "config:
+  variables:
+    button: {type: BOOL}
+    works: {type: BOOL}
+    turns: {type: BOOL, from: works AND PREV(IS_GOOD(m.RUN) AND m.RUN)}
+  blocks:
+    d: {type: DUTY, inputs: {WANTED: 1, AVAILABLE: [true], FEEDBACK: [turns], TIMEOUT: 5s, RESET: button}}
+    m: {type: MOTOR, inputs: {START: 'd.RUN[1]', STOP: 'NOT d.RUN[1]', FEEDBACK: turns, RESET: IS_GOOD(button) AND button}}
+tests:
+  it:
+    - {run: 1m, expect: {m.FAULT: true, 'd.FAILED[1]': true}}
+    - {set: {works: true, button: true}, scans: 1}
+    - {set: {button: false}, run: 1m, expect: {m.RUN: true}}
+    - {bad: button, run: 1m, expect: {m.RUN: true}}",
+    );
+}

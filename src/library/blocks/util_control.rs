@@ -111,7 +111,7 @@ macro_rules! pid {
             ///
             /// The limits act only if Y_MIN < Y_MAX, and the integral follows them. Changed gains apply at once.
             /// With an integral, neither a new gain nor leaving manual bumps the output. MANUAL beats RESET.
-            /// The derivative then comes to its new strength over about TV.
+            /// The derivative then comes to its new strength over about TV, and at least a second.
             ///
             /// Beware of a wild sample: if it takes Y to a limit, the integral is set against it, and Y then swings to the
             /// other limit and stays there for a while. PID_CONTROL does not do that.
