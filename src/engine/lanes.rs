@@ -72,17 +72,29 @@ impl Lanes {
     #[inline(always)]
     fn copy(&self, words: &mut [u64], from: Operand, to: Operand) {
         if from.register == ABSOLUTE {
-            let word = words[from.offset as usize];
-            self.each([to], |[to]| {
-                words[to] = word;
-                Some(())
-            });
+            self.spread::<1>(words, from.offset, to);
         } else {
             self.each([from, to], |[from, to]| {
                 words[to] = words[from];
                 Some(())
             });
         }
+    }
+
+    fn select(&self, words: &mut [u64], row: [Operand; 4]) -> usize {
+        self.each(row, |[selector, a, b, to]| {
+            words[to] = words[if words[selector] == 0 { a } else { b }];
+            Some(())
+        })
+    }
+
+    /// Gives each lane the same few words.
+    fn spread<const N: usize>(&self, words: &mut [u64], from: Slot, to: Operand) {
+        let value: [u64; N] = std::array::from_fn(|index| words[from as usize + index]);
+        self.each([to], |[to]| {
+            words[to..to + N].copy_from_slice(&value);
+            Some(())
+        });
     }
 
     /// Knowing the length of a row lets the usual ones be built many at a time.
@@ -198,6 +210,9 @@ impl Machine<'_> {
     fn op_in_lanes(&mut self, routine: &Routine, at: usize, lanes: &Lanes) {
         match routine.code[at] {
             Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => match width {
+                2 if from.register == ABSOLUTE => lanes.spread::<2>(self.cpu.memory.words_mut(), from.offset, to),
+                3 if from.register == ABSOLUTE => lanes.spread::<3>(self.cpu.memory.words_mut(), from.offset, to),
+                4 if from.register == ABSOLUTE => lanes.spread::<4>(self.cpu.memory.words_mut(), from.offset, to),
                 1..=MOST_WORDS_IN_COLUMNS => {
                     let words = self.cpu.memory.words_mut();
                     (0..width).for_each(|offset| lanes.copy(words, from.plus(offset), to.plus(offset)));
@@ -209,6 +224,9 @@ impl Machine<'_> {
                 let done = match (primitive, operands) {
                     (Some(primitive), &[a, b, to] | &[a @ b, to]) => {
                         primitive.give_to(InLanes { lanes, words: self.cpu.memory.words_mut(), row: [a, b, to] })
+                    }
+                    (None, &[selector, a, b, to]) if std::ptr::fn_addr_eq(kernel, moves::select_word as Kernel) => {
+                        lanes.select(self.cpu.memory.words_mut(), [selector, a, b, to])
                     }
                     _ => 0,
                 };

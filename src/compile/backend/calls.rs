@@ -200,7 +200,20 @@ impl Builder<'_, '_> {
             self.reset_function(call, frame);
         }
         let (mut elsewhere, mut waiting) = (Vec::new(), Vec::new());
-        for (index, argument) in &call.arguments {
+        let fields = &call.layout.fields;
+        let is_constant = |(index, argument): &(usize, Expression)| {
+            !must_wait && argument.words().is_some() && fields[*index].ty.scalar().is_some()
+        };
+        let are_neighbours = |a: &(usize, Expression), b: &(usize, Expression)| {
+            is_constant(a) && is_constant(b) && fields[a.0].offset + 1 == fields[b.0].offset
+        };
+        for run in call.arguments.chunk_by(are_neighbours) {
+            let [(index, argument)] = run else {
+                // Constants for pins that lie side by side are copied as one.
+                let words = Vec::from_iter(run.iter().flat_map(|(_, each)| each.words()).flatten().copied());
+                self.reset(frame.plus(fields[run[0].0].offset), &words);
+                continue;
+            };
             let (field, own) = (&call.layout.fields[*index], frame.plus(call.layout.fields[*index].offset));
             match (argument.place().filter(|_| field.role == Role::InOut), &call.callee, &field.ty) {
                 (Some(variable), ..) => elsewhere.push((*index, self.locate_guarded(variable, guard))),
