@@ -16,6 +16,8 @@ use crate::engine::ports::{Pipe, Status};
 const MODEM_LOOK: Duration = Duration::from_millis(50);
 /// The longest that a scan waits for a port to open.
 const SCAN_WAIT: Duration = Duration::from_millis(2);
+/// After this, a reader may have taken the silence for the gap between two messages.
+const SLOW_OPEN: Duration = Duration::from_millis(100);
 const OPEN_TIMEOUT: Duration = Duration::from_secs(2);
 
 fn read_modem(port: &mut SerialStream) -> Option<[bool; 4]> {
@@ -101,6 +103,7 @@ impl RealWorld {
         let (own, overflows) = (asked.fetch_add(1, Relaxed) + 1, self.overflows.with_label_values(&["serial"]));
         let (line, is_there, shared) = (line.clone(), line.path.exists(), pipe.clone());
         let (done, is_done) = mpsc::sync_channel::<()>(1);
+        let began = Instant::now();
         self.spawn(async move {
             let opening = async {
                 let turn = turn.lock_owned().await;
@@ -116,6 +119,7 @@ impl RealWorld {
                     {
                         let mut queues = shared.lock();
                         (queues.modem, queues.status) = (modem, Status::Open);
+                        queues.lost = (began.elapsed() > SLOW_OPEN).into();
                     }
                     drop(done);
                     serve(&held, &shared, &overflows).await;
