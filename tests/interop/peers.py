@@ -28,7 +28,8 @@ class Terminal:
     """A pseudo-terminal behind a symbolic link, which can be unplugged and plugged in again."""
 
     def __init__(self, link):
-        self.link = link
+        self.link, self.plugs = link, 0
+        self._lock = threading.Lock()
         self.plug()
 
     def plug(self):
@@ -39,8 +40,30 @@ class Terminal:
 
     def unplug(self):
         self.link.unlink()
-        os.close(self.master)
-        os.close(self._slave)
+        with self._lock:
+            self.plugs += 1
+            os.close(self.master)
+            os.close(self._slave)
+
+    def ends(self):
+        """`receive` and `send` for another thread. They end at an unplugging, after which the descriptor's number may
+        be that of some socket."""
+        plugs, master = self.plugs, self.master
+
+        def receive():
+            while self.plugs == plugs:
+                select.select([master], [], [], 0.05)
+                with self._lock:
+                    if self.plugs == plugs and select.select([master], [], [], 0)[0]:
+                        return os.read(master, 512)
+            return b""
+
+        def send(data):
+            with self._lock:
+                if self.plugs == plugs:
+                    os.write(master, data)
+
+        return receive, send
 
     def write(self, data):
         os.write(self.master, data)
@@ -136,8 +159,7 @@ class Scripted:
 
     def start(self):
         if self.terminal:
-            master = self.terminal.master
-            self._spawn(self._serve, lambda: os.read(master, 512), self.terminal.write)
+            self._spawn(self._serve, *self.terminal.ends())
         else:
             self.listener = socket.create_server((self.host, PORT))
             self._spawn(self._accept, self.listener)
