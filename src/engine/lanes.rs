@@ -131,7 +131,7 @@ impl Machine<'_> {
         let (mut all, mut chosen) = (Lanes { count: blocks.len(), ..Lanes::NONE }, (0, Lanes::NONE));
         for (lane, index) in blocks.iter().enumerate() {
             all.bases[FRAME as usize][lane] = self.program.blocks[*index as usize].frame;
-            all.bases[SCRATCH as usize][lane] = routine.scratch.start + (lane * routine.scratch.len()) as u32;
+            all.bases[SCRATCH as usize][lane] = routine.scratch_of(lane);
         }
         if self.space.was_troubled {
             self.cpu.memory.set_quality(
@@ -190,7 +190,7 @@ impl Machine<'_> {
         let has_faulted = result.is_err();
         for lane in members(here) {
             let (memory, len) = (&self.cpu.memory, routine.scratch.len() as u32);
-            let is_calm = memory.is_plain(routine.scratch.start + lane as u32 * len, len)
+            let is_calm = memory.is_plain(routine.scratch_of(lane), len)
                 && Run::would_be_calm(memory, &self.program.blocks[blocks[lane] as usize]);
             if has_faulted && !is_calm {
                 self.leave(blocks[lane]);

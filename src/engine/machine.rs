@@ -145,7 +145,7 @@ impl Machine<'_> {
         let routine = &self.program.routines[block.routine as usize];
         let registers = &mut self.space.registers[routine.first_register as usize..];
         registers[FRAME as usize].base = block.frame;
-        registers[SCRATCH as usize].base = routine.scratch.start + (lane * routine.scratch.len()) as u32;
+        registers[SCRATCH as usize].base = routine.scratch_of(lane);
         let flags = routine.statements.iter().flat_map(|statement| statement.registers.clone());
         flags.for_each(|flag| registers[flag as usize].base = 0);
         self.space.run.resume(index);

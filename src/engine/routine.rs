@@ -251,6 +251,14 @@ pub struct CodeBlock {
     pub is_bad_as_a_whole: bool,
 }
 
+impl Routine {
+    /// Where the copy of `scratch` for this lane begins.
+    #[inline]
+    pub fn scratch_of(&self, lane: usize) -> Slot {
+        self.scratch.start + (lane * self.scratch.len()) as Slot
+    }
+}
+
 impl Op {
     /// Calls `visit` with each op that it may jump to.
     pub fn each_target(&mut self, mut visit: impl FnMut(&mut u32)) {

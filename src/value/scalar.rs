@@ -58,6 +58,11 @@ impl Scalar {
         }
     }
 
+    /// The integer that `word` is, in this type.
+    pub fn whole(self, word: u64) -> i128 {
+        if matches!(self, Ulint | Lword) { word.into() } else { (word as i64).into() }
+    }
+
     pub fn is_signed(self) -> bool {
         matches!(self, Sint | Int | Dint | Lint)
     }

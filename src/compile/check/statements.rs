@@ -5,7 +5,7 @@ use super::expression::Checker;
 use super::inferred::Inferred;
 use super::scope::Scope;
 use super::settle::Destination;
-use super::typed::{Typed, Variable, whole_of};
+use super::typed::{Typed, Variable};
 use super::unit_scope::UnitScope;
 use crate::compile::ir::expression::{self as ir, Assignment, Operation, Place, Root};
 use crate::compile::ir::unit::{Arm, Branch, ForLoop, Jump, Statement, StatementKind};
@@ -245,7 +245,7 @@ impl<'a> BodyChecker<'_, 'a> {
         let value = self.checker().settler().deliver(typed, Destination::new("the selector", selector));
         match value.words() {
             _ if !is_known || self.report.errors_so_far() > errors => None,
-            Some(words) => Some(whole_of(selector.scalar().unwrap_or(Scalar::Dint), words[0])),
+            Some(words) => Some(selector.scalar().unwrap_or(Scalar::Dint).whole(words[0])),
             None => self.checker().fail(label.span, "a CASE label must be a constant"),
         }
     }

@@ -80,7 +80,7 @@ impl Typed {
     }
 
     pub fn constant(words: &[u64], ty: Type, span: Span) -> Self {
-        let whole = ty.scalar().filter(|scalar| scalar.is_whole()).map(|scalar| whole_of(scalar, words[0]));
+        let whole = ty.scalar().filter(|scalar| scalar.is_whole()).map(|scalar| scalar.whole(words[0]));
         Self { range: whole.zip(whole), ..Self::settled(Expression::constant(ty, words), span) }
     }
 
@@ -96,10 +96,6 @@ impl Typed {
             _ => None,
         }
     }
-}
-
-pub fn whole_of(scalar: Scalar, word: u64) -> i128 {
-    if matches!(scalar, Scalar::Ulint | Scalar::Lword) { word.into() } else { (word as i64).into() }
 }
 
 impl TypedCall {

@@ -18,8 +18,7 @@ impl<'m> List<'m> {
     }
 
     fn whole(self, index: usize) -> i128 {
-        let word = self.words[index];
-        if matches!(self.element, Scalar::Ulint | Scalar::Lword) { word.into() } else { (word as i64).into() }
+        self.element.whole(self.words[index])
     }
 
     fn float(self, index: usize) -> f64 {

@@ -1,5 +1,6 @@
 //! Values as raw little-endian bytes, for the blocks that take a POINTER or a buffer.
 
+use crate::engine::primitive::Whole;
 use crate::engine::{Cpu, Memory};
 use crate::library::pin::{Pin, Text};
 use crate::value::{Quality, Role, Scalar, Slot, Type, text};
@@ -122,13 +123,11 @@ impl Pointer {
 
 /// The word of type `scalar` that has these low bytes.
 fn normal(scalar: Scalar, bits: u64) -> u64 {
-    let unused = 64 - 8 * width(scalar) as u32;
     match scalar {
         Scalar::Bool => u64::from(bits as u8 != 0),
         _ if scalar.is_temporal() => {
             i128::from(bits as i64).clamp(*scalar.range().start(), *scalar.range().end()) as u64
         }
-        _ if scalar.is_signed() => ((bits << unused) as i64 >> unused) as u64,
-        _ => bits << unused >> unused,
+        _ => Whole::of(scalar).wrap(bits),
     }
 }
