@@ -59,7 +59,7 @@ fn describe(arguments: &Arguments, report: &mut Report) -> Option<Families> {
     let definitions = match &arguments.config {
         Some(path) => config::load(path, report)?.definitions,
         None if arguments.markdown => Definitions::standard(report),
-        None => Definitions::load(Path::new(""), &[], report),
+        None => Definitions::load(Path::new(""), &[], &Default::default(), report),
     };
     let catalogue = Catalogue::new(&definitions, report);
     let families = match arguments.name.as_ref().map(|name| (name, catalogue.find(name, Realm::User))) {

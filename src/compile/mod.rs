@@ -14,7 +14,7 @@ use std::collections::HashMap;
 
 pub use check::catalogue::{Catalogue, Realm};
 
-use crate::config::Config;
+use crate::config::{Config, size};
 use crate::engine::Program;
 use crate::limits;
 use crate::plant::{Device, GivenAddress, Kind, Plant, SystemSlots};
@@ -23,7 +23,7 @@ use crate::value::Type;
 use analysis::Analysis;
 use backend::assembly::{Assembly, Ordered};
 use backend::{cells, graphs, routines};
-use check::{declare, size};
+use check::declare;
 use ir::print::Printer;
 use ir::unit::Dialect;
 use layout::Layout;
@@ -102,7 +102,7 @@ fn check<'c, 'a>(
     layout: &mut Layout,
     report: &mut Report,
 ) -> Option<Checked<'c, 'a>> {
-    if !size::may_fit(config, catalogue, report) {
+    if config.definitions.are_too_large {
         return None;
     }
     let mut declared = check::network::Network::new(catalogue, layout);

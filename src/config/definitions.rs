@@ -1,22 +1,14 @@
-//! Finds the blocks that are not built in: the embedded ones, and the user's.
+//! The blocks that are not built in: the embedded ones, and the user's.
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use include_dir::{Dir, include_dir};
-
-use super::composite::Composite;
-use super::yaml;
+use super::block_files::{Source, embedded, excess, read};
+use super::{Composite, Graph};
 use crate::library;
-use crate::source::diagnostic::{Diagnostic, FileId, Located, Report, Span};
-use crate::source::text_file;
-use crate::st;
+use crate::source::diagnostic::{FileId, Located, Report};
 use crate::st::tree::{Declaration, Unit};
 use crate::value::{NameMap, NameRef};
-
-static EMBEDDED: Dir = include_dir!("$CARGO_MANIFEST_DIR/blocks");
-
-const FOLDER_DEPTH: usize = 8;
 
 pub enum Definition {
     Composite(Composite),
@@ -31,6 +23,8 @@ pub struct Definitions {
     pub user: NameMap<Definition>,
     /// The user's VAR_GLOBAL.
     pub globals: NameMap<Declaration>,
+    /// The plant is past a limit, which has been reported, and the user's blocks are left out.
+    pub are_too_large: bool,
     /// The name and the text of each file that could not be parsed.
     unparsed: Vec<String>,
 }
@@ -45,72 +39,40 @@ impl Definition {
     }
 }
 
-fn is_source(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let stem = [".yaml", ".yml", ".st"].iter().find_map(|extension| name.strip_suffix(extension));
-    !name.starts_with('.') && stem.is_some_and(|stem| !stem.ends_with(".test"))
-}
-
-/// The file's definitions and its global variables.
-fn parse(path: &Path, text: &str, report: &mut Report) -> (Vec<Definition>, Vec<Declaration>) {
-    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("st")) {
-        let file = st::file(&path.display().to_string(), text, report);
-        return (
-            file.types.into_iter().map(Definition::Type).chain(file.units.into_iter().map(Definition::Unit)).collect(),
-            file.globals,
-        );
-    }
-    let root = yaml::parse(&path.display().to_string(), text, report);
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    (
-        root.and_then(|root| Composite::read(&root, &stem, report)).map(Definition::Composite).into_iter().collect(),
-        Vec::new(),
-    )
-}
-
-fn collect_files(path: &Path, depth: usize, files: &mut Vec<PathBuf>, report: &mut Report) -> std::io::Result<()> {
-    report.note_path(path);
-    let mut entries = std::fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
-    entries.sort();
-    for entry in entries {
-        let is_hidden = entry.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        if entry.is_dir() && !is_hidden && depth < FOLDER_DEPTH {
-            collect_files(&entry, depth + 1, files, report)?;
-        } else if entry.is_file() && is_source(&entry) {
-            files.push(entry);
-        }
-    }
-    Ok(())
-}
-
 impl Definitions {
     /// The embedded library alone.
     pub fn standard(report: &mut Report) -> Self {
+        Self::with_standard(embedded(report), report)
+    }
+
+    fn with_standard(sources: Vec<Source>, report: &mut Report) -> Self {
         let mut definitions = Self::default();
-        for file in EMBEDDED.files().filter(|file| is_source(file.path())) {
-            let parsed = parse(
-                &Path::new("(standard library)").join(file.path()),
-                file.contents_utf8().unwrap_or_default(),
-                report,
-            );
-            definitions.standard_files.extend(parsed.0.first().map(|definition| definition.name().span.file));
+        for mut source in sources {
+            let (parsed, _) = source.parse(report);
+            definitions.standard_files.extend(parsed.first().map(|definition| definition.name().span.file));
             definitions
                 .standard
-                .extend(parsed.0.into_iter().map(|definition| (definition.name().value.as_str().into(), definition)));
+                .extend(parsed.into_iter().map(|definition| (definition.name().value.as_str().into(), definition)));
         }
         definitions
     }
 
-    /// The embedded library, then `blocks/` in `folder`, then `paths`.
-    pub fn load(folder: &Path, paths: &[Located<String>], report: &mut Report) -> Self {
-        let mut definitions = Self::standard(report);
+    /// The embedded library, then `blocks/` in `folder`, then `paths`. `plant` is what uses them.
+    pub fn load(folder: &Path, paths: &[Located<String>], plant: &Graph, report: &mut Report) -> Self {
+        let standard = embedded(report);
         report.note_path(&folder.join("blocks"));
         let beside = Some(folder.join("blocks")).filter(|path| path.is_dir()).map(|path| (path, None));
-        let mut seen = HashSet::new();
-        for (path, span) in
-            beside.into_iter().chain(paths.iter().map(|path| (folder.join(&path.value), Some(path.span))))
-        {
-            definitions.add_path(&path, span, &mut seen, report);
+        let (paths, mut seen) = (paths.iter().map(|path| (folder.join(&path.value), Some(path.span))), HashSet::new());
+        let folders =
+            Vec::from_iter(beside.into_iter().chain(paths).map(|(path, span)| read(&path, span, &mut seen, report)));
+        if let Some(error) = excess(&standard, &folders, plant) {
+            report.push(error);
+            return Self { are_too_large: true, ..Self::default() };
+        }
+        let mut definitions = Self::with_standard(standard, report);
+        for sources in folders {
+            let mut here = HashSet::new();
+            sources.into_iter().for_each(|source| definitions.add_file(source, &mut here, report));
         }
         definitions
     }
@@ -127,37 +89,13 @@ impl Definitions {
 
     #[cfg(test)]
     pub fn add_text(&mut self, name: &str, text: &str, report: &mut Report) {
-        self.add_file(Path::new(name), text, &mut HashSet::new(), report);
+        self.add_file(Source::new(name.into(), text.into(), report), &mut HashSet::new(), report);
     }
 
-    fn add_path(&mut self, path: &Path, span: Option<Span>, seen: &mut HashSet<PathBuf>, report: &mut Report) {
-        let complain = |why: String, report: &mut Report| {
-            _ = report.push(span.map_or(Diagnostic::unplaced(&why), |span| Diagnostic::error(span, &why)))
-        };
-        let mut files = Vec::new();
-        report.note_path(path);
-        if path.is_file() {
-            files.push(path.to_owned());
-        } else if let Err(error) = collect_files(path, 0, &mut files, report) {
-            complain(format!("cannot read {}: {error}", path.display()), report);
-        }
-        let mut here = HashSet::new();
-        for file in files.iter().filter(|file| seen.insert(file.canonicalize().unwrap_or_else(|_| file.to_path_buf())))
-        {
-            report.note_path(file);
-            match text_file::read(file) {
-                Ok(text) => self.add_file(file, &text, &mut here, report),
-                Err(why) => complain(why, report),
-            }
-        }
-    }
-
-    fn add_file(&mut self, path: &Path, text: &str, here: &mut HashSet<String>, report: &mut Report) {
-        let errors = report.errors_so_far();
-        let (definitions, globals) = parse(path, text, report);
-        if report.errors_so_far() > errors {
-            let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-            self.unparsed.extend([stem.to_ascii_lowercase(), text.to_ascii_lowercase()]);
+    fn add_file(&mut self, mut source: Source, here: &mut HashSet<String>, report: &mut Report) {
+        let (definitions, globals) = source.parse(report);
+        if source.has_errors {
+            self.unparsed.extend([source.stem().to_ascii_lowercase(), source.text.to_ascii_lowercase()]);
         }
         definitions.into_iter().for_each(|definition| self.add(definition, here, report));
         for global in globals {

@@ -1,6 +1,7 @@
 //! From a YAML file to a description of the plant that knows where each part was written.
 
 mod access;
+mod block_files;
 mod channels;
 pub mod composite;
 mod definitions;
@@ -14,6 +15,7 @@ pub mod section;
 mod security;
 mod serial;
 mod servers;
+pub mod size;
 mod state;
 mod tag_list;
 mod tags;
@@ -138,12 +140,14 @@ impl Config {
         let library = section.get("library").map(|paths| paths.texts(report)).unwrap_or_default();
         let mut lines = serial::SerialLines::read(&section, folder, report);
         let devices = section.entries("devices", report).iter();
+        let name = section.get("name").and_then(|name| plant_name(name, report)).unwrap_or("plant").to_owned();
+        let (tasks, graph) = (tasks::read(&section, report), Graph::read(&section, report));
         Config {
-            name: section.get("name").and_then(|name| plant_name(name, report)).unwrap_or("plant").to_owned(),
-            tasks: tasks::read(&section, report),
-            graph: Graph::read(&section, report),
+            name,
+            tasks,
             devices: devices.filter_map(|device| DeviceConfig::read(device, &mut lines, folder, report)).collect(),
-            definitions: Definitions::load(folder, &library, report),
+            definitions: Definitions::load(folder, &library, &graph, report),
+            graph,
             options: Options {
                 realtime: Realtime {
                     priority: realtime.whole("priority", 1..=99, report),

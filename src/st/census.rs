@@ -1,47 +1,221 @@
-//! Counts what a huge file asks for without parsing it, which would take seconds and gigabytes.
+//! Counts what a file asks for without parsing it, which for a huge one would take seconds and gigabytes.
+
+use indexmap::IndexMap;
 
 use crate::limits;
+use crate::value::NameRef;
 
-/// Less text cannot be past a limit.
-const LEAST_BYTES: usize = 2 * limits::VARIABLES;
+/// Of the names that one unit declares or calls. Any others count for nothing, which keeps the census itself small.
+const MOST_NAMES: usize = 100_000;
+const LONGEST_KEYWORD: usize = "END_FUNCTION_BLOCK".len();
 
-/// The limit that `text` is past, if it is sure to be.
-pub fn excess(text: &str) -> Option<String> {
-    let (mut rest, mut is_declaring) = (Some(text.as_bytes()).filter(|text| text.len() > LEAST_BYTES)?, false);
-    let (mut operations, mut variables, mut in_statement, mut names) = (0, 0, 0_usize, 1);
-    while let [first, after @ ..] = rest {
-        let past = |end: &[u8]| memchr::memmem::find(after, end).map_or(&[][..], |at| &after[at + end.len()..]);
-        let here = std::mem::replace(&mut rest, after);
-        match (first, after.first()) {
-            (b'(', Some(b'*')) => rest = past(b"*)"),
-            (b'/', Some(b'*')) => rest = past(b"*/"),
-            (b'/', Some(b'/')) => rest = past(b"\n"),
-            (b'\'' | b'"', _) => rest = past(&[*first]),
-            (b'A'..=b'Z' | b'a'..=b'z' | b'_', _) => {
-                let word;
-                (word, rest) =
-                    here.split_at(here.iter().take_while(|c| c.is_ascii_alphanumeric() || **c == b'_').count());
-                let is_among = |words: &[&str]| words.iter().any(|other| other.as_bytes().eq_ignore_ascii_case(word));
-                is_declaring = (is_declaring || is_among(&["VAR", "VAR_INPUT", "VAR_OUTPUT", "VAR_GLOBAL"]))
-                    && !is_among(&["END_VAR"]);
-                in_statement += usize::from(is_among(&["AND", "OR", "XOR", "NOT", "MOD", "THEN", "DO"]));
+type Names<'a, T> = IndexMap<NameRef<'a>, T, foldhash::quality::RandomState>;
+
+/// How large a unit is by itself.
+#[derive(Default)]
+pub struct Outline<'a> {
+    pub name: &'a str,
+    pub operations: usize,
+    pub variables: usize,
+    /// Each function or type of block that it calls, and from how many places.
+    pub calls: Vec<(&'a str, usize)>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Last<'a> {
+    #[default]
+    Operator,
+    Dot,
+    Name(&'a str),
+    Value,
+}
+
+#[derive(Default)]
+struct Census<'a> {
+    done: Vec<Outline<'a>>,
+    unit: Option<Outline<'a>>,
+    is_function: bool,
+    /// Of the whole file.
+    operations: usize,
+    variables: usize,
+    last: Last<'a>,
+    /// What came before each `[` that is open.
+    indexed: Vec<Last<'a>>,
+    /// Of the statement so far, if it has begun.
+    operators: Option<usize>,
+    section: Option<Section<'a>>,
+    types: Names<'a, &'a str>,
+    calls: Names<'a, usize>,
+}
+
+/// A VAR section, and the declaration in it so far.
+#[derive(Default)]
+struct Section<'a> {
+    is_shown: bool,
+    names: Vec<&'a str>,
+    /// From the colon on.
+    ty: Option<&'a str>,
+    has_value: bool,
+}
+
+/// The units of `text`, or the limit that it is past by itself.
+pub fn take(text: &str) -> Result<Vec<Outline<'_>>, String> {
+    let (bytes, mut census, mut at) = (text.as_bytes(), Census::default(), 0);
+    while let Some(&first) = bytes.get(at) {
+        let rest = &bytes[at..];
+        let mut len = 1;
+        match (first, rest.get(1)) {
+            (b' ' | b'\n' | b'\r' | b'\t', _) => {}
+            (b'A'..=b'Z' | b'a'..=b'z' | b'_' | b'0'..=b'9', _) => {
+                len = rest.iter().take_while(|c| c.is_ascii_alphanumeric() || **c == b'_').count();
+                if first.is_ascii_digit() { census.last = Last::Value } else { census.word(&text[at..at + len]) }
             }
-            (b',', _) if is_declaring => names += 1,
-            // The commas after a colon are those of a value.
-            (b':', next) if is_declaring && next != Some(&b'=') => variables += names,
-            (b';', _) if is_declaring => (names, in_statement) = (1, 0),
-            (b';', _) => operations += 1 + std::mem::take(&mut in_statement).max(1),
-            (b':' | b'<' | b'>' | b'=' | b'*', Some(b'=' | b'>' | b'*')) => {
-                (in_statement, rest) = (in_statement + usize::from(!b":=".contains(first)), &after[1..]);
+            (b'(', Some(b'*')) => len = comment(rest, b"(*", b"*)"),
+            (b'/', Some(b'*')) => len = comment(rest, b"/*", b"*/"),
+            (b'{', _) => len = comment(rest, b"{", b"}"),
+            (b'/', Some(b'/')) => len = memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
+            (b'\'' | b'"', _) => (len, census.last) = (string(rest), Last::Value),
+            // The dashes of a date.
+            (b'#', Some(b'0'..=b'9')) if matches!(rest.get(5..), Some([b'-', _, _, b'-', ..])) => len = 9,
+            (b':', Some(b'=')) | (b'=', Some(b'>')) => {
+                census.section.iter_mut().for_each(|section| section.has_value = true);
+                (len, census.last) = (2, Last::Operator);
             }
-            (b'+' | b'-' | b'*' | b'/' | b'<' | b'>' | b'=' | b'&', _) => in_statement += 1,
-            _ => {}
+            _ => census.symbol(first),
         }
-        if operations > limits::CODE_SIZE {
-            return Some(format!("{} operations", limits::CODE_SIZE));
-        } else if variables > limits::VARIABLES {
-            return Some(format!("{} variables and pins", limits::VARIABLES));
+        at += len;
+        if census.operations > limits::CODE_SIZE {
+            return Err(format!("{} operations", limits::CODE_SIZE));
+        } else if census.variables > limits::VARIABLES {
+            return Err(format!("{} variables and pins", limits::VARIABLES));
         }
     }
-    None
+    Ok(census.done)
 }
+
+/// The length of the one that `text` begins with. Comments nest.
+fn comment(text: &[u8], open: &[u8], close: &[u8]) -> usize {
+    let (mut at, mut depth) = (open.len(), 1_usize);
+    while depth > 0 {
+        let Some(skipped) = memchr::memchr2(open[0], close[0], &text[at..]) else { return text.len() };
+        at += skipped;
+        (at, depth) = match &text[at..] {
+            rest if rest.starts_with(close) => (at + close.len(), depth - 1),
+            rest if rest.starts_with(open) => (at + open.len(), depth + 1),
+            _ => (at + 1, depth),
+        };
+    }
+    at
+}
+
+fn string(text: &[u8]) -> usize {
+    let mut at = 1;
+    while let Some(skipped) = text.get(at..).and_then(|rest| memchr::memchr2(text[0], b'$', rest)) {
+        if text[at + skipped] != b'$' {
+            return at + skipped + 1;
+        }
+        at += skipped + 2;
+    }
+    text.len()
+}
+
+impl<'a> Census<'a> {
+    fn word(&mut self, word: &'a str) {
+        let mut upper = [0; LONGEST_KEYWORD];
+        let keyword = upper.get_mut(..word.len()).filter(|_| self.last != Last::Dot).unwrap_or_default();
+        keyword.iter_mut().zip(word.bytes()).for_each(|(upper, letter)| *upper = letter.to_ascii_uppercase());
+        let last = std::mem::take(&mut self.last);
+        match (&*keyword, &mut self.unit, &mut self.section) {
+            (b"END_VAR", ..) => self.section = None,
+            (b"CONSTANT", _, Some(section)) => section.is_shown = false,
+            (b"RETAIN" | b"NON_RETAIN" | b"PERSISTENT", _, Some(_)) => {}
+            (_, _, Some(section)) if section.has_value || !self.indexed.is_empty() => {}
+            (_, _, Some(Section { ty: Some(ty), .. })) => *ty = word,
+            (_, _, Some(section)) => {
+                section.names.extend(Some(word).filter(|_| section.names.len() < MOST_NAMES));
+                self.variables += usize::from(section.is_shown);
+                self.unit.iter_mut().for_each(|unit| unit.variables += usize::from(section.is_shown));
+            }
+            (
+                b"VAR" | b"VAR_INPUT" | b"VAR_OUTPUT" | b"VAR_IN_OUT" | b"VAR_GLOBAL" | b"VAR_TEMP" | b"VAR_EXTERNAL",
+                ..,
+            ) => {
+                let is_hidden =
+                    matches!(&*keyword, b"VAR_TEMP" | b"VAR_EXTERNAL") || (self.is_function && word.len() == 3);
+                (self.section, self.operators) = (Some(Section { is_shown: !is_hidden, ..Section::default() }), None);
+            }
+            (b"FUNCTION" | b"FUNCTION_BLOCK" | b"PROGRAM", None, _) => {
+                (self.unit, self.is_function) = (Some(Outline::default()), keyword == b"FUNCTION");
+            }
+            (_, None, _) => {}
+            (_, Some(unit), _) if unit.name.is_empty() => unit.name = word,
+            (b"END_FUNCTION" | b"END_FUNCTION_BLOCK" | b"END_PROGRAM", ..) => self.end_unit(),
+            (b"AND" | b"OR" | b"XOR" | b"NOT" | b"MOD", ..) => self.operator(),
+            (b"THEN" | b"DO" | b"OF" | b"END_REPEAT", ..) => self.end_statement(),
+            (b"IF" | b"ELSIF" | b"ELSE" | b"CASE" | b"FOR" | b"TO" | b"BY" | b"WHILE" | b"REPEAT" | b"UNTIL", ..) => {}
+            ([b'E', b'N', b'D', b'_', ..], ..) => self.operators = None,
+            _ => {
+                self.operators.get_or_insert(0);
+                self.last = if last == Last::Dot { Last::Value } else { Last::Name(word) };
+            }
+        }
+    }
+
+    fn symbol(&mut self, symbol: u8) {
+        match (symbol, std::mem::take(&mut self.last), &mut self.section) {
+            (b'[', last, _) if self.indexed.len() < MOST_NAMES => self.indexed.push(last),
+            (b']', ..) => self.last = self.indexed.pop().unwrap_or_default(),
+            (b':', _, Some(section)) => _ = section.ty.get_or_insert(""),
+            (b';', _, Some(section)) => {
+                let (ty, room) = (section.ty.take().unwrap_or_default(), MOST_NAMES - self.types.len());
+                self.types.extend(section.names.drain(..).take(room).map(|name| (NameRef(name), ty)));
+                section.has_value = false;
+            }
+            (_, _, Some(_)) => {}
+            (b';', ..) => self.end_statement(),
+            (b'.', ..) => self.last = Last::Dot,
+            (b')', ..) => self.last = Last::Value,
+            (b'(', Last::Name(callee), _) => {
+                self.operator();
+                if self.calls.len() < MOST_NAMES {
+                    *self.calls.entry(NameRef(callee)).or_default() += 1;
+                }
+            }
+            // A sign is none, and nor is the second half of `<=`.
+            (b'+' | b'-' | b'*' | b'/' | b'<' | b'>' | b'=' | b'&', Last::Name(_) | Last::Value, _) => self.operator(),
+            _ => {}
+        }
+    }
+
+    fn operator(&mut self) {
+        let operators = self.operators.get_or_insert(0);
+        *operators += 1;
+        // The first is counted with its statement.
+        if *operators > 1 {
+            self.add_operations(1);
+        }
+    }
+
+    fn end_statement(&mut self) {
+        if self.operators.take().is_some() {
+            self.add_operations(2);
+        }
+    }
+
+    fn add_operations(&mut self, count: usize) {
+        if let Some(unit) = &mut self.unit {
+            (unit.operations, self.operations) = (unit.operations + count, self.operations + count);
+        }
+    }
+
+    fn end_unit(&mut self) {
+        let types = std::mem::take(&mut self.types);
+        let called = |(name, count): (NameRef<'a>, usize)| (types.get(&name).copied().unwrap_or(name.0), count);
+        let calls = std::mem::take(&mut self.calls).into_iter().map(called).collect();
+        self.done.extend(self.unit.take().map(|unit| Outline { calls, ..unit }));
+        self.operators = None;
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,7 +1,7 @@
 //! Structured Text, from text to a syntax tree.
 
 pub mod ast;
-mod census;
+pub mod census;
 mod chart;
 mod declaration;
 mod expression;
@@ -14,7 +14,7 @@ mod type_syntax;
 pub use lexer::is_reserved;
 pub use parser::{Origin, Parsed};
 
-use crate::source::diagnostic::{Diagnostic, Report, Span};
+use crate::source::diagnostic::{Report, Span};
 
 /// Parses all of `text` as one expression.
 pub fn expression(text: &str, origin: Origin) -> Parsed<ast::Expression> {
@@ -28,10 +28,6 @@ pub fn type_syntax(text: &str, origin: Origin) -> Parsed<tree::TypeSyntax> {
 
 /// Parses a `.st` file as far as it can, and reports the rest.
 pub fn file(path: &str, text: &str, report: &mut Report) -> tree::File {
-    if let Some(limit) = census::excess(text) {
-        report.push(Diagnostic::unplaced(format!("{path} has more than {limit}")));
-        return tree::File::default();
-    }
     let origin = Origin::Verbatim(Span::new(report.add_source(path, text), 0, text.len()));
     let parsed =
         parser::Parser::parse_all(text, origin, |parser| Ok((parser.file(), std::mem::take(&mut parser.errors))));

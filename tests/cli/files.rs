@@ -87,6 +87,16 @@ fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
             "more than 5000000 operations",
         ),
         (
+            Project::new("blocks: {a: {type: pair}, b: {type: pair}}")
+                .with("blocks/pair.yaml", "blocks: {a: {type: outer}, b: {type: outer}}")
+                .with("blocks/outer.st", "PROGRAM outer VAR long : inner; END_VAR long(); END_PROGRAM")
+                .with(
+                    "blocks/inner.st",
+                    format!("PROGRAM inner VAR x : INT; END_VAR {} END_PROGRAM", "x:=x+1;".repeat(1_500_000)),
+                ),
+            "more than 5000000 operations",
+        ),
+        (
             Project::new("devices: {d: {protocol: modbus_tcp, host: localhost, tags_file: t.csv}}")
                 .with("t.csv", format!("name,at\n{}", "t,hr:1\n".repeat(2_000_001))),
             "more than 2000000 rows",

@@ -19,7 +19,6 @@ pub mod network;
 mod pins;
 mod scope;
 mod settle;
-pub mod size;
 mod statements;
 mod typed;
 mod types;

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::compile::check::network::{Context, Network};
-use crate::compile::check::size;
 use crate::compile::ir::symbols::{GroupSymbol, qualified};
+use crate::config::size;
 use crate::config::{BlockConfig, TaskConfig};
 use crate::limits;
 use crate::plant::{Cell, CellKind, Details, Group, GroupKind};
