@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::calm::{Register, Registers};
+use super::calm::{self, Pause, Register, Registers};
 use super::machine::{Frame, Machine};
 use super::routine::{Call, Count, FIRST_REFERENCE, FRAME, Op, Operand, Routine, SCRATCH};
 use super::watchdog::{TURNS_A_LOOK, Watchdog};
@@ -20,16 +20,25 @@ fn near<'r>(registers: &'r mut [Register], routine: &Routine) -> &'r mut Registe
 
 impl Machine<'_> {
     /// Its frame and its references are in its registers. `path` and `turns_before` are as in [`Frame`].
+    #[inline(always)]
     pub fn routine(&mut self, routine: &Routine, path: u64, turns_before: u32) -> Result<(), Fault> {
         let frame = &Frame { routine, path, turns_before };
         self.register(frame, SCRATCH).base = routine.scratch.start;
         self.cpu.in_code = true;
-        let next = if self.space.run.is_calm(&self.cpu.memory) { self.while_calm(frame)? } else { 0 };
-        if next < routine.code.len() { self.in_trouble(frame, next) } else { Ok(()) }
+        if !self.space.run.is_calm(&self.cpu.memory) {
+            return self.in_trouble(frame, 0);
+        }
+        if self.space.was_troubled {
+            self.cpu.memory.set_quality(routine.scratch.start, routine.scratch.len() as u32, Quality::GOOD);
+        }
+        match self.calmly(routine, 0) {
+            Pause::Ended => Ok(()),
+            pause => self.go_on(frame, pause),
+        }
     }
 
     #[inline(never)]
-    pub fn in_trouble(&mut self, frame: &Frame, mut next: usize) -> Result<(), Fault> {
+    fn in_trouble(&mut self, frame: &Frame, mut next: usize) -> Result<(), Fault> {
         let routine = frame.routine;
         self.space.was_troubled = true;
         while next < routine.code.len() {
@@ -41,24 +50,42 @@ impl Machine<'_> {
         Ok(())
     }
 
-    /// Runs the calm code until it ends or a value is not good. Returns where the whole code goes on.
     #[inline(always)]
-    fn while_calm(&mut self, frame: &Frame) -> Result<usize, Fault> {
-        let (routine, mut next) = (frame.routine, 0);
-        if self.space.was_troubled {
-            self.cpu.memory.set_quality(routine.scratch.start, routine.scratch.len() as u32, Quality::GOOD);
+    fn calmly(&mut self, routine: &Routine, first: usize) -> Pause {
+        if !self.forces.is_empty() {
+            return self.under_forces(routine, first);
         }
-        loop {
-            next = if self.forces.is_empty() {
-                let registers = near(&mut self.space.registers, routine);
-                routine.calm.run(self.cpu.memory.words_mut(), registers, &mut self.turns, next)
-            } else {
-                self.steps_under_forces(routine, next)
-            };
-            let Some(at) = routine.calm.origins.get(next).map(|at| *at as usize) else {
-                return Ok(routine.code.len());
-            };
+        let registers = near(&mut self.space.registers, routine);
+        calm::run(self.program.steps_of(routine), first, self.cpu, registers, &mut self.turns)
+    }
+
+    #[inline(never)]
+    fn under_forces(&mut self, routine: &Routine, mut next: usize) -> Pause {
+        let (steps, registers) = (self.program.steps_of(routine), near(&mut self.space.registers, routine));
+        while let Some(after) = calm::step(steps, next, self.cpu.memory.words_mut(), registers, &mut self.turns) {
+            self.forces.iter().for_each(|force| force.hold(&mut self.cpu.memory));
+            next = after;
+        }
+        if next < steps.len() { Pause::Before(next) } else { Pause::Ended }
+    }
+
+    /// Takes over from calm code before the op `next`. That code has no use for flags, and so has not lowered them.
+    pub fn take_over(&mut self, frame: &Frame, next: usize) -> Result<(), Fault> {
+        for statement in frame.routine.statements.iter().filter(|statement| statement.ops.contains(&(next as u32))) {
+            let flags = statement.registers.clone().skip(statement.is_loop.into());
+            flags.for_each(|flag| self.register(frame, flag).base = 0);
+        }
+        self.in_trouble(frame, next)
+    }
+
+    /// Runs the ops that the calm code cannot, and all the rest once a value is not good.
+    #[inline(never)]
+    fn go_on(&mut self, frame: &Frame, mut pause: Pause) -> Result<(), Fault> {
+        let routine = frame.routine;
+        while let Pause::Before(step) | Pause::After(step) = pause {
+            let at = routine.calm.origins[step] as usize;
             let after = match &routine.code[at] {
+                _ if matches!(pause, Pause::After(_)) => at + 1,
                 Op::Run { kernel, row, .. } => {
                     self.run(frame, *kernel, row);
                     at + 1
@@ -69,20 +96,11 @@ impl Machine<'_> {
             self.check_trap(routine, at)?;
             self.hold_forces();
             if !self.space.run.is_calm(&self.cpu.memory) {
-                return Ok(after);
+                return self.take_over(frame, after);
             }
-            next = routine.calm.entries[after] as usize;
+            pause = self.calmly(routine, routine.calm.entries[after] as usize);
         }
-    }
-
-    #[inline(never)]
-    fn steps_under_forces(&mut self, routine: &Routine, mut next: usize) -> usize {
-        let registers = near(&mut self.space.registers, routine);
-        while let Some(after) = routine.calm.step(self.cpu.memory.words_mut(), registers, &mut self.turns, next) {
-            self.forces.iter().for_each(|force| force.hold(&mut self.cpu.memory));
-            next = after;
-        }
-        next
+        Ok(())
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 //! at the step that it has jumped to.
 
 use super::boundary::Run;
-use super::calm::{Near, Step};
+use super::calm::{self, Near, Step};
 use super::machine::Machine;
 use super::primitive::Applier;
 use super::routine::{ABSOLUTE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
@@ -44,7 +44,7 @@ impl Lanes {
 
     #[inline(always)]
     fn word(&self, words: &[u64], near: Near, lane: usize) -> u64 {
-        words[(self.bases[usize::from(near.register)][lane] + near.offset) as usize]
+        words[(self.bases[near.register()][lane] + near.offset()) as usize]
     }
 
     #[inline(always)]
@@ -81,13 +81,6 @@ impl Lanes {
         }
     }
 
-    fn select(&self, words: &mut [u64], row: [Operand; 4]) -> usize {
-        self.each(row, |[selector, a, b, to]| {
-            words[to] = words[if words[selector] == 0 { a } else { b }];
-            Some(())
-        })
-    }
-
     /// Gives each lane the same few words.
     fn spread<const N: usize>(&self, words: &mut [u64], from: Slot, to: Operand) {
         let value: [u64; N] = std::array::from_fn(|index| words[from as usize + index]);
@@ -111,16 +104,20 @@ impl Lanes {
 struct InLanes<'a> {
     lanes: &'a Lanes,
     words: &'a mut [u64],
-    row: [Operand; 3],
+    inputs: &'a [Operand],
+    to: Operand,
 }
 
 impl Applier for InLanes<'_> {
     type Output = usize;
 
     #[inline(always)]
-    fn apply(self, function: impl Fn(u64, u64) -> Option<u64>) -> usize {
+    fn apply<const N: usize>(self, function: impl Fn([u64; N]) -> Option<u64>) -> usize {
         let words = self.words;
-        self.lanes.each(self.row, |[a, b, to]| function(words[a], words[b]).map(|result| words[to] = result))
+        let row: [Operand; 4] = std::array::from_fn(|index| if index < N { self.inputs[index] } else { self.to });
+        self.lanes.each(row, |slots| {
+            function(std::array::from_fn(|index| words[slots[index]])).map(|result| words[slots[3]] = result)
+        })
     }
 }
 
@@ -141,16 +138,16 @@ impl Machine<'_> {
             );
         }
         self.cpu.in_code = true;
-        let (calm, troubles, everyone) = (&routine.calm, self.cpu.memory.troubles(), Mask::MAX >> (LANES - all.count));
+        let (steps, troubles, everyone) =
+            (self.program.steps_of(routine), self.cpu.memory.troubles(), Mask::MAX >> (LANES - all.count));
         self.space.waiting.clear();
-        self.space.waiting.resize(calm.steps.len() + 1, 0);
+        self.space.waiting.resize(steps.len() + 1, 0);
         self.space.waiting[0] = everyone;
-        for (at, step) in calm.steps.iter().enumerate() {
+        for (at, step) in steps.iter().enumerate() {
             let (words, waiting) = (self.cpu.memory.words(), &mut self.space.waiting);
             let here = std::mem::take(&mut waiting[at]);
             match *step {
                 _ if here == 0 => {}
-                Step::Clear { .. } => waiting[at + 1] |= here,
                 Step::Jump { target } => waiting[target as usize] |= here,
                 Step::Branch { condition, otherwise } => {
                     let is_true = |lane| Mask::from(all.word(words, condition, lane) != 0) << lane;
@@ -158,9 +155,10 @@ impl Machine<'_> {
                     waiting[at + 1] |= go_on;
                     waiting[otherwise as usize] |= here & !go_on;
                 }
-                Step::Select { selector, first, end, otherwise } => {
+                Step::Select { selector, arms, otherwise } => {
                     for lane in members(here) {
-                        let target = calm.arm(first..end, all.word(words, selector, lane)).unwrap_or(otherwise);
+                        let target = calm::arm(&steps[at + 1..][..arms as usize], all.word(words, selector, lane))
+                            .unwrap_or(otherwise);
                         waiting[target as usize] |= 1 << lane;
                     }
                 }
@@ -169,7 +167,7 @@ impl Machine<'_> {
                         chosen.0 = here;
                         chosen.1.choose(&all, here);
                     }
-                    let origin = calm.origins[at] as usize;
+                    let origin = routine.calm.origins[at] as usize;
                     self.op_in_lanes(routine, origin, if here == everyone { &all } else { &chosen.1 });
                     self.hold_forces();
                     if self.cpu.memory.troubles() != troubles {
@@ -222,11 +220,8 @@ impl Machine<'_> {
             Op::Run { kernel, ref row, primitive } => {
                 let operands = &routine.operands[row.start as usize..row.end as usize];
                 let done = match (primitive, operands) {
-                    (Some(primitive), &[a, b, to] | &[a @ b, to]) => {
-                        primitive.give_to(InLanes { lanes, words: self.cpu.memory.words_mut(), row: [a, b, to] })
-                    }
-                    (None, &[selector, a, b, to]) if std::ptr::fn_addr_eq(kernel, moves::select_word as Kernel) => {
-                        lanes.select(self.cpu.memory.words_mut(), [selector, a, b, to])
+                    (Some(primitive), &[ref inputs @ .., to]) => {
+                        primitive.give_to(InLanes { lanes, words: self.cpu.memory.words_mut(), inputs, to })
                     }
                     _ => 0,
                 };

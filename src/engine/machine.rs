@@ -111,12 +111,12 @@ impl Machine<'_> {
         }
     }
 
-    /// They have one routine, and none depends on another.
+    /// None depends on another. If the first has lanes, all have its routine.
     fn blocks(&mut self, indexes: &[u32]) -> Result<(), Fault> {
         let program = self.program;
         let routine = &program.routines[program.blocks[indexes[0] as usize].routine as usize];
         if !routine.has_lanes || indexes.len() < FEWEST_LANES {
-            return indexes.iter().try_for_each(|index| self.block(*index));
+            return self.in_turn(indexes);
         }
         for indexes in indexes.chunks(LANES) {
             if self.cpu.memory.is_clean() {
@@ -129,7 +129,7 @@ impl Machine<'_> {
                     calm[count] = index;
                     count += 1;
                 } else {
-                    self.block(index)?;
+                    self.in_turn(&[index])?;
                 }
             }
             if count > 0 {
@@ -146,14 +146,21 @@ impl Machine<'_> {
         let registers = &mut self.space.registers[routine.first_register as usize..];
         registers[FRAME as usize].base = block.frame;
         registers[SCRATCH as usize].base = routine.scratch_of(lane);
-        let flags = routine.statements.iter().flat_map(|statement| statement.registers.clone());
-        flags.for_each(|flag| registers[flag as usize].base = 0);
         self.space.run.resume(index);
-        let result = self.in_trouble(&Frame { routine, path: 0, turns_before: block.turns_before }, next);
+        let result = self.take_over(&Frame { routine, path: 0, turns_before: block.turns_before }, next);
         self.leave(index);
         result
     }
 
+    #[inline(never)]
+    fn in_turn(&mut self, indexes: &[u32]) -> Result<(), Fault> {
+        for index in indexes {
+            self.block(*index)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
     fn block(&mut self, index: u32) -> Result<(), Fault> {
         let block = &self.program.blocks[index as usize];
         let routine = &self.program.routines[block.routine as usize];

@@ -4,10 +4,12 @@ use std::cmp::Ordering;
 
 use crate::value::{Scalar, Word};
 
-/// Each gives what its kernel does. One with a single operand ignores the second.
+/// Each gives what its kernel does.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Primitive {
+    Same,
+    Choose,
     Add(Whole),
     Subtract(Whole),
     Multiply(Whole),
@@ -81,8 +83,8 @@ impl Orders {
 }
 
 #[inline(always)]
-fn float<T: Word>(operation: impl Fn(T, T) -> T) -> impl Fn(u64, u64) -> Option<u64> {
-    move |a, b| Some(operation(T::from_word(a), T::from_word(b))).filter(|result| result.is_sound()).map(T::to_word)
+fn float<T: Word>(operation: impl Fn(T, T) -> T) -> impl Fn([u64; 2]) -> Option<u64> {
+    move |[a, b]| Some(operation(T::from_word(a), T::from_word(b))).filter(|result| result.is_sound()).map(T::to_word)
 }
 
 /// What does something with a primitive's function. It is compiled once for each, so that a loop need choose only once.
@@ -90,42 +92,35 @@ pub trait Applier {
     type Output;
 
     /// `function` gives `None` where the kernel must be asked: it alone knows what a failure leads to.
-    fn apply(self, function: impl Fn(u64, u64) -> Option<u64>) -> Self::Output;
-}
-
-impl Applier for (u64, u64) {
-    type Output = Option<u64>;
-
-    #[inline(always)]
-    fn apply(self, function: impl Fn(u64, u64) -> Option<u64>) -> Option<u64> {
-        function(self.0, self.1)
-    }
+    fn apply<const N: usize>(self, function: impl Fn([u64; N]) -> Option<u64>) -> Self::Output;
 }
 
 impl Primitive {
     #[inline(always)]
     pub fn give_to<A: Applier>(&self, applier: A) -> A::Output {
         match *self {
-            Self::Add(whole) => applier.apply(|a, b| Some(whole.wrap(a.wrapping_add(b)))),
-            Self::Subtract(whole) => applier.apply(|a, b| Some(whole.wrap(a.wrapping_sub(b)))),
-            Self::Multiply(whole) => applier.apply(|a, b| Some(whole.wrap(a.wrapping_mul(b)))),
+            Self::Same => applier.apply(|[a]| Some(a)),
+            Self::Choose => applier.apply(|[selector, a, b]| Some(if selector == 0 { a } else { b })),
+            Self::Add(whole) => applier.apply(|[a, b]| Some(whole.wrap(a.wrapping_add(b)))),
+            Self::Subtract(whole) => applier.apply(|[a, b]| Some(whole.wrap(a.wrapping_sub(b)))),
+            Self::Multiply(whole) => applier.apply(|[a, b]| Some(whole.wrap(a.wrapping_mul(b)))),
             Self::Divide(whole) if whole.is_signed => {
-                applier.apply(|a, b| Some(whole.wrap((a as i64).checked_div(b as i64)? as u64)))
+                applier.apply(|[a, b]| Some(whole.wrap((a as i64).checked_div(b as i64)? as u64)))
             }
-            Self::Divide(_) => applier.apply(|a, b| a.checked_div(b)),
+            Self::Divide(_) => applier.apply(|[a, b]| a.checked_div(b)),
             Self::Remainder(whole) if whole.is_signed => {
-                applier.apply(|a, b| Some((a as i64).checked_rem(b as i64)? as u64))
+                applier.apply(|[a, b]| Some((a as i64).checked_rem(b as i64)? as u64))
             }
-            Self::Remainder(_) => applier.apply(|a, b| a.checked_rem(b)),
-            Self::Negate(whole) => applier.apply(|a, _| Some(whole.wrap(a.wrapping_neg()))),
-            Self::Narrow(whole) => applier.apply(|a, _| Some(whole.wrap(a))),
-            Self::And => applier.apply(|a, b| Some(a & b)),
-            Self::Or => applier.apply(|a, b| Some(a | b)),
-            Self::Xor => applier.apply(|a, b| Some(a ^ b)),
-            Self::Not(whole) => applier.apply(|a, _| Some(whole.wrap(!a))),
-            Self::TestBit => applier.apply(|a, b| Some((a & b != 0).into())),
-            Self::ShiftLeft(whole) => applier.apply(|a, b| whole.shift(a, b, |bits, count| bits << count)),
-            Self::ShiftRight(whole) => applier.apply(|a, b| whole.shift(a, b, |bits, count| bits >> count)),
+            Self::Remainder(_) => applier.apply(|[a, b]| a.checked_rem(b)),
+            Self::Negate(whole) => applier.apply(|[a]| Some(whole.wrap(a.wrapping_neg()))),
+            Self::Narrow(whole) => applier.apply(|[a]| Some(whole.wrap(a))),
+            Self::And => applier.apply(|[a, b]| Some(a & b)),
+            Self::Or => applier.apply(|[a, b]| Some(a | b)),
+            Self::Xor => applier.apply(|[a, b]| Some(a ^ b)),
+            Self::Not(whole) => applier.apply(|[a]| Some(whole.wrap(!a))),
+            Self::TestBit => applier.apply(|[a, b]| Some((a & b != 0).into())),
+            Self::ShiftLeft(whole) => applier.apply(|[a, b]| whole.shift(a, b, |bits, count| bits << count)),
+            Self::ShiftRight(whole) => applier.apply(|[a, b]| whole.shift(a, b, |bits, count| bits >> count)),
             Self::AddReal => applier.apply(float::<f32>(|a, b| a + b)),
             Self::SubtractReal => applier.apply(float::<f32>(|a, b| a - b)),
             Self::MultiplyReal => applier.apply(float::<f32>(|a, b| a * b)),
@@ -134,15 +129,15 @@ impl Primitive {
             Self::SubtractLreal => applier.apply(float::<f64>(|a, b| a - b)),
             Self::MultiplyLreal => applier.apply(float::<f64>(|a, b| a * b)),
             Self::DivideLreal => applier.apply(float::<f64>(|a, b| a / b)),
-            Self::SignedToReal => applier.apply(|a, _| Some((a as i64 as f64 as f32).to_word())),
-            Self::SignedToLreal => applier.apply(|a, _| Some((a as i64 as f64).to_word())),
+            Self::SignedToReal => applier.apply(|[a]| Some((a as i64 as f64 as f32).to_word())),
+            Self::SignedToLreal => applier.apply(|[a]| Some((a as i64 as f64).to_word())),
             Self::RealToLreal => {
-                applier.apply(|a, _| Some(f64::from(f32::from_word(a))).filter(|x| x.is_finite()).map(f64::to_word))
+                applier.apply(|[a]| Some(f64::from(f32::from_word(a))).filter(|x| x.is_finite()).map(f64::to_word))
             }
-            Self::CompareSigned(orders) => applier.apply(|a, b| orders.test::<i64>(a, b)),
-            Self::CompareUnsigned(orders) => applier.apply(|a, b| orders.test::<u64>(a, b)),
-            Self::CompareReal(orders) => applier.apply(|a, b| orders.test::<f32>(a, b)),
-            Self::CompareLreal(orders) => applier.apply(|a, b| orders.test::<f64>(a, b)),
+            Self::CompareSigned(orders) => applier.apply(|[a, b]| orders.test::<i64>(a, b)),
+            Self::CompareUnsigned(orders) => applier.apply(|[a, b]| orders.test::<u64>(a, b)),
+            Self::CompareReal(orders) => applier.apply(|[a, b]| orders.test::<f32>(a, b)),
+            Self::CompareLreal(orders) => applier.apply(|[a, b]| orders.test::<f64>(a, b)),
         }
     }
 }

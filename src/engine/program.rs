@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::calm::Step;
 use super::gate::{Gate, Held};
 use super::previous::{Feedback, Origin};
 use super::routine::{CodeBlock, Routine};
@@ -89,6 +90,8 @@ pub struct Program {
     /// By where their pins are.
     pub composites: HashMap<Slot, CalledComposite>,
     pub routines: Vec<Routine>,
+    /// Their calm code, end to end, so that a scan reads it in one sweep.
+    pub steps: Vec<Step>,
     pub registers: u32,
     /// The routines' temporaries, in order.
     pub scratch: Vec<Slots>,
@@ -127,6 +130,11 @@ impl Program {
     /// The tasks' graphs are numbered first, and then the called ones.
     pub fn graph(&self, index: usize) -> &Graph {
         self.tasks.get(index).map_or_else(|| &self.called_graphs[index - self.tasks.len()], |task| &task.graph)
+    }
+
+    #[inline]
+    pub fn steps_of(&self, routine: &Routine) -> &[Step] {
+        &self.steps[routine.calm.steps.start as usize..routine.calm.steps.end as usize]
     }
 
     pub fn is_scratch(&self, slot: Slot) -> bool {

@@ -182,7 +182,9 @@ pub struct Statement {
     /// What it both decides by and assigns.
     pub own_state: Range<u32>,
     pub is_loop: bool,
-    /// Registers that start at 0 each time: its flags, and the count of its turns.
+    /// From after its first op to its last.
+    pub ops: Range<u32>,
+    /// Registers that start at 0 each time: the count of a loop's turns, and its flags.
     pub registers: Range<u32>,
 }
 

@@ -169,12 +169,19 @@ impl<'u, 'a> Builder<'u, 'a> {
     pub fn finish(self, instances: usize) -> u32 {
         let Builder { assembly, mut routine, labels, scratch, registers, for_trouble, .. } = self;
         routine.code.iter_mut().for_each(|op| op.each_target(|label| *label = labels[*label as usize]));
-        routine.calm = calm::derive(&routine, &for_trouble);
+        for (after, op) in (1..).zip(&routine.code) {
+            match *op {
+                Op::Open { statement } => routine.statements[statement as usize].ops.start = after,
+                Op::Close { statement } => routine.statements[statement as usize].ops.end = after,
+                _ => {}
+            }
+        }
+        routine.calm = calm::derive(&routine, &for_trouble, &mut assembly.program.steps);
         let has_no_in_out = self.unit.layout.fields.iter().all(|field| field.role != Role::InOut);
         routine.has_lanes = instances >= FEWEST_LANES
             && has_no_in_out
             && scratch.len() <= MOST_SCRATCH_IN_LANES
-            && calm::fits_lanes(&routine);
+            && calm::fits_lanes(&routine, assembly.program.steps_of(&routine));
         let lanes = if routine.has_lanes { instances.min(LANES) } else { 1 };
         let (start, program) = (assembly.layout.allocate(&scratch.repeat(lanes)), &mut assembly.program);
         program.scratch.push(start..start + (lanes * scratch.len()) as u32);

@@ -8,11 +8,10 @@ use crate::engine::primitive::{Primitive, Whole};
 use crate::engine::routine::{Op, Operand, Routine, SCRATCH};
 use crate::value::Scalar;
 
-/// `for_trouble` are ops that change nothing while all is good.
-pub fn derive(routine: &Routine, for_trouble: &[Range<usize>]) -> CalmCode {
+/// `for_trouble` are ops that change nothing while all is good. The steps are added to `all`.
+pub fn derive(routine: &Routine, for_trouble: &[Range<usize>], all: &mut Vec<Step>) -> CalmCode {
     let is_needed = |op: &Op| match op {
-        // The whole code may take over inside the statement.
-        Op::Open { statement } => !routine.statements[*statement as usize].registers.is_empty(),
+        Op::Open { statement } => routine.statements[*statement as usize].is_loop,
         Op::Close { .. } | Op::Guard { .. } | Op::GuardLoop { .. } | Op::JumpIfRaised { .. } => false,
         _ => true,
     };
@@ -27,22 +26,34 @@ pub fn derive(routine: &Routine, for_trouble: &[Range<usize>]) -> CalmCode {
             _ => at,
         };
     }
-    let origins: Vec<u32> = (0..).zip(is_kept).filter(|(_, is_kept)| *is_kept).map(|(at, _)| at).collect();
+    let origins = (0..).zip(&routine.code).filter(|(at, _)| is_kept[*at as usize]);
+    let origins = Vec::from_iter(origins.flat_map(|(at, op)| std::iter::repeat_n(at, 1 + arms(op).len())));
     let entries: Vec<u32> =
         leads_to.iter().map(|op| origins.partition_point(|origin| (*origin as usize) < *op) as u32).collect();
-    let mut arms = Vec::new();
-    let step = |at: &u32| step(routine, &routine.code[*at as usize], &entries, &mut arms).unwrap_or(Step::Op);
-    let mut steps = Vec::from_iter(origins.iter().map(step));
-    for at in 1..steps.len() {
-        steps[at - 1] = fused(steps[at - 1], steps[at]).unwrap_or(steps[at - 1]);
+    let first = all.len();
+    for op in routine.code.iter().zip(is_kept).filter_map(|(op, is_kept)| is_kept.then_some(op)) {
+        all.push(step(routine, op, &entries).unwrap_or(Step::Op));
+        let arm = |&(first, last, target): &(i128, i128, u32)| Step::Arm {
+            target: entries[target as usize],
+            first: first as i64,
+            last: last as i64,
+        };
+        all.extend(arms(op).iter().map(arm));
     }
-    CalmCode { steps, origins, entries, arms }
+    for at in first + 1..all.len() {
+        all[at - 1] = fused(all[at - 1], all[at]).unwrap_or(all[at - 1]);
+    }
+    CalmCode { steps: first as u32..all.len() as u32, origins, entries }
+}
+
+fn arms(op: &Op) -> &[(i128, i128, u32)] {
+    if let Op::Select(select) = op { &select.arms } else { &[] }
 }
 
 /// Whether its calm code only ever goes forwards, and needs no register but the frame's and the temporaries'.
-pub fn fits_lanes(routine: &Routine) -> bool {
-    routine.calm.steps.iter().zip(&routine.calm.origins).all(|(step, at)| match step {
-        Step::Locate { .. } | Step::Count { .. } | Step::Repeat { .. } => false,
+pub fn fits_lanes(routine: &Routine, steps: &[Step]) -> bool {
+    steps.iter().zip(&routine.calm.origins).all(|(step, at)| match step {
+        Step::Locate { .. } | Step::Clear { .. } | Step::Count { .. } | Step::Repeat { .. } => false,
         Step::Op => matches!(routine.code[*at as usize], Op::Run { .. } | Op::Copy { .. } | Op::Recall { .. }),
         _ => true,
     })
@@ -50,48 +61,61 @@ pub fn fits_lanes(routine: &Routine) -> bool {
 
 /// Only for a result in a temporary, which no force can change before the branch sees it.
 fn fused(first: Step, second: Step) -> Option<Step> {
-    let Step::Compute { primitive: Primitive::CompareSigned(orders), a, b, to } = first else { return None };
+    let Step::Compute { primitive: Primitive::CompareSigned(orders), inputs: [a, b, _], to } = first else {
+        return None;
+    };
     let Step::Branch { condition, otherwise } = second else { return None };
-    (condition == to && u32::from(to.register) == SCRATCH).then_some(Step::Decide { orders, a, b, to, otherwise })
+    (condition == to && to.register() == SCRATCH as usize).then_some(Step::Decide { orders, a, b, to, otherwise })
 }
 
-fn near(operand: Operand) -> Option<Near> {
-    Some(Near { register: operand.register.try_into().ok()?, offset: operand.offset })
+fn fits_lint((first, last, _): &(i128, i128, u32)) -> bool {
+    [first, last].into_iter().all(|value| Scalar::Lint.range().contains(value))
 }
 
-fn step(routine: &Routine, op: &Op, entries: &[u32], arms: &mut Vec<(i64, i64, u32)>) -> Option<Step> {
+fn few(operands: &[Operand]) -> Option<[Near; 3]> {
+    let mut few = [Near::default(); 3];
+    for (index, operand) in operands.iter().enumerate() {
+        *few.get_mut(index)? = Near::of(*operand)?;
+    }
+    Some(few)
+}
+
+fn step(routine: &Routine, op: &Op, entries: &[u32]) -> Option<Step> {
     let entry = |target: u32| entries[target as usize];
     Some(match *op {
         Op::Copy { from, to, width } | Op::Recall { from, to, width, .. } => match width {
             TEXT => return None,
-            1 => Step::Copy { from: near(from)?, to: near(to)? },
-            _ => Step::CopyMany { from: near(from)?, to: near(to)?, width },
+            1 => Step::Copy { from: Near::of(from)?, to: Near::of(to)? },
+            _ => Step::CopyMany { from: Near::of(from)?, to: Near::of(to)?, width },
         },
-        Op::Run { ref row, primitive: Some(primitive), .. } => {
-            let (&to, inputs) = routine.operands[row.start as usize..row.end as usize].split_last()?;
-            Step::Compute { primitive, a: near(*inputs.first()?)?, b: near(*inputs.last()?)?, to: near(to)? }
+        Op::Run { kernel, ref row, primitive } => {
+            let row = &routine.operands[row.start as usize..row.end as usize];
+            match (primitive, row.split_last()?) {
+                (Some(primitive), (to, inputs)) => {
+                    Step::Compute { primitive, inputs: few(inputs)?, to: Near::of(*to)? }
+                }
+                (None, _) => Step::Run { len: row.len() as u8, row: few(row)?, kernel },
+            }
         }
-        Op::Locate { array, index, dimension, register } => {
-            Step::Locate { array: near(array)?, index: near(index)?, dimension, register: register.try_into().ok()? }
-        }
+        Op::Locate { array, index, dimension, register } => Step::Locate {
+            array: Near::of(array)?,
+            index: Near::of(index)?,
+            dimension,
+            register: register.try_into().ok()?,
+        },
         Op::Open { statement } => {
-            let registers = &routine.statements[statement as usize].registers;
-            Step::Clear { first: registers.start.try_into().ok()?, last: (registers.end - 1).try_into().ok()? }
+            Step::Clear { turn: routine.statements[statement as usize].registers.start.try_into().ok()? }
         }
         Op::Jump { target } => Step::Jump { target: entry(target) },
         Op::Branch { condition, otherwise, .. } => {
-            Step::Branch { condition: near(condition)?, otherwise: entry(otherwise) }
+            Step::Branch { condition: Near::of(condition)?, otherwise: entry(otherwise) }
         }
-        Op::Select(ref select) if !select.is_unsigned => {
-            let first = arms.len() as u32;
-            for &(low, high, target) in &select.arms {
-                arms.push((low.try_into().ok()?, high.try_into().ok()?, entry(target)));
-            }
-            let (end, otherwise) = (arms.len() as u32, entry(select.otherwise));
-            Step::Select { selector: near(select.selector)?, first, end, otherwise }
+        Op::Select(ref select) if !select.is_unsigned && select.arms.iter().all(fits_lint) => {
+            let (arms, otherwise) = (select.arms.len() as u32, entry(select.otherwise));
+            Step::Select { selector: Near::of(select.selector)?, arms, otherwise }
         }
         Op::Count(ref count) if count.values.iter().all(|(_, ty)| !matches!(ty, Scalar::Ulint | Scalar::Lword)) => {
-            let [counter, end, by] = count.values.map(|(operand, _)| near(operand));
+            let [counter, end, by] = count.values.map(|(operand, _)| Near::of(operand));
             let (whole, advances) = (Whole::of(count.values[0].1), count.advances);
             Step::Count { counter: counter?, end: end?, by: by?, whole, advances, exit: entry(count.exit) }
         }

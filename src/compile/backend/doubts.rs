@@ -77,6 +77,7 @@ impl<'u> Builder<'u, '_> {
             outermost,
             own_state,
             is_loop,
+            ops: 0..0,
             registers: registers.clone(),
         });
         self.open.push(statement);

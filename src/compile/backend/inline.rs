@@ -76,9 +76,9 @@ impl Site {
 }
 
 impl Builder<'_, '_> {
-    fn can_inline(&self, callee: &Routine, is_function: bool) -> bool {
-        // The marks of a block's statements outlast its call, and those made in a loop are told apart by its turn.
-        let may_decide = is_function && self.loops().is_empty();
+    fn can_inline(&self, callee: &Routine) -> bool {
+        // Marks that are made in a loop are told apart by its turn.
+        let may_decide = self.loops().is_empty();
         let can_move = |op: &Op| match op {
             Op::Copy { .. } | Op::Recall { .. } | Op::Run { .. } => true,
             Op::Open { .. } | Op::Close { .. } | Op::Jump { .. } | Op::JumpIfRaised { .. } => may_decide,
@@ -91,7 +91,7 @@ impl Builder<'_, '_> {
     /// For a unit without in-outs. Says whether it did. `turns_before` is as for a call.
     pub fn inline(&mut self, id: UnitId, frame: Operand, turns_before: u32) -> bool {
         let callee = &self.assembly.program.routines[self.assembly.emitted[&id].routine as usize];
-        if !self.can_inline(callee, self.assembly.units.get(id).is_some_and(|unit| unit.is_function)) {
+        if !self.can_inline(callee) {
             return false;
         }
         let mut callee = callee.clone();

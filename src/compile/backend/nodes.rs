@@ -148,8 +148,9 @@ impl NodeEmitter<'_, '_> {
         if !block.looped.is_empty() {
             block.feedback = self.loops.of(self.id, self.ordered, self.assembly);
         }
+        let has_lanes = self.assembly.program.routines[block.routine as usize].has_lanes;
         let blocks = &mut self.assembly.program.blocks;
-        self.steps.push(Step::Code { routine: block.routine, block: blocks.len() as u32 });
+        self.steps.push(Step::Code { routine: block.routine, block: blocks.len() as u32, has_lanes });
         blocks.push(block);
         blocks.len() as u32 - 1
     }

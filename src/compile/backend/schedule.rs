@@ -15,7 +15,7 @@ const RESERVED: usize = 3;
 
 pub enum Step {
     Run { kernel: Kernel, row: Vec<u32> },
-    Code { routine: u32, block: u32 },
+    Code { routine: u32, block: u32, has_lanes: bool },
     Gated { gate: u32, steps: Vec<Step> },
 }
 
@@ -65,11 +65,14 @@ impl Scheduler {
     fn close_window(&mut self) {
         let kind = |step: &Step| match step {
             Step::Run { kernel, .. } => Some((false, *kernel as usize)),
+            Step::Code { has_lanes: false, .. } => Some((true, usize::MAX)),
             Step::Code { routine, .. } => Some((true, *routine as usize)),
             Step::Gated { .. } => None,
         };
         let mut window = std::mem::take(&mut self.window);
-        window.sort_by_key(|(level, step)| (*level, kind(step)));
+        // Code runs in the order in which it is stored.
+        let routine = |step: &Step| if let Step::Code { routine, .. } = step { *routine } else { 0 };
+        window.sort_by_key(|(level, step)| (*level, kind(step), routine(step)));
         (self.floor, self.weight) = (window.last().map_or(self.floor, |(level, _)| level + 1), 0);
         self.done_at.clear();
         let mut batch = None;

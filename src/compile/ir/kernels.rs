@@ -57,7 +57,7 @@ pub fn apply(
         Operation::QualityOf => {
             return compute(sink, moves::quality_of, &[inputs[0], width(arguments[0].1)], result, into);
         }
-        Operation::IsMet => return compute(sink, moves::is_met, &inputs, result, into),
+        Operation::IsMet => return either(sink, (moves::is_met, Some(Primitive::Same)), &inputs, result, into),
     };
     let form = &function.forms[form];
     let types = Vec::from_iter(arguments.iter().map(|(_, ty)| *ty));
@@ -75,7 +75,7 @@ pub fn apply(
             fold(sink, (library::and_bool, Some(Primitive::And)), &pairs, result, into)
         }
         Lowering::Choice if !form.is_extensible() && moves::width(result) == 1 => {
-            compute(sink, moves::select_word, &inputs, result, into)
+            either(sink, (moves::select_word, Some(Primitive::Choose)), &inputs, result, into)
         }
         Lowering::Choice => {
             let output = into.unwrap_or_else(|| sink.temporary(result));

@@ -1,4 +1,4 @@
-//! Instances that run side by side, with their functions inlined, do just what each would do alone.
+//! Instances that run side by side, with what they call inlined, do just what each would do alone.
 
 use super::plants::Dice;
 use crate::sim::{Simulation, Stimulus};
@@ -8,7 +8,10 @@ use crate::value::{Reason, Word};
 const INSTANCES: usize = 70;
 
 /// A large `x` overflows at one place or another, with some instances in each branch.
-const UNITS: [&str; 3] = [
+const UNITS: [&str; 4] = [
+    "VAR a, b : latch; END_VAR a(k := k, x := x);
+    IF a.count > 3 OR k = 1 THEN b(k := k - 2, x := a.y); ELSIF k = 5 THEN a(k := 8); END_IF;
+    IF k > 2 THEN y := b.y; n := a.count + b.count; END_IF;",
     "IF pick(k, x) > 0.0 THEN n := n + 1; y := pick(k + 1, pick(3, x)); ELSIF k > 4 THEN y := pick(k - 5, y); END_IF;
     IF k = 8 THEN n := 0; y := 1.0; END_IF;",
     "VAR t : TON; s : INT; END_VAR VAR_TEMP square : REAL; END_VAR
@@ -24,11 +27,15 @@ const UNITS: [&str; 3] = [
     ACTION work: y := x * 1e25; END_ACTION ACTION count: n := n + 1; END_ACTION",
 ];
 
-/// It is inlined unless `@` is long.
-const FUNCTION: &str =
+/// They are inlined unless `@` is long.
+const CALLED: &str =
     "FUNCTION pick : REAL VAR_INPUT k : INT; x : REAL; END_VAR VAR_TEMP spare : ARRAY[1..@] OF INT; END_VAR
     IF k = 0 THEN RETURN; ELSIF x * x > 4.0 THEN pick := 2.0; ELSIF k > 7 THEN pick := x; ELSE x := -x; END_IF;
-    CASE k OF 3: pick := pick + x * 1e25; 4, 5: pick := x; END_CASE; END_FUNCTION";
+    CASE k OF 3: pick := pick + x * 1e25; 4, 5: pick := x; END_CASE; END_FUNCTION
+    FUNCTION_BLOCK latch VAR_INPUT k : INT; x : REAL; END_VAR VAR_OUTPUT y : REAL; count : INT; END_VAR
+    VAR_TEMP spare : ARRAY[1..@] OF INT; END_VAR
+    IF k = 8 THEN count := 0; y := 0.0; RETURN; ELSIF x * x * x > 1.0 THEN count := count + 1; ELSE y := x; END_IF;
+    IF count > 5 THEN count := 1; END_IF; END_FUNCTION_BLOCK";
 
 /// Each instance is of the type that `type_of` numbers.
 fn plant(body: &str, quality: &str, type_of: fn(usize) -> usize) -> Simulation {
@@ -40,7 +47,7 @@ fn plant(body: &str, quality: &str, type_of: fn(usize) -> usize) -> Simulation {
     );
     let pins = "VAR_INPUT x : REAL; k : INT; END_VAR VAR_OUTPUT y : REAL; n : INT; END_VAR";
     let code = all(&|i| format!("FUNCTION_BLOCK unit{i} {pins} {body} END_FUNCTION_BLOCK\n"));
-    let code = code + &FUNCTION.replace('@', if type_of(1) == 0 { "1" } else { "100" });
+    let code = code + &CALLED.replace('@', if type_of(1) == 0 { "1" } else { "100" });
     Simulation::new(compile(&config, &code).unwrap_or_else(|errors| panic!("{errors}")).into())
 }
 

@@ -33,6 +33,7 @@ fn expressions(name: &'static str, ty: Scalar) -> Vec<(String, &'static str)> {
     add(ty.is_float(), &["a / b"]);
     add(ty.is_whole(), &["a / d", "a MOD b", "SHL(a, TO_LINT(b))", "SHR(a, TO_LINT(b))"]);
     add(ty.is_whole() || ty == Scalar::Bool, &["a AND b", "a OR b", "a XOR b", "NOT a"]);
+    add(true, &["SEL(a < b, a, b)"]);
     all.extend(ty.is_whole().then(|| ("a.7".to_owned(), "BOOL")));
     all.extend(WHOLE.into_iter().chain(["REAL", "LREAL"]).map(|to| (format!("TO_{to}(a)"), to)));
     all
