@@ -31,8 +31,8 @@ impl Run {
     /// Whether all that `block` can reach is good.
     #[inline]
     pub fn would_be_calm(memory: &Memory, block: &CodeBlock) -> bool {
-        let mut reach = block.reads.iter().chain(&block.excused).chain(&block.writes);
-        memory.is_clean() || reach.all(|range| memory.is_plain(range.start, range.len() as u32))
+        let reach = || block.reads.iter().chain(&block.excused).chain(&block.writes);
+        memory.is_clean() || reach().all(|range| memory.is_plain(range.start, range.len() as u32))
     }
 
     #[inline]

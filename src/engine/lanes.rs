@@ -1,7 +1,6 @@
 //! Runs calm code for many instances side by side, so that each step is one batch. Where their ways part, each waits
 //! at the step that it has jumped to.
 
-use super::boundary::Run;
 use super::calm::{self, Near, Step};
 use super::machine::Machine;
 use super::primitive::Applier;
@@ -128,7 +127,7 @@ impl Machine<'_> {
         let (mut all, mut chosen) = (Lanes { count: blocks.len(), ..Lanes::NONE }, (0, Lanes::NONE));
         for (lane, index) in blocks.iter().enumerate() {
             all.bases[FRAME as usize][lane] = self.program.blocks[*index as usize].frame;
-            all.bases[SCRATCH as usize][lane] = routine.scratch_of(lane);
+            all.bases[SCRATCH as usize][lane] = routine.scratch_of(lane).start;
         }
         if self.space.was_troubled {
             self.cpu.memory.set_quality(
@@ -183,18 +182,10 @@ impl Machine<'_> {
     /// The op at `last` has made a value that is not good in one of the lanes `here`. Each goes on by itself.
     #[cold]
     fn one_by_one(&mut self, routine: &Routine, blocks: &[u32], (last, here): (usize, Mask)) -> Result<(), Fault> {
-        // A fault ends the run that it is in. The others must not be left half done.
         let mut result = self.check_trap(routine, last);
         let has_faulted = result.is_err();
         for lane in members(here) {
-            let (memory, len) = (&self.cpu.memory, routine.scratch.len() as u32);
-            let is_calm = memory.is_plain(routine.scratch_of(lane), len)
-                && Run::would_be_calm(memory, &self.program.blocks[blocks[lane] as usize]);
-            if has_faulted && !is_calm {
-                self.leave(blocks[lane]);
-            } else {
-                result = result.and(self.resume(blocks[lane], lane, last + 1));
-            }
+            result = result.and(self.finish_alone(blocks[lane], lane, last + 1, has_faulted));
         }
         for (at, origin) in routine.calm.origins.iter().enumerate() {
             for lane in members(self.space.waiting[at]) {

@@ -3,7 +3,7 @@
 use super::boundary::Run;
 use super::calm::{NEAR_REGISTERS, Register};
 use super::gate::Held;
-use super::routine::{FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Routine, SCRATCH};
+use super::routine::{CodeBlock, FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Routine, SCRATCH, Way};
 use super::watchdog::Watchdog;
 use super::{Cpu, Fault, Force, Instruction, Program};
 use crate::value::Quality;
@@ -40,7 +40,7 @@ pub struct Machine<'a> {
     pub watchdog: Option<Watchdog>,
 }
 
-impl Machine<'_> {
+impl<'a> Machine<'a> {
     pub fn scan(&mut self, task: usize) -> Result<(), Fault> {
         self.space.registers.resize(self.program.registers as usize + NEAR_REGISTERS, Register::default());
         let result = self.graph(task);
@@ -67,6 +67,9 @@ impl Machine<'_> {
                     kernel(self.cpu, &graph.operands[start as usize..end as usize]);
                 }
                 Instruction::Code { start, end } => self.blocks(&graph.operands[start as usize..end as usize])?,
+                Instruction::Woven { start, end } => {
+                    self.program.weaves[start as usize..end as usize].iter().try_for_each(|weave| self.woven(weave))?;
+                }
                 Instruction::Gate { gate, skip } => {
                     if !self.gate(gate) {
                         next = skip as usize;
@@ -111,11 +114,11 @@ impl Machine<'_> {
         }
     }
 
-    /// None depends on another. If the first has lanes, all have its routine.
+    /// None depends on another. If the first can run side by side, all have its routine.
     fn blocks(&mut self, indexes: &[u32]) -> Result<(), Fault> {
         let program = self.program;
         let routine = &program.routines[program.blocks[indexes[0] as usize].routine as usize];
-        if !routine.has_lanes || indexes.len() < FEWEST_LANES {
+        if routine.way != Way::SideBySide || indexes.len() < FEWEST_LANES {
             return self.in_turn(indexes);
         }
         for indexes in indexes.chunks(LANES) {
@@ -139,13 +142,28 @@ impl Machine<'_> {
         Ok(())
     }
 
+    /// Whether all that a block can reach is good, with the temporaries of `lane`.
+    pub fn is_calm_in(&self, index: u32, lane: usize) -> bool {
+        let block = &self.program.blocks[index as usize];
+        let scratch = self.program.routines[block.routine as usize].scratch_of(lane);
+        self.cpu.memory.is_plain(scratch.start, scratch.len() as u32) && Run::would_be_calm(&self.cpu.memory, block)
+    }
+
+    /// For a block that has run the op before `next` in a batch, which has made a value that is not good.
+    pub fn finish_alone(&mut self, index: u32, lane: usize, next: usize, has_faulted: bool) -> Result<(), Fault> {
+        // A fault ends the run that it is in. The others must not be left half done.
+        if has_faulted && !self.is_calm_in(index, lane) {
+            self.leave(index);
+            return Ok(());
+        }
+        self.resume(index, lane, next)
+    }
+
     /// Finishes, from the op `next`, a run that has been calm so far in `lane`.
     pub fn resume(&mut self, index: u32, lane: usize, next: usize) -> Result<(), Fault> {
         let block = &self.program.blocks[index as usize];
-        let routine = &self.program.routines[block.routine as usize];
-        let registers = &mut self.space.registers[routine.first_register as usize..];
-        registers[FRAME as usize].base = block.frame;
-        registers[SCRATCH as usize].base = routine.scratch_of(lane);
+        let routine = self.aim_at(block);
+        self.space.registers[(routine.first_register + SCRATCH) as usize].base = routine.scratch_of(lane).start;
         self.space.run.resume(index);
         let result = self.take_over(&Frame { routine, path: 0, turns_before: block.turns_before }, next);
         self.leave(index);
@@ -153,7 +171,7 @@ impl Machine<'_> {
     }
 
     #[inline(never)]
-    fn in_turn(&mut self, indexes: &[u32]) -> Result<(), Fault> {
+    pub fn in_turn(&mut self, indexes: &[u32]) -> Result<(), Fault> {
         for index in indexes {
             self.block(*index)?;
         }
@@ -163,13 +181,7 @@ impl Machine<'_> {
     #[inline(always)]
     fn block(&mut self, index: u32) -> Result<(), Fault> {
         let block = &self.program.blocks[index as usize];
-        let routine = &self.program.routines[block.routine as usize];
-        let registers = &mut self.space.registers[routine.first_register as usize..];
-        registers[FRAME as usize].base = block.frame;
-        for (register, &(base, is_read_only)) in registers[FIRST_REFERENCE as usize..].iter_mut().zip(&block.references)
-        {
-            *register = Register { base, is_read_only, quality: Quality::GOOD };
-        }
+        let routine = self.aim_at(block);
         self.space.run.enter(self.program, &mut self.cpu.memory, index);
         let outer = self.cpu.was_shown_bad;
         self.cpu.was_shown_bad |= self.space.run.was_shown_bad;
@@ -179,6 +191,18 @@ impl Machine<'_> {
             self.leave(index);
         }
         result
+    }
+
+    /// Points the registers of a block's routine at its frame and its references.
+    #[inline(always)]
+    fn aim_at(&mut self, block: &CodeBlock) -> &'a Routine {
+        let routine = &self.program.routines[block.routine as usize];
+        let registers = &mut self.space.registers[routine.first_register as usize..];
+        registers[FRAME as usize].base = block.frame;
+        for (index, &(base, is_read_only)) in (FIRST_REFERENCE as usize..).zip(&block.references) {
+            registers[index] = Register { base, is_read_only, quality: Quality::GOOD };
+        }
+        routine
     }
 
     pub fn leave(&mut self, index: u32) {

@@ -26,6 +26,7 @@ pub mod routine;
 mod scan;
 mod undecided;
 mod watchdog;
+pub mod weave;
 
 pub use boundary::restore_not_finite;
 pub use control::{Control, Event, Fault, Request, Start};

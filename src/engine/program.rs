@@ -7,6 +7,7 @@ use super::calm::Step;
 use super::gate::{Gate, Held};
 use super::previous::{Feedback, Origin};
 use super::routine::{CodeBlock, Routine};
+use super::weave::Weave;
 use super::{Event, Kernel, Memory, Patch};
 use crate::value::{Quality, Reason, Slot, Time, Type, text};
 
@@ -38,6 +39,11 @@ pub enum Instruction {
     },
     /// Runs the blocks of code that those operands number.
     Code {
+        start: u32,
+        end: u32,
+    },
+    /// Runs those of [`Program::weaves`].
+    Woven {
         start: u32,
         end: u32,
     },
@@ -96,7 +102,8 @@ pub struct Program {
     /// The routines' temporaries, in order.
     pub scratch: Vec<Slots>,
     pub blocks: Vec<CodeBlock>,
-    /// All that they write, in order.
+    pub weaves: Vec<Weave>,
+    /// All that the blocks write, in order.
     pub written_by_code: Vec<Slots>,
     pub gates: Vec<Gate>,
     pub loops: Vec<Feedback>,

@@ -40,8 +40,17 @@ pub struct Routine {
     /// Nothing recurses, so each routine has registers and temporaries of its own.
     pub first_register: u32,
     pub scratch: Slots,
-    /// Its instances can run side by side, and there is a copy of `scratch` for each lane, end to end.
-    pub has_lanes: bool,
+    pub way: Way,
+}
+
+/// How the plant may run a routine's instances. Unless alone, there are copies of its `scratch`, end to end: one for
+/// each instance, up to [`LANES`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Way {
+    #[default]
+    Alone,
+    SideBySide,
+    Woven,
 }
 
 #[derive(Clone, Debug)]
@@ -254,10 +263,11 @@ pub struct CodeBlock {
 }
 
 impl Routine {
-    /// Where the copy of `scratch` for this lane begins.
+    /// The copy of `scratch` for this lane.
     #[inline]
-    pub fn scratch_of(&self, lane: usize) -> Slot {
-        self.scratch.start + (lane * self.scratch.len()) as Slot
+    pub fn scratch_of(&self, lane: usize) -> Slots {
+        let shift = (lane * self.scratch.len()) as Slot;
+        self.scratch.start + shift..self.scratch.end + shift
     }
 }
 

@@ -60,6 +60,7 @@ impl Assembly<'_> {
         self.program.scratch = ranges::merged(self.program.scratch);
         self.program.written_by_code =
             ranges::merged(self.program.blocks.iter().flat_map(|block| block.writes.iter().cloned()));
+        super::weaves::weave(&mut self.program);
         self.program
     }
 }

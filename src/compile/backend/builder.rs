@@ -13,7 +13,7 @@ use crate::compile::ir::symbols::Symbols;
 use crate::compile::ir::unit::{Statement, Unit};
 use crate::compile::passes::summary::Feedback;
 use crate::engine::primitive::Primitive;
-use crate::engine::routine::{FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
+use crate::engine::routine::{FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH, Way};
 use crate::engine::{Kernel, moves};
 use crate::value::{Role, Type};
 
@@ -178,11 +178,13 @@ impl<'u, 'a> Builder<'u, 'a> {
         }
         routine.calm = calm::derive(&routine, &for_trouble, &mut assembly.program.steps);
         let has_no_in_out = self.unit.layout.fields.iter().all(|field| field.role != Role::InOut);
-        routine.has_lanes = instances >= FEWEST_LANES
-            && has_no_in_out
-            && scratch.len() <= MOST_SCRATCH_IN_LANES
-            && calm::fits_lanes(&routine, assembly.program.steps_of(&routine));
-        let lanes = if routine.has_lanes { instances.min(LANES) } else { 1 };
+        routine.way = match instances {
+            _ if instances == 0 || scratch.len() > MOST_SCRATCH_IN_LANES => Way::Alone,
+            FEWEST_LANES.. if has_no_in_out && calm::fits_lanes(&routine) => Way::SideBySide,
+            _ if calm::is_straight(&routine) => Way::Woven,
+            _ => Way::Alone,
+        };
+        let lanes = if routine.way == Way::Alone { 1 } else { instances.min(LANES) };
         let (start, program) = (assembly.layout.allocate(&scratch.repeat(lanes)), &mut assembly.program);
         program.scratch.push(start..start + (lanes * scratch.len()) as u32);
         (routine.scratch, routine.first_register) = (start..start + scratch.len() as u32, program.registers);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::engine::calm::{CalmCode, Near, Step};
 use crate::engine::moves::TEXT;
 use crate::engine::primitive::{Primitive, Whole};
-use crate::engine::routine::{Op, Operand, Routine, SCRATCH};
+use crate::engine::routine::{Op, Operand, Routine, SCRATCH, Select};
 use crate::value::Scalar;
 
 /// `for_trouble` are ops that change nothing while all is good. The steps are added to `all`.
@@ -51,12 +51,25 @@ fn arms(op: &Op) -> &[(i128, i128, u32)] {
 }
 
 /// Whether its calm code only ever goes forwards, and needs no register but the frame's and the temporaries'.
-pub fn fits_lanes(routine: &Routine, steps: &[Step]) -> bool {
-    steps.iter().zip(&routine.calm.origins).all(|(step, at)| match step {
-        Step::Locate { .. } | Step::Clear { .. } | Step::Count { .. } | Step::Repeat { .. } => false,
-        Step::Op => matches!(routine.code[*at as usize], Op::Run { .. } | Op::Copy { .. } | Op::Recall { .. }),
-        _ => true,
+pub fn fits_lanes(routine: &Routine) -> bool {
+    calm_ops(routine).all(|op| match op {
+        Op::Select(select) => is_signed(select) && Near::of(select.selector).is_some(),
+        Op::Branch { condition, .. } => Near::of(*condition).is_some(),
+        op => matches!(op, Op::Jump { .. }) || is_kernel(op),
     })
+}
+
+/// Whether its calm code has only kernels, and so no jumps.
+pub fn is_straight(routine: &Routine) -> bool {
+    calm_ops(routine).all(is_kernel)
+}
+
+fn calm_ops(routine: &Routine) -> impl Iterator<Item = &Op> {
+    routine.calm.origins.iter().map(|at| &routine.code[*at as usize])
+}
+
+fn is_kernel(op: &Op) -> bool {
+    matches!(op, Op::Run { .. } | Op::Copy { .. } | Op::Recall { .. })
 }
 
 /// Only for a result in a temporary, which no force can change before the branch sees it.
@@ -68,8 +81,10 @@ fn fused(first: Step, second: Step) -> Option<Step> {
     (condition == to && to.register() == SCRATCH as usize).then_some(Step::Decide { orders, a, b, to, otherwise })
 }
 
-fn fits_lint((first, last, _): &(i128, i128, u32)) -> bool {
-    [first, last].into_iter().all(|value| Scalar::Lint.range().contains(value))
+/// Whether all its values fit in a LINT.
+fn is_signed(select: &Select) -> bool {
+    let mut values = select.arms.iter().flat_map(|(first, last, _)| [first, last]);
+    !select.is_unsigned && values.all(|value| Scalar::Lint.range().contains(value))
 }
 
 fn few(operands: &[Operand]) -> Option<[Near; 3]> {
@@ -110,7 +125,7 @@ fn step(routine: &Routine, op: &Op, entries: &[u32]) -> Option<Step> {
         Op::Branch { condition, otherwise, .. } => {
             Step::Branch { condition: Near::of(condition)?, otherwise: entry(otherwise) }
         }
-        Op::Select(ref select) if !select.is_unsigned && select.arms.iter().all(fits_lint) => {
+        Op::Select(ref select) if is_signed(select) => {
             let (arms, otherwise) = (select.arms.len() as u32, entry(select.otherwise));
             Step::Select { selector: Near::of(select.selector)?, arms, otherwise }
         }

@@ -16,3 +16,4 @@ pub mod routines;
 mod schedule;
 mod statements;
 mod values;
+mod weaves;

@@ -148,9 +148,9 @@ impl NodeEmitter<'_, '_> {
         if !block.looped.is_empty() {
             block.feedback = self.loops.of(self.id, self.ordered, self.assembly);
         }
-        let has_lanes = self.assembly.program.routines[block.routine as usize].has_lanes;
+        let way = self.assembly.program.routines[block.routine as usize].way;
         let blocks = &mut self.assembly.program.blocks;
-        self.steps.push(Step::Code { routine: block.routine, block: blocks.len() as u32, has_lanes });
+        self.steps.push(Step::Code { routine: block.routine, block: blocks.len() as u32, way });
         blocks.push(block);
         blocks.len() as u32 - 1
     }

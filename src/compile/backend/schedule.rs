@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::compile::ir::symbols::NodeId;
+use crate::engine::routine::Way;
 use crate::engine::{Graph, Instruction, Kernel, previous};
 
 /// Steps are batched within a window of about this many, so that the memory that a batch
@@ -15,7 +16,7 @@ const RESERVED: usize = 3;
 
 pub enum Step {
     Run { kernel: Kernel, row: Vec<u32> },
-    Code { routine: u32, block: u32, has_lanes: bool },
+    Code { routine: u32, block: u32, way: Way },
     Gated { gate: u32, steps: Vec<Step> },
 }
 
@@ -64,9 +65,9 @@ impl Scheduler {
 
     fn close_window(&mut self) {
         let kind = |step: &Step| match step {
-            Step::Run { kernel, .. } => Some((false, *kernel as usize)),
-            Step::Code { has_lanes: false, .. } => Some((true, usize::MAX)),
-            Step::Code { routine, .. } => Some((true, *routine as usize)),
+            Step::Run { kernel, .. } => Some((None, *kernel as usize)),
+            Step::Code { way: Way::SideBySide, routine, .. } => Some((Some(Way::SideBySide), *routine as usize)),
+            Step::Code { way, .. } => Some((Some(*way), 0)),
             Step::Gated { .. } => None,
         };
         let mut window = std::mem::take(&mut self.window);

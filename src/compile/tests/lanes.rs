@@ -1,14 +1,19 @@
-//! Instances that run side by side, with what they call inlined, do just what each would do alone.
+//! Instances that run side by side or woven, with what they call inlined, do just what each would do alone.
 
 use super::plants::Dice;
+use crate::engine::routine::Way;
 use crate::sim::{Simulation, Stimulus};
 use crate::testing::compile;
 use crate::value::{Reason, Word};
 
 const INSTANCES: usize = 70;
 
+const STRAIGHT: &str = "VAR t : TON; s : STRING; END_VAR t(IN := k > 3, PT := T#20ms); s := TO_STRING(k);
+    y := SEL(t.Q, x * x * x, x); n := (n + LEN(s)) MOD 50; y := LIMIT(-9.0, y + y, 9.0);";
+
 /// A large `x` overflows at one place or another, with some instances in each branch.
-const UNITS: [&str; 4] = [
+const UNITS: [&str; 5] = [
+    STRAIGHT,
     "VAR a, b : latch; END_VAR a(k := k, x := x);
     IF a.count > 3 OR k = 1 THEN b(k := k - 2, x := a.y); ELSIF k = 5 THEN a(k := 8); END_IF;
     IF k > 2 THEN y := b.y; n := a.count + b.count; END_IF;",
@@ -60,9 +65,15 @@ fn shown(simulation: &Simulation, name: &str) -> Option<u64> {
 #[test]
 fn instances_side_by_side_do_what_each_does_alone() {
     for (body, quality) in UNITS.into_iter().flat_map(|body| [(body, "statement"), (body, "block")]) {
-        let (dice, mut plants) = (&mut Dice::new(1), [plant(body, quality, |_| 0), plant(body, quality, |i| i)]);
-        let has_lanes = |simulation: &Simulation| simulation.logic.plant.program.routines.iter().any(|r| r.has_lanes);
-        assert_eq!(plants.each_ref().map(has_lanes), [true, false]);
+        let too_large = format!("VAR_TEMP spare : ARRAY[1..300] OF INT; END_VAR {body}");
+        let mut plants =
+            [plant(body, quality, |_| 0), plant(body, quality, |i| i % 30), plant(&too_large, quality, |i| i)];
+        let way = |simulation: &Simulation| {
+            let program = &simulation.logic.plant.program;
+            program.routines[program.blocks[0].routine as usize].way
+        };
+        let (dice, of_few) = (&mut Dice::new(1), if body == STRAIGHT { Way::Woven } else { Way::Alone });
+        assert_eq!(plants.each_ref().map(way), [Way::SideBySide, of_few, Way::Alone]);
         let mut bad = 0;
         for scan in 0..300 {
             for i in 0..INSTANCES {
@@ -82,8 +93,8 @@ fn instances_side_by_side_do_what_each_does_alone() {
             }
             plants.iter_mut().for_each(Simulation::scan);
             for name in (0..INSTANCES).flat_map(|i| [format!("b{i}.y"), format!("b{i}.n")]) {
-                let [together, alone] = plants.each_ref().map(|simulation| shown(simulation, &name));
-                assert_eq!(together, alone, "{name} in scan {scan}, by {quality}, of {body}");
+                let [together, few, alone] = plants.each_ref().map(|simulation| shown(simulation, &name));
+                assert_eq!([together, few], [alone; 2], "{name} in scan {scan}, by {quality}, of {body}");
                 bad += usize::from(alone.is_none());
             }
         }
@@ -109,4 +120,21 @@ fn a_fault_leaves_no_other_instance_half_run() {
     };
     assert_eq!([0, 1, 2, 3].map(count), [3, 4, 4, 4]);
     assert!((4..INSTANCES).all(|i| count(i) != 3));
+}
+
+#[test]
+fn a_fault_among_woven_blocks_is_placed_and_leaves_no_other_half_run() {
+    let mut simulation = plant("n := n + 1; y := 100 / k * 1.0; n := n + 1;", "statement", |i| i);
+    let part = |simulation: &Simulation, name: String| simulation.logic.plant.variables.part(&name).unwrap();
+    for zero_at in [INSTANCES, INSTANCES, 40] {
+        for i in 0..INSTANCES {
+            simulation.apply(&part(&simulation, format!("k{i}")), &Stimulus::Value(vec![(i != zero_at).into()]));
+        }
+        simulation.scan();
+    }
+    assert!(simulation.logic.fault().unwrap().place.ends_with("code.st:41"), "{:?}", simulation.logic.fault());
+    for i in 0..INSTANCES {
+        let count: i16 = simulation.logic.memory().get(part(&simulation, format!("b{i}.n")).slot);
+        assert_eq!(count == 5, i == 40, "b{i}.n is {count}");
+    }
 }
