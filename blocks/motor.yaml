@@ -4,8 +4,11 @@ description: |
 
   Stopping beats starting. After a fault, a stop or a bad input, and after the logic has been stopped, the motor starts only
   when START rises again. So does it after a restart of the gateway, unless START is a variable that begins TRUE and the block
-  is not retained. A TON between a switch and START makes it rise after every restart: use DEBOUNCE there. Keep HOURS with
-  `retain: true`.
+  is not retained. Keep HOURS with `retain: true`.
+
+  Wire a maintained switch straight to START, or through DEBOUNCE. MOTOR takes a rise that reaches it late for a new one: a
+  TON in between makes one after every restart; PREV or a slower task passes on a switch that was closed while the logic
+  was stopped; and a reload that wires START to a closed switch is a rise too.
 inputs:
   START: {type: BOOL, description: Rising starts the motor}
   STOP: {type: BOOL, description: Stops it}

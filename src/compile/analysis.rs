@@ -14,12 +14,15 @@ use super::ir::symbols::Symbols;
 use super::ir::unit::Units;
 use super::layout::Layout;
 use super::passes::accesses::through;
+use super::passes::idle::Idle;
 use super::passes::loops::Loops;
 use super::passes::summary::{Summaries, Use};
 use super::passes::uses::{Finder, Uses};
-use super::passes::{effects, idle, look_back, order, tasks};
+use super::passes::{effects, look_back, order, tasks};
+use crate::config::Definitions;
+use crate::engine::hardware::Hardware;
 use crate::source::diagnostic::Report;
-use crate::value::{Slot, StructType, Time, Type};
+use crate::value::{NameRef, Slot, StructType, Time, Type};
 
 pub struct Analysis<'c, 'a> {
     pub catalogue: &'c Catalogue<'a>,
@@ -28,6 +31,7 @@ pub struct Analysis<'c, 'a> {
     /// Each after those inside it.
     pub called: Vec<Called>,
     frames: HashSet<Slot>,
+    idle: Idle<'a>,
 }
 
 /// An instance of a composite that code calls: a small plant of its own.
@@ -39,13 +43,17 @@ pub struct Called {
 }
 
 impl<'c, 'a> Analysis<'c, 'a> {
-    pub fn new(catalogue: &'c Catalogue<'a>) -> Self {
+    pub fn new(catalogue: &'c Catalogue<'a>, hardware: &'a Hardware) -> Self {
+        let Definitions { standard, user, .. } = catalogue.definitions;
+        let shipped = standard.iter().map(|(name, definition)| (name.clone(), definition.demands())).collect();
+        let hidden = standard.keys().filter(|name| user.contains_key(*name)).map(|name| NameRef(name)).collect();
         Self {
             catalogue,
             units: Units::default(),
             summaries: Summaries::default(),
             called: Vec::new(),
             frames: HashSet::new(),
+            idle: Idle { shipped, hidden, hardware: Some(hardware) },
         }
     }
 
@@ -68,7 +76,17 @@ impl<'c, 'a> Analysis<'c, 'a> {
     /// Finds the mistakes in the units that the plant does not use.
     pub fn unused(&mut self, report: &mut Report) {
         units::check_unused(self.catalogue, &mut self.units, report);
+        self.idle.hardware = None;
+        self.summarise(report);
+    }
+
+    /// The units that have been checked since the last time.
+    fn summarise(&mut self, report: &mut Report) {
+        let first = self.summaries.0.len();
         effects::summarise(&self.units, &mut self.summaries, report);
+        for unit in self.units.order[first..].iter().filter_map(|id| self.units.get(*id)) {
+            self.idle.check_called(unit, &self.summaries, report);
+        }
     }
 
     /// `plant` has the variables that externals bind to, if `network` is only a part of it.
@@ -80,8 +98,8 @@ impl<'c, 'a> Analysis<'c, 'a> {
         report: &mut Report,
     ) -> Vec<Uses> {
         units::check_wanted(self.catalogue, plant.or(Some(&network.symbols)), &mut self.units, report);
-        effects::summarise(&self.units, &mut self.summaries, report);
-        idle::check_wired(network, report);
+        self.summarise(report);
+        self.idle.check_wired(network, layout, report);
         if plant.is_none() {
             look_back::separate_calls(network, &self.summaries, layout);
         }

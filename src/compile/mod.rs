@@ -109,7 +109,7 @@ fn check<'c, 'a>(
     let (system, devices) = declare::declare(&mut declared, config, report);
     let network = declared.layout.has_room().then(|| check::wires::check(declared, report));
     let (mut analysis, periods) =
-        (Analysis::new(catalogue), Vec::from_iter(config.tasks.iter().map(|task| task.period)));
+        (Analysis::new(catalogue, &config.hardware), Vec::from_iter(config.tasks.iter().map(|task| task.period)));
     let Some(ordered) =
         network.map(|network| analysis.plant(network, &periods, layout, report)).filter(|_| layout.has_room())
     else {

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::block_files::{Source, embedded, excess, read};
 use super::{Composite, Graph};
-use crate::library;
+use crate::library::{self, Demands};
 use crate::source::diagnostic::{FileId, Located, Report};
-use crate::st::tree::{Declaration, Unit};
+use crate::st::tree::{Declaration, Section, Unit};
 use crate::value::{NameMap, NameRef};
 
 pub enum Definition {
@@ -30,6 +30,22 @@ pub struct Definitions {
 }
 
 impl Definition {
+    /// For a shipped one, whose inputs come before its other variables.
+    pub fn demands(&self) -> Demands<'_> {
+        let inputs = match self {
+            Definition::Composite(composite) => {
+                let pins = composite.inputs.iter();
+                pins.map(|pin| (pin.name.value.as_str(), pin.description.as_deref().unwrap_or_default())).collect()
+            }
+            Definition::Unit(unit) => {
+                let pins = unit.variables.iter().take_while(|pin| pin.section == Section::Input);
+                pins.map(|pin| (pin.name.value.as_str(), pin.doc.as_str())).collect()
+            }
+            Definition::Type(_) => Vec::new(),
+        };
+        Demands { block: self.name().value.clone(), inputs, needed: &[], complaint: None }
+    }
+
     pub fn name(&self) -> &Located<String> {
         match self {
             Definition::Composite(composite) => &composite.name,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Demands;
 use super::pin::Pins;
 use crate::engine::{Clock, Cpu, Kernel, Memory};
 use crate::value::{Field, Role, Slot, StructType, Type};
@@ -21,9 +22,7 @@ pub struct BlockType {
     pub hold: Kernel,
     /// The REAL inputs that are in seconds, and so take a TIME too.
     pub seconds: Pins,
-    /// These two are as in [`Behaviour`].
-    pub needed: &'static [Pins],
-    pub complaint: fn(usize, &[u64]) -> Option<String>,
+    pub demands: Demands<'static>,
     pub acts: bool,
     pub needs_en: bool,
     pub needs_nvdata: bool,
@@ -245,8 +244,12 @@ macro_rules! block {
                         called: $crate::library::run_block::called::<Self>,
                         hold: $crate::library::run_block::hold::<Self>,
                         seconds: Self::SECONDS,
-                        needed: Self::NEEDED,
-                        complaint: Self::complaint,
+                        demands: $crate::library::Demands {
+                            block: name.into(),
+                            inputs: vec![$((stringify!($input), concat!($($in_doc),*))),*],
+                            needed: Self::NEEDED,
+                            complaint: Some(Self::complaint),
+                        },
                         acts: Self::ACTS,
                         needs_en: Self::NEEDS_EN,
                         needs_nvdata: Self::NEEDS_NVDATA,

@@ -2,6 +2,7 @@
 
 #[macro_use]
 mod block;
+mod demands;
 #[macro_use]
 mod function;
 
@@ -15,6 +16,7 @@ pub mod types;
 use std::sync::{Arc, LazyLock};
 
 pub use block::BlockType;
+pub use demands::Demands;
 pub use function::{Class, Form, Function, Lowering, Operand};
 pub use functions::logic::and_bool;
 pub use functions::{bcd, conversion, lists};

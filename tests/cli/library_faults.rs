@@ -169,6 +169,30 @@ fn a_block_that_cannot_work_gets_a_warning() {
         |text: &str| warnings(block("main", "", "").with("blocks/a.st", format!("PROGRAM main {text} END_PROGRAM")));
     assert_eq!(code("VAR c : PID; END_VAR c(KP := 1.0); c(SP := 2.0);"), ["PID cannot work without AUTO"]);
     assert_eq!(code("VAR c : PID := (KP := 1.0); END_VAR c(); c.AUTO := TRUE;"), [""; 0]);
+    assert_eq!(code("VAR m : MOTOR; END_VAR m(START := TRUE);"), ["MOTOR cannot work without FEEDBACK"]);
+    assert_eq!(code("VAR m : MOTOR; END_VAR m(START := TRUE); m.FEEDBACK := m.RUN;"), [""; 0]);
+    assert_eq!(code("VAR t : TOTALIZER; END_VAR t(PER := T#1s);"), ["TOTALIZER cannot work without RATE or METER"]);
+    let range = ["MEDIAN cannot work: N must be from 1 to 128"];
+    assert_eq!(code("VAR m : MEDIAN; END_VAR m(IN := 1.0, N := 129);"), range);
+    assert_eq!(warnings(block("MEDIAN", "IN:REAL", "N: 0")), range);
+    assert_eq!(warnings(block("MEDIAN", "IN:REAL", "N: 128")), [""; 0]);
+    assert_eq!(
+        code("VAR s : SIO_INIT; END_VAR s(ENABLE := TRUE, PORT := 2);"),
+        ["SIO_INIT cannot work: PORT is 2, and `serial:` has no such entry"]
+    );
+    assert_eq!(
+        warnings(block("SERIAL_LINES", "", "EACH: true")),
+        ["SERIAL_LINES cannot work: PORT is 1, and `serial:` has no such entry"]
+    );
+    assert_eq!(
+        warnings(Project::new(
+            "serial: {1: {path: /dev/null}}\nblocks: {b: {type: SERIAL_LINES, inputs: {EACH: true}}}"
+        )),
+        [""; 0]
+    );
+    let own = block("MOTOR", "START:BOOL", "")
+        .with("blocks/motor.yaml", "inputs: {START: {type: BOOL}, FEEDBACK: {type: BOOL}}");
+    assert_eq!(warnings(own), ["`motor` hides the standard one"]);
 }
 
 /// Each shipped block, with a value for each input under which it works.

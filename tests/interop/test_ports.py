@@ -294,3 +294,20 @@ blocks:
     hang.touch()
     gateway.post("start")
     assert gateway.stop() == 0
+
+
+def test_a_reader_is_told_that_its_port_was_slow_to_open(run, tmp_path):
+    line, hang = Terminal(tmp_path / "line"), tmp_path / "serial-open"
+    hang.touch()
+    config = f"""
+serial: {{1: {{path: {line.link}}}}}
+blocks:
+  port: {{type: SIO_INIT, inputs: {{ENABLE: true, PORT: 1}}}}
+  rx: {{type: SIO_READ_CHR, inputs: {{PORT: 1}}}}
+  told: {{type: CTU, inputs: {{CU: rx.ERROR = 1}}}}
+  late: {{type: TON, inputs: {{IN: true, PT: 200ms}}}}"""
+    gateway = run(config, env={"GATEWAY_FAILPOINTS": str(tmp_path)})
+    gateway.shows("late.Q", True)
+    hang.unlink()
+    wait_for(lambda: gateway.value("told.CV") > 0)
+    gateway.shows("rx.ERROR", 8)

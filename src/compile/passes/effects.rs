@@ -2,7 +2,7 @@
 
 use super::accesses::Accesses;
 use super::summary::{Access, Summaries, Summary, TargetKind, Use};
-use super::{cycles, feedback, idle, ranges, targets};
+use super::{cycles, feedback, ranges, targets};
 use crate::compile::ir::expression::{Call, Callee, Expression, ExpressionKind, Place, Root};
 use crate::compile::ir::unit::{self, Statement, StatementKind, Unit, Units};
 use crate::source::diagnostic::Report;
@@ -36,7 +36,6 @@ fn summary(unit: &Unit, summaries: &Summaries, report: &mut Report) -> Summary {
             add_statement(statement, std::ptr::eq(statement, outermost), summaries, &mut summary, report);
         });
     }
-    idle::check_called(unit, summaries, report);
     summary.assigns = targets::assigned_by(&unit.body, summaries);
     summary.assigns.retain(|target| {
         let is_call = matches!(target.kind, TargetKind::Instance(_));

@@ -1,4 +1,4 @@
-//! Warns of a built-in block that cannot work with the inputs that it is given.
+//! Warns of a block of the library that cannot work with the inputs that it is given.
 
 use std::collections::HashSet;
 
@@ -6,91 +6,144 @@ use indexmap::IndexMap;
 
 use super::accesses::Accesses;
 use super::ranges;
-use super::summary::{Access, Summaries, Use};
-use crate::compile::ir::expression::{Call, Callee, Expression, Place, Root};
+use super::summary::{Access, Summaries};
+use crate::compile::ir::expression::{Call, Callee, Place, Root};
 use crate::compile::ir::network::{Network, Wire, Work};
 use crate::compile::ir::unit::{self, Unit};
-use crate::library::BlockType;
+use crate::compile::layout::Layout;
+use crate::engine::hardware::Hardware;
+use crate::library::Demands;
+use crate::plant::GroupKind;
 use crate::source::diagnostic::{Report, Span};
-use crate::value::{Role, Type};
+use crate::value::{NameMap, NameRef, Origin, Role, Type};
 
-fn check_needed(block: &BlockType, is_given: impl Fn(usize) -> bool, span: Span, report: &mut Report) {
-    // One that is given no signal at all is a spare.
-    if !block.inputs().enumerate().any(|(index, pin)| pin.name != "CYCLE" && is_given(index)) {
-        return;
-    }
-    for set in block.needed {
-        let pins = Vec::from_iter(block.inputs().enumerate().filter(|(index, _)| set.has(*index)));
-        if !pins.iter().any(|(index, _)| is_given(*index)) {
-            let names = Vec::from_iter(pins.iter().map(|(_, pin)| pin.name.as_str())).join(" or ");
+pub struct Idle<'a> {
+    /// Of the blocks that are written in YAML or ST, and shipped.
+    pub shipped: NameMap<Demands<'a>>,
+    /// Those of them that a user's block of the same name hides.
+    pub hidden: HashSet<NameRef<'a>>,
+    /// `None` for code that the plant does not run.
+    pub hardware: Option<&'a Hardware>,
+}
+
+impl Idle<'_> {
+    fn check_given<'w>(
+        &self,
+        demands: &Demands,
+        is_given: impl Fn(usize) -> bool,
+        default: impl Fn(usize) -> &'w [u64],
+        span: Span,
+        report: &mut Report,
+    ) {
+        // One that is given no signal at all is a spare, or is set by a test.
+        if !demands.inputs.iter().enumerate().any(|(index, (name, _))| *name != "CYCLE" && is_given(index)) {
+            return;
+        }
+        for missing in demands.missing(&is_given) {
             report
-                .warning(span, format!("this {} cannot work without {names}", block.layout.name))
-                .help(format!("`gateway blocks {}` says what it takes", block.layout.name));
+                .warning(span, format!("this {} cannot work without {missing}", demands.block))
+                .help(format!("`gateway blocks {}` says what it takes", demands.block));
+        }
+        for input in (0..demands.inputs.len()).filter(|input| !is_given(*input)) {
+            warn(demands, self.hardware.and_then(|has| demands.lacks(input, default(input), has)), span, report);
         }
     }
-}
 
-fn check_constant(block: &BlockType, input: usize, value: &Expression, span: Span, report: &mut Report) {
-    if let Some(why) = value.words().and_then(|words| (block.complaint)(input, words)) {
-        report.warning(span, format!("this {} cannot work: {why}", block.layout.name));
+    fn check_constant(&self, demands: &Demands, input: usize, value: Option<&[u64]>, span: Span, report: &mut Report) {
+        let Some(words) = value else { return };
+        let why = demands.complaint(input, words).or_else(|| demands.lacks(input, words, self.hardware?));
+        warn(demands, why, span, report);
     }
-}
 
-pub fn check_wired(network: &Network, report: &mut Report) {
-    for node in &network.nodes {
-        let Work::Block { ty, inputs, .. } = &node.work else { continue };
-        let Some(first) = inputs.first() else { continue };
-        let is_given = |index: usize| {
-            let input = &inputs[index];
-            let is_off = |wire: &Wire| {
-                let pin = &ty.layout.fields[index];
-                wire.value.words() == Some(&[0]) && (pin.ty == Type::BOOL || pin.name == "KP")
+    pub fn check_wired(&self, network: &Network, layout: &Layout, report: &mut Report) {
+        let symbols = &network.symbols;
+        for node in &network.nodes {
+            let Work::Block { ty, inputs, .. } = &node.work else { continue };
+            let (Some(first), demands) = (inputs.first(), &ty.demands) else { continue };
+            let is_given = |index: usize| {
+                let (input, pin) = (&inputs[index], &ty.layout.fields[index]);
+                let is_off =
+                    |wire: &Wire| wire.value.words() == Some(&[0]) && (pin.ty == Type::BOOL || pin.name == "KP");
+                input.wire.as_ref().is_some_and(|wire| !is_off(wire))
+                    || input.variable.is_some()
+                    || symbols[input.pin].producer.is_some()
             };
-            input.wire.as_ref().is_some_and(|wire| !is_off(wire))
-                || input.variable.is_some()
-                || network.symbols[input.pin].producer.is_some()
-        };
-        check_needed(ty, is_given, network.symbols[first.pin].span, report);
-        for (index, wire) in inputs.iter().enumerate().filter_map(|(index, input)| Some((index, input.wire.as_ref()?)))
-        {
-            check_constant(ty, index, &wire.value, wire.span, report);
-        }
-    }
-}
-
-/// A pin may be given in any call, assigned, or have an initial value.
-pub fn check_called(unit: &Unit, summaries: &Summaries, report: &mut Report) {
-    let (mut calls, mut given, mut written) = (IndexMap::<u32, &Call>::new(), HashSet::new(), Vec::new());
-    let locals = unit.layout.fields.iter().filter(|field| field.role == Role::Local && field.ty.is_block());
-    let locals = HashSet::<u32>::from_iter(locals.map(|field| field.offset));
-    let visit = &mut |access: Access, place: Option<&Place>| {
-        let is_call = place.is_some_and(|place| place.ty.is_block()) && access.usage == Use::Write;
-        if access.root == Root::Own && access.usage.writes() && !is_call {
-            written.push(access.range);
-        }
-    };
-    let mut accesses = Accesses { summaries, visit };
-    unit::walk(&unit.body, &mut |statement| {
-        accesses.statement(statement);
-        for call in statement.calls() {
-            let (Callee::Block(block), Some(instance)) = (&call.callee, &call.instance) else { continue };
-            call.arguments.iter().for_each(|(index, value)| check_constant(block, *index, value, call.span, report));
-            if instance.root == Root::Own && locals.contains(&instance.offset) {
-                calls.entry(instance.offset).or_insert(call);
-                given.extend(call.arguments.iter().map(|(index, _)| (instance.offset, *index)));
+            let default = |index: usize| ty.layout.fields[index].of(&ty.layout.initial);
+            self.check_given(demands, is_given, default, symbols[first.pin].span, report);
+            for (index, wire) in
+                inputs.iter().enumerate().filter_map(|(index, input)| Some((index, input.wire.as_ref()?)))
+            {
+                self.check_constant(demands, index, wire.value.words(), wire.span, report);
             }
         }
-    });
-    let written = ranges::merged(written);
-    for (start, call) in calls {
-        let Callee::Block(block) = &call.callee else { continue };
-        let is_given = |index: usize| {
-            let pin = &block.layout.fields[index];
-            let slots = start + pin.offset..start + pin.offset + pin.ty.slots();
-            given.contains(&(start, index))
-                || ranges::find(&written, &slots).is_some()
-                || pin.of(&unit.layout.initial[start as usize..]) != pin.of(&block.layout.initial)
+        for (name, group) in &symbols.groups {
+            let GroupKind::Block(ty) = &group.group.kind else { continue };
+            let Some(demands) = self.shipped.get(&NameRef(ty)).filter(|_| !self.hidden.contains(&NameRef(ty))) else {
+                continue;
+            };
+            let pins = demands.inputs.iter().map(|(pin, _)| Some(&symbols[symbols.find(&format!("{name}.{pin}"))?]));
+            let Some(pins) = pins.collect::<Option<Vec<_>>>() else { continue };
+            let default = |index: usize| layout.words(pins[index].slot..pins[index].slot + 1);
+            self.check_given(demands, |index| pins[index].producer.is_some(), default, group.span, report);
+            for (index, pin) in pins.iter().enumerate() {
+                if let Some(Work::Wire(wire)) = pin.producer.map(|node| &network.nodes[node].work) {
+                    self.check_constant(demands, index, wire.value.words(), wire.span, report);
+                }
+            }
+        }
+    }
+
+    fn demands<'s>(&'s self, call: &'s Call) -> Option<&'s Demands<'s>> {
+        match &call.callee {
+            Callee::Block(block) => Some(&block.demands),
+            _ => self.shipped.get(&NameRef(&call.layout.name)).filter(|_| call.layout.origin == Origin::StandardBlock),
+        }
+    }
+
+    /// A pin may be given in any call, assigned, or have an initial value.
+    pub fn check_called(&self, unit: &Unit, summaries: &Summaries, report: &mut Report) {
+        let (mut calls, mut given, mut written) = (IndexMap::<u32, &Call>::new(), HashSet::new(), Vec::new());
+        let locals = unit.layout.fields.iter().filter(|field| field.role == Role::Local && field.ty.is_block());
+        let locals = HashSet::<u32>::from_iter(locals.map(|field| field.offset));
+        let visit = &mut |access: Access, place: Option<&Place>| {
+            let is_call = place.is_some_and(|place| place.ty.is_block());
+            if access.root == Root::Own && access.usage.writes() && !is_call {
+                written.push(access.range);
+            }
         };
-        check_needed(block, is_given, call.span, report);
+        let mut accesses = Accesses { summaries, visit };
+        unit::walk(&unit.body, &mut |statement| {
+            accesses.statement(statement);
+            for call in statement.calls() {
+                let (Some(demands), Some(instance)) = (self.demands(call), &call.instance) else { continue };
+                for (index, value) in &call.arguments {
+                    self.check_constant(demands, *index, value.words(), call.span, report);
+                }
+                if instance.root == Root::Own && locals.contains(&instance.offset) {
+                    calls.entry(instance.offset).or_insert(call);
+                    given.extend(call.arguments.iter().map(|(index, _)| (instance.offset, *index)));
+                }
+            }
+        });
+        let written = ranges::merged(written);
+        for (start, call) in calls {
+            let default = |index: usize| call.layout.fields[index].of(&call.layout.initial);
+            let is_given = |index: usize| {
+                let pin = &call.layout.fields[index];
+                let slots = start + pin.offset..start + pin.offset + pin.ty.slots();
+                given.contains(&(start, index))
+                    || ranges::find(&written, &slots).is_some()
+                    || pin.of(&unit.layout.initial[start as usize..]) != default(index)
+            };
+            self.demands(call)
+                .into_iter()
+                .for_each(|demands| self.check_given(demands, is_given, default, call.span, report));
+        }
+    }
+}
+
+fn warn(demands: &Demands, why: Option<String>, span: Span, report: &mut Report) {
+    if let Some(why) = why {
+        report.warning(span, format!("this {} cannot work: {why}", demands.block));
     }
 }

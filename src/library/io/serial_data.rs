@@ -91,7 +91,7 @@ block! {
         inputs {
             /// The byte is sent back
             ECHO: bool,
-            /// A numbered entry of `serial:`
+            /// As given to SIO_INIT
             PORT: u8,
         }
         outputs {
@@ -132,7 +132,7 @@ block! {
             ECHO: bool,
             /// A backspace takes back the character before it
             EDIT: bool,
-            /// A numbered entry of `serial:`
+            /// As given to SIO_INIT
             PORT: u8,
         }
         outputs {
@@ -183,7 +183,7 @@ block! {
             ETXCHR | EOTCHR: u8,
             /// There is an end character
             CHKETX: bool,
-            /// A numbered entry of `serial:`
+            /// As given to SIO_INIT
             PORT: u8,
         }
         outputs {
@@ -237,7 +237,7 @@ block! {
             EXPANDCR: bool,
             /// LF is sent as CR LF
             EXPANDLF: bool,
-            /// A numbered entry of `serial:`
+            /// As given to SIO_INIT
             PORT: u8,
         }
         outputs {
@@ -292,7 +292,7 @@ block! {
             EXPANDLF: bool,
             /// LF is sent after the text
             APPENDLF: bool,
-            /// A numbered entry of `serial:`
+            /// As given to SIO_INIT
             PORT: u8,
         }
         outputs {
@@ -336,7 +336,7 @@ block! {
             PTR_TXDATA: Pointer,
             /// The most bytes; 0 for all
             TXLENGTH: i16,
-            /// A numbered entry of `serial:`
+            /// As given to SIO_INIT
             PORT: u8,
         }
         outputs {

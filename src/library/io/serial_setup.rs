@@ -128,7 +128,7 @@ block! {
             DTR: i8 = -1,
             /// 1 empties the receive queue, 2 the send queue, 3 both
             CLR: i8 = -1,
-            /// A numbered entry of `serial:`
+            /// As given to SIO_INIT
             PORT: u8,
         }
         outputs {

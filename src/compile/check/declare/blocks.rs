@@ -73,28 +73,6 @@ impl<'a> Declarer<'a, '_, '_> {
         (wires, enable)
     }
 
-    /// For a shipped block's `pins`, whose description may end in `Needed`, `Needed with PIN` or `Needed without PIN`.
-    pub(super) fn check_needed<'p>(
-        &mut self,
-        instance: &Instance,
-        ty: &str,
-        pins: impl Iterator<Item = (&'p str, &'p str)>,
-    ) {
-        let wires = &instance.config.inputs;
-        let is_wired = |name: &str| wires.iter().any(|(pin, _)| pin.value.eq_ignore_ascii_case(name));
-        // One with no wire at all is a spare, or is set by a test.
-        for (name, doc) in pins.filter(|(name, _)| !wires.is_empty() && !is_wired(name)) {
-            let Some((_, condition)) = doc.split_once(". Needed") else { continue };
-            let missing = match condition.trim().split_once(' ') {
-                None => name.to_owned(),
-                Some(("with", other)) if is_wired(other) => name.to_owned(),
-                Some(("without", other)) if !is_wired(other) => format!("{name} or {other}"),
-                Some(_) => continue,
-            };
-            self.report.warning(instance.config.name.span, format!("this {ty} cannot work without {missing}"));
-        }
-    }
-
     /// Declares EN and ENO, and returns the context of what runs only while EN is TRUE.
     pub(super) fn enable(&mut self, instance: &Instance, wire: Option<&'a Wire>) -> Context {
         let layout = &mut self.network.layout;

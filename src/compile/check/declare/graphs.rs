@@ -61,11 +61,6 @@ impl<'a> Declarer<'a, '_, '_> {
         };
         let (wires, enable) =
             self.sort_wires(instance, |pin| names.iter().position(|name| name.eq_ignore_ascii_case(pin)), explain);
-        if realm == Realm::Standard {
-            let pins =
-                composite.inputs.iter().map(|pin| (pin.name.value.as_str(), pin.description.as_deref().unwrap_or("")));
-            self.check_needed(instance, &composite.name.value, pins);
-        }
         let inside = Context { prefix: format!("{}.", instance.name).into(), realm, ..self.enable(instance, enable) };
         for (pin, wire) in self.unfold(composite, &inside, span).into_iter().zip(wires) {
             if let Some((pin, wire)) = pin.zip(wire) {

@@ -62,10 +62,6 @@ impl<'a> Declarer<'a, '_, '_> {
         };
         let (wires, enable) =
             self.sort_wires(instance, |pin| names.iter().position(|name| name.eq_ignore_ascii_case(pin)), explain);
-        if unit.realm == Realm::Standard {
-            let pins = unit.unit.variables.iter().map(|pin| (pin.name.value.as_str(), pin.doc.as_str()));
-            self.check_needed(instance, &unit.layout.name, pins);
-        }
         let context = self.enable(instance, enable);
         let frame = self.network.layout.allocate(&unit.layout.initial);
         self.add_cell(&instance.name, &Type::Struct(unit.layout.clone()), frame, CellKind::Code, Some(context.task));
