@@ -49,6 +49,8 @@ fn arithmetic_that_may_wrap_or_mixes_signs_gets_a_warning_with_the_remedy() {
     for (ty, wire) in [
         ("INT", "raw * 100 / 27648"),
         ("DINT", "raw * 100"),
+        ("LINT", "big * 1000"),
+        ("LREAL", "big * big"),
         ("REAL", "TO_REAL(raw * raw)"),
         ("LREAL", "hi * 65536 + 1"),
         ("DINT", "hi - hi"),

@@ -17,7 +17,7 @@ pub struct Typed {
     /// Of an integer, where it is known to be less than that of its type: the least and the most that it can be.
     pub range: Option<(i128, i128)>,
     /// The arithmetic in it that may not fit its type.
-    pub wraps: Option<Span>,
+    pub wraps: Option<Wrap>,
     /// How many operations deep it is.
     pub height: u32,
 }
@@ -125,4 +125,12 @@ impl TypedCall {
     pub fn only_selects(&self) -> bool {
         matches!(self.form().lowering, Lowering::Choice | Lowering::Convert)
     }
+}
+
+/// Where a value may have wrapped.
+#[derive(Clone, Copy, Debug)]
+pub struct Wrap {
+    pub span: Span,
+    /// Otherwise it is a product of 32 bits, which is the usual remedy, and a mistake only if it is then widened.
+    pub is_likely: bool,
 }

@@ -6,6 +6,7 @@ use super::catalogue::Catalogue;
 use super::expression::Checker;
 use super::network::{self as declared, Context};
 use super::settle::Destination;
+use super::typed::Wrap;
 use super::typed::{Typed, TypedKind};
 use super::wire_scope::WireScope;
 use super::{infer, pins, wrapping};
@@ -24,7 +25,7 @@ struct WireChecker<'w, 'a> {
     /// A function that has no type, perhaps because of another error.
     untyped: &'w mut Option<Span>,
     /// The outputs of MUL blocks that may wrap.
-    products: &'w mut HashMap<SymbolId, (Span, Scalar)>,
+    products: &'w mut HashMap<SymbolId, (Wrap, Scalar)>,
 }
 
 pub fn check(mut network: declared::Network, report: &mut Report) -> Network {

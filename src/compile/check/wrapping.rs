@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::inferred::Inferred;
-use super::typed::Typed;
+use super::typed::{Typed, Wrap};
 use crate::compile::ir::expression::{Expression, ExpressionKind, Operation, Place, Root, SymbolId};
 use crate::compile::ir::network::{Node, Work};
 use crate::library::{Function, Lowering};
@@ -71,7 +71,7 @@ pub fn judge(
     result: &Inferred,
     span: Span,
     report: &mut Report,
-) -> (Option<Interval>, Option<Span>) {
+) -> (Option<Interval>, Option<Wrap>) {
     let (name, is_conversion) = (function.name.as_str(), matches!(function.forms[form].lowering, Lowering::Convert));
     let exact = if is_conversion { arguments.first().and_then(interval) } else { exact_interval(name, arguments) };
     let Inferred::Known(Type::Scalar(scalar)) = *result else { return (exact.filter(|_| result.is_whole()), None) };
@@ -87,7 +87,15 @@ pub fn judge(
         "ADD" | "SUB" | "MUL" | "DIV" | "MOD" => {}
         "ABS" | "NEG" | "SEL" | "MUX" | "MIN" | "MAX" | "LIMIT" | "OR" => return (range, earlier),
         // Shifting some bits out is the usual way to lose them, but not all.
-        "SHL" => return (range, arguments[1].as_whole().filter(|count| *count >= scalar.bits().into()).map(|_| span)),
+        "SHL" => {
+            return (
+                range,
+                arguments[1]
+                    .as_whole()
+                    .filter(|count| *count >= scalar.bits().into())
+                    .map(|_| Wrap { span, is_likely: true }),
+            );
+        }
         _ => return (range, None),
     }
     let scalars = || arguments.iter().filter_map(Typed::scalar);
@@ -100,31 +108,34 @@ pub fn judge(
             .help(format!("to say that you mean that, convert one side with `TO_{scalar}(…)`"));
     }
     if name == "DIV" && arguments[0].wraps.is_some() {
-        warn(&arguments[0], report);
+        if arguments[0].wraps.is_some_and(|wrap| wrap.is_likely) {
+            warn(&arguments[0], report);
+        }
         return (range, None);
     }
     // Few counts come near the end of a DINT, and `i + 1` hardly ever wraps.
     let is_narrow = scalar.bits() <= 16 || is_promoted;
     let is_small = |step: i128| step.unsigned_abs() < 1 << (scalar.bits() - 2);
     let is_step = name != "MUL" && arguments.iter().any(|argument| argument.as_whole().is_some_and(is_small));
-    let wraps = exact.is_some() && range.is_none() && is_narrow && !is_step;
-    (range, earlier.filter(|_| name != "MOD").or(wraps.then_some(span)))
+    let wraps = exact.is_some() && range.is_none() && !is_step && (is_narrow || (name == "MUL" && scalar.bits() == 32));
+    (range, earlier.filter(|_| name != "MOD").or(wraps.then_some(Wrap { span, is_likely: is_narrow })))
 }
 
 /// For a value that is about to be widened or divided.
 pub fn warn(typed: &Typed, report: &mut Report) {
-    if let (Some(span), Some(scalar)) = (typed.wraps, typed.scalar()) {
+    if let (Some(Wrap { span, .. }), Some(scalar)) = (typed.wraps, typed.scalar()) {
         warn_at(span, scalar, report);
     }
 }
 
 /// For the `products` of wired blocks, where another block or a wire divides or widens one.
-pub fn warn_of_products(nodes: &[Node], mut products: HashMap<SymbolId, (Span, Scalar)>, report: &mut Report) {
+pub fn warn_of_products(nodes: &[Node], mut products: HashMap<SymbolId, (Wrap, Scalar)>, report: &mut Report) {
     let mut look = |operation: &Operation, first: Option<&Expression>, result: Option<Scalar>| {
         let Some(Place { root: Root::Variable(id), ty, .. }) = first.and_then(Expression::place) else { return };
         let widens = ty.scalar().zip(result).is_some_and(|(from, to)| from != to && from.widens_to(to));
         if (widens || operation.function().is_some_and(|function| function.name == "DIV"))
-            && let Some((span, scalar)) = products.remove(id)
+            && let Some((Wrap { span, is_likely }, scalar)) = products.remove(id)
+            && (widens || is_likely)
         {
             warn_at(span, scalar, report);
         }
