@@ -26,6 +26,8 @@ pub fn check_wanted(catalogue: &Catalogue, plant: Option<&Symbols>, units: &mut 
         added.push(layout.id);
     }
     let mut calls = Calls { catalogue, depths: units.order.iter().map(|id| (*id, 0)).collect(), order: Vec::new() };
+    // Independent blocks run in this order, which so is that of the file.
+    added.sort_unstable();
     for id in added {
         calls.visit(units, id, None, report);
     }
