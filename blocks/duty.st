@@ -4,6 +4,7 @@ The one with the fewest hours starts first, and the one with the most stops firs
 failed, stops at once, and another takes its place. Starts come STAGGER apart, also after the logic has been stopped or WANTED
 has been bad. A machine whose AVAILABLE is bad, or with a TIMEOUT its FEEDBACK, is not available. After any of that it stays off
 for a second, so that its starter sees RUN rise. A setting that is bad counts as what it last was. Keep the hours with `retain: true`.
+Code must call it in every scan: it cannot stagger the starts after an outage that it has not seen.
 
 ```yaml
 variables:

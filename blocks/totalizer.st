@@ -5,7 +5,8 @@ Wire RATE or METER. While that is bad, TODAY and TOTAL are bad. A meter's count 
 
 A meter that falls from near ROLLOVER to near 0, by at most a quarter of its range, has rolled over. Any other fall means a
 new meter, and counts nothing. One that reads higher looks like consumption, so set MAX_RATE, or hold REPLACING while it is
-fitted. If the next reading after a jump is the old one again, the jump was a glitch, and is undone.
+fitted. A jump is taken for a glitch, and undone, if the next reading is nearer to the old one than to the jump, or after a
+fall if it is above the old one. So hold REPLACING also for a new meter that may pass the old one's reading unseen.
 
 ```yaml
 options: {timezone: Europe/Berlin}
@@ -39,7 +40,8 @@ VAR
     pressed : R_TRIG;
     this_day : DATE;
     day_sum, whole_sum, reading : LREAL;
-    has_reading : BOOL;
+    has_reading, has_offset : BOOL;
+    day_offset : TIME; (* The last DAY_START that was good *)
     read_at : DT;
     (* For a glitch: the reading before the last, and what each sum has of the last. *)
     may_be_undone : BOOL;
@@ -95,7 +97,11 @@ IF meter_is_good AND (METER <> reading OR NOT has_reading) THEN
 END_IF;
 
 IF IS_GOOD(DAY_START) THEN
-    date_now := TO_DATE(NOW() - (DAY_START - TOD#00:00:00));
+    day_offset := DAY_START - TOD#00:00:00;
+    has_offset := TRUE;
+END_IF;
+IF has_offset THEN
+    date_now := TO_DATE(NOW() - day_offset);
     IF date_now > this_day THEN
         YESTERDAY := SEL(date_now - this_day = T#1d, 0.0, day_sum);
         in_yesterday := SEL(date_now - this_day = T#1d, 0.0, in_today);

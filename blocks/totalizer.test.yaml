@@ -15,6 +15,10 @@ tests:
     - {run: 12h, expect: {t.TOTAL: {quality: bad}, t.YESTERDAY: {value: 1, within: 1e-6}, t.MISSED: 12h}}
     - {good: t.RATE, run: 1h, expect: {t.TOTAL: {value: 2, within: 1e-6}}}
     - {set: {t.RESET: true}, scans: 1, expect: {t.TOTAL: 0, t.MISSED: 0s, t.TODAY: {value: 1, within: 0.01}}}
+  the day also ends while DAY_START is bad:
+    - {set: {t.RATE: 1}, run: 1h, bad: t.DAY_START}
+    - {run: 12h, good: t.DAY_START}
+    - {scans: 1, expect: {t.YESTERDAY: {value: 10, within: 0.01}, t.TODAY: {value: 3, within: 0.01}}}
   a meter rolls over, and catches up after an outage:
     - {set: {t.METER: 65500, t.ROLLOVER: 65536}, scans: 1, expect: {t.TOTAL: 0}}
     - {set: {t.METER: 4}, scans: 1, expect: {t.TOTAL: 40}}

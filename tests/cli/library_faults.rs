@@ -172,8 +172,11 @@ fn a_block_that_cannot_work_gets_a_warning() {
     assert_eq!(code("VAR m : MOTOR; END_VAR m(START := TRUE);"), ["MOTOR cannot work without FEEDBACK"]);
     assert_eq!(code("VAR m : MOTOR; END_VAR m(START := TRUE); m.FEEDBACK := m.RUN;"), [""; 0]);
     assert_eq!(code("VAR t : TOTALIZER; END_VAR t(PER := T#1s);"), ["TOTALIZER cannot work without RATE or METER"]);
+    assert_eq!(code("VAR c : PID; END_VAR c(KP := 1.0, AUTO := FALSE);"), ["PID cannot work without AUTO"]);
+    assert_eq!(warnings(block("DUTY", "", "WANTED: 1, AVAILABLE: [true], TIMEOUT: 0s")), [""; 0]);
     let range = ["MEDIAN cannot work: N must be from 1 to 128"];
     assert_eq!(code("VAR m : MEDIAN; END_VAR m(IN := 1.0, N := 129);"), range);
+    assert_eq!(code("VAR m : MEDIAN := (N := 200); END_VAR m(IN := 1.0);"), range);
     assert_eq!(warnings(block("MEDIAN", "IN:REAL", "N: 0")), range);
     assert_eq!(warnings(block("MEDIAN", "IN:REAL", "N: 128")), [""; 0]);
     assert_eq!(

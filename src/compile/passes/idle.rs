@@ -7,15 +7,15 @@ use indexmap::IndexMap;
 use super::accesses::Accesses;
 use super::ranges;
 use super::summary::{Access, Summaries};
-use crate::compile::ir::expression::{Call, Callee, Place, Root};
-use crate::compile::ir::network::{Network, Wire, Work};
+use crate::compile::ir::expression::{Call, Callee, Expression, Place, Root};
+use crate::compile::ir::network::{Network, Work};
 use crate::compile::ir::unit::{self, Unit};
 use crate::compile::layout::Layout;
 use crate::engine::hardware::Hardware;
 use crate::library::Demands;
 use crate::plant::GroupKind;
 use crate::source::diagnostic::{Report, Span};
-use crate::value::{NameMap, NameRef, Origin, Role, Type};
+use crate::value::{NameMap, NameRef, Origin, Role, Scalar};
 
 pub struct Idle<'a> {
     /// Of the blocks that are written in YAML or ST, and shipped.
@@ -62,9 +62,7 @@ impl Idle<'_> {
             let (Some(first), demands) = (inputs.first(), &ty.demands) else { continue };
             let is_given = |index: usize| {
                 let (input, pin) = (&inputs[index], &ty.layout.fields[index]);
-                let is_off =
-                    |wire: &Wire| wire.value.words() == Some(&[0]) && (pin.ty == Type::BOOL || pin.name == "KP");
-                input.wire.as_ref().is_some_and(|wire| !is_off(wire))
+                input.wire.as_ref().is_some_and(|wire| !is_off(&pin.name, &wire.value))
                     || input.variable.is_some()
                     || symbols[input.pin].producer.is_some()
             };
@@ -84,11 +82,14 @@ impl Idle<'_> {
             let pins = demands.inputs.iter().map(|(pin, _)| Some(&symbols[symbols.find(&format!("{name}.{pin}"))?]));
             let Some(pins) = pins.collect::<Option<Vec<_>>>() else { continue };
             let default = |index: usize| layout.words(pins[index].slot..pins[index].slot + 1);
-            self.check_given(demands, |index| pins[index].producer.is_some(), default, group.span, report);
-            for (index, pin) in pins.iter().enumerate() {
-                if let Some(Work::Wire(wire)) = pin.producer.map(|node| &network.nodes[node].work) {
-                    self.check_constant(demands, index, wire.value.words(), wire.span, report);
-                }
+            let wire = |index: usize| match &network.nodes[pins[index].producer?].work {
+                Work::Wire(wire) => Some(wire),
+                _ => None,
+            };
+            let is_given = |index| wire(index).is_some_and(|wire| !is_off(demands.inputs[index].0, &wire.value));
+            self.check_given(demands, is_given, default, group.span, report);
+            for (index, wire) in (0..pins.len()).filter_map(|index| Some((index, wire(index)?))) {
+                self.check_constant(demands, index, wire.value.words(), wire.span, report);
             }
         }
     }
@@ -121,25 +122,35 @@ impl Idle<'_> {
                 }
                 if instance.root == Root::Own && locals.contains(&instance.offset) {
                     calls.entry(instance.offset).or_insert(call);
-                    given.extend(call.arguments.iter().map(|(index, _)| (instance.offset, *index)));
+                    let arguments =
+                        call.arguments.iter().filter(|(index, value)| !is_off(&call.layout.fields[*index].name, value));
+                    given.extend(arguments.map(|(index, _)| (instance.offset, *index)));
                 }
             }
         });
         let written = ranges::merged(written);
         for (start, call) in calls {
             let default = |index: usize| call.layout.fields[index].of(&call.layout.initial);
+            let initial = |index: usize| {
+                Some(call.layout.fields[index].of(&unit.layout.initial[start as usize..]))
+                    .filter(|own| *own != default(index))
+            };
             let is_given = |index: usize| {
                 let pin = &call.layout.fields[index];
                 let slots = start + pin.offset..start + pin.offset + pin.ty.slots();
-                given.contains(&(start, index))
-                    || ranges::find(&written, &slots).is_some()
-                    || pin.of(&unit.layout.initial[start as usize..]) != default(index)
+                given.contains(&(start, index)) || ranges::find(&written, &slots).is_some() || initial(index).is_some()
             };
-            self.demands(call)
-                .into_iter()
-                .for_each(|demands| self.check_given(demands, is_given, default, call.span, report));
+            let Some(demands) = self.demands(call) else { continue };
+            self.check_given(demands, is_given, default, call.span, report);
+            (0..demands.inputs.len())
+                .for_each(|index| self.check_constant(demands, index, initial(index), call.span, report));
         }
     }
+}
+
+/// Whether a pin is as good as not given.
+fn is_off(pin: &str, value: &Expression) -> bool {
+    value.words() == Some(&[0]) && (matches!(value.ty.scalar(), Some(Scalar::Bool | Scalar::Time)) || pin == "KP")
 }
 
 fn warn(demands: &Demands, why: Option<String>, span: Span, report: &mut Report) {
