@@ -254,18 +254,20 @@ def megabytes(gateway):
     return int(status.split("VmRSS:")[1].split()[0]) >> 10
 
 
-def test_stuck_readers_take_little_memory(run):
+@pytest.mark.parametrize("path", [b"/api/v1/variables", b"/metrics"])
+def test_stuck_readers_take_little_memory(run, path):
     variables = "".join(f"\n  v{n}: {{type: INT, description: {'x' * 500}}}" for n in range(20_000))
     gateway = run("opcua: false\nmodbus: false\nvariables:" + variables)
     assert len(gateway.get("/api/v1/variables")["variables"]) > 20_000
-    before = megabytes(gateway)
+    before, waiting = megabytes(gateway), []
     with contextlib.ExitStack() as readers:
         for _ in range(30):
             reader = readers.enter_context(socket.socket())
             reader.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
             reader.connect((gateway.host, gateway.ports["http"]))
-            reader.sendall(b"GET /api/v1/variables HTTP/1.1\r\nHost: localhost\r\n\r\n")
-            assert reader.recv(12, socket.MSG_WAITALL) == b"HTTP/1.1 200"
+            reader.sendall(b"GET %s HTTP/1.1\r\nHost: localhost\r\n\r\n" % path)
+            waiting.append(reader)
+        assert {reader.recv(12, socket.MSG_WAITALL) for reader in waiting} == {b"HTTP/1.1 200"}
         assert megabytes(gateway) - before < 100
 
 

@@ -1,29 +1,50 @@
 //! `/metrics`.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
+use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use prometheus::{Gauge, GaugeVec, Opts, Registry, TextEncoder};
+use tokio::sync::Mutex;
 
 use super::problem::{Problem, off_thread};
 use crate::plant::RunState;
 use crate::runtime::{Handle, Image};
 use crate::value::json;
 
+const LONG_BYTES: usize = 1 << 20;
+
+/// Making the text takes twenty times its memory, so one is made at a time, for all who asked before it was begun.
+static LATEST: Mutex<Option<(Instant, Bytes)>> = Mutex::const_new(None);
+
 /// Metrics in Prometheus's text format.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, body = String, content_type = "text/plain", description = "The metrics")))]
 pub async fn metrics(State(handle): State<Handle>) -> Result<impl IntoResponse, Problem> {
+    let (asked, mut latest) = (Instant::now(), LATEST.lock().await);
     let encode = move || {
-        let mut families = handle.metrics().registry.gather();
-        families.extend(from_image(&handle.image(), &handle.store_troubles())?.gather());
-        TextEncoder::new().encode_to_string(&families)
+        if let Some((_, text)) = latest.as_ref().filter(|(begun, _)| *begun > asked) {
+            return Ok(text.clone());
+        }
+        let (begun, text) = (Instant::now(), Bytes::from(encode(&handle)?));
+        if text.len() > LONG_BYTES {
+            crate::heap::trim();
+        }
+        *latest = Some((begun, text.clone()));
+        prometheus::Result::Ok(text)
     };
     let text = off_thread(encode)
         .await?
         .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
+}
+
+fn encode(handle: &Handle) -> prometheus::Result<String> {
+    let mut families = handle.metrics().registry.gather();
+    families.extend(from_image(&handle.image(), &handle.store_troubles())?.gather());
+    TextEncoder::new().encode_to_string(&families)
 }
 
 /// Made afresh for each scrape, so that no series outlives its value.
