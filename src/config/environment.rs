@@ -27,7 +27,7 @@ pub fn substitute(text: &str, lookup: impl Fn(&str) -> Option<String>) -> Result
             Some(value) => out.push_str(value),
             None => complaints.push((
                 format!("the environment variable `{name}` is not set"),
-                format!("set it, or give a default: ${{{name}:-value}}"),
+                "set it, or give a default, as in ${NAME:-value}".to_owned(),
             )),
         }
     }
