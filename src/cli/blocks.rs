@@ -1,7 +1,7 @@
 //! `gateway blocks`.
 
 use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 
@@ -59,7 +59,7 @@ fn describe(arguments: &Arguments, report: &mut Report) -> Option<Families> {
     let definitions = match &arguments.config {
         Some(path) => config::load(path, report)?.definitions,
         None if arguments.markdown => Definitions::standard(report),
-        None => Definitions::load(Path::new(""), &[], &Default::default(), report),
+        None => Definitions::nearby(report),
     };
     let catalogue = Catalogue::new(&definitions, report);
     let families = match arguments.name.as_ref().map(|name| (name, catalogue.find(name, Realm::User))) {

@@ -6,16 +6,24 @@ use std::path::{Path, PathBuf};
 
 use include_dir::{Dir, include_dir};
 
+use super::section::Section;
 use super::size::Measure;
 use super::{Composite, Definition, Graph, yaml};
-use crate::source::diagnostic::{Diagnostic, Report, Span};
+use crate::source::diagnostic::{Diagnostic, Located, Report, Span};
 use crate::source::text_file;
 use crate::st;
 use crate::st::tree::Declaration;
 
 static EMBEDDED: Dir = include_dir!("$CARGO_MANIFEST_DIR/blocks");
 
+const HUGE_CONFIG_BYTES: usize = 2 << 20;
 const FOLDER_DEPTH: usize = 8;
+
+pub struct BlockFiles {
+    pub standard: Vec<Source<'static>>,
+    /// The user's.
+    pub folders: Vec<Vec<Source<'static>>>,
+}
 
 /// A file of blocks whose Structured Text is yet to be parsed.
 pub struct Source<'a> {
@@ -71,7 +79,7 @@ pub fn embedded(report: &mut Report) -> Vec<Source<'static>> {
 }
 
 /// The files at `path` that are not among those `seen`.
-pub fn read(path: &Path, span: Option<Span>, seen: &mut HashSet<PathBuf>, report: &mut Report) -> Vec<Source<'static>> {
+fn read(path: &Path, span: Option<Span>, seen: &mut HashSet<PathBuf>, report: &mut Report) -> Vec<Source<'static>> {
     let complain = |why: String, report: &mut Report| {
         _ = report.push(span.map_or(Diagnostic::unplaced(&why), |span| Diagnostic::error(span, &why)))
     };
@@ -91,19 +99,46 @@ pub fn read(path: &Path, span: Option<Span>, seen: &mut HashSet<PathBuf>, report
     files.into_iter().filter_map(source).collect()
 }
 
-/// The limit that `plant`, or a file by itself, is past.
-pub fn excess(standard: &[Source], folders: &[Vec<Source>], plant: &Graph) -> Option<Diagnostic> {
-    let (mut measure, users) = (Measure::default(), folders.iter().flatten().map(|source| (source, true)));
-    for (source, is_users) in standard.iter().map(|source| (source, false)).chain(users) {
-        match source.is_code().then(|| st::census::take(&source.text)) {
-            None => source.composite.iter().for_each(|composite| measure.add_composite(composite, is_users)),
-            Some(Ok(units)) => measure.add_units(units, is_users),
-            Some(Err(limit)) => {
-                return Some(Diagnostic::unplaced(format!("{} has more than {limit}", source.path.display())));
-            }
-        }
+impl BlockFiles {
+    /// The embedded library, then `blocks/` in `folder`, then `paths`.
+    pub fn read(folder: &Path, paths: &[Located<String>], report: &mut Report) -> Self {
+        let standard = embedded(report);
+        report.note_path(&folder.join("blocks"));
+        let beside = Some(folder.join("blocks")).filter(|path| path.is_dir()).map(|path| (path, None));
+        let (paths, mut seen) = (paths.iter().map(|path| (folder.join(&path.value), Some(path.span))), HashSet::new());
+        let folders = beside.into_iter().chain(paths).map(|(path, span)| read(&path, span, &mut seen, report));
+        Self { standard, folders: folders.collect() }
     }
-    measure.excess(plant)
+
+    /// Fails if a file is past a limit by itself.
+    fn measure(&self) -> Result<Measure<'_>, Box<Diagnostic>> {
+        let (mut measure, users) = (Measure::default(), self.folders.iter().flatten().map(|source| (source, true)));
+        for (source, is_users) in self.standard.iter().map(|source| (source, false)).chain(users) {
+            let too_much = |limit| Diagnostic::unplaced(format!("{} has more than {limit}", source.path.display()));
+            if source.is_code() {
+                measure.add_units(st::census::take(&source.text).map_err(too_much)?, is_users);
+            }
+            source.composite.iter().for_each(|composite| measure.add_composite(composite, is_users));
+        }
+        Ok(measure)
+    }
+
+    /// Tells by the types in its text that a huge config is past a limit, which reading it would take long to show.
+    pub fn check_text(config: &str, folder: &Path) -> Result<(), Box<Diagnostic>> {
+        // Only all of a library can say what a name stands for.
+        if config.len() < HUGE_CONFIG_BYTES || config.contains("library") {
+            return Ok(());
+        }
+        let names = config.split("type: ").skip(1).filter_map(|rest| rest.split([',', '}', ' ', '\r', '\n']).next());
+        Self::read(folder, &[], &mut Report::silent()).measure()?.check_blocks(names)
+    }
+
+    /// Reads the plant that uses them, unless it is past a limit.
+    pub fn measured_graph(&self, section: &Section, report: &mut Report) -> Result<Graph, Box<Diagnostic>> {
+        let mut measure = self.measure()?;
+        let graph = Graph::read(section, report);
+        measure.check_plant(&graph).map(|()| graph)
+    }
 }
 
 fn collect_files(path: &Path, depth: usize, files: &mut Vec<PathBuf>, report: &mut Report) -> std::io::Result<()> {

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::block_files::{Source, embedded, excess, read};
-use super::{Composite, Graph};
+use super::Composite;
+use super::block_files::{BlockFiles, Source, embedded};
 use crate::library::{self, Demands};
 use crate::source::diagnostic::{FileId, Located, Report};
 use crate::st::tree::{Declaration, Section, Unit};
@@ -73,18 +73,17 @@ impl Definitions {
         definitions
     }
 
-    /// The embedded library, then `blocks/` in `folder`, then `paths`. `plant` is what uses them.
-    pub fn load(folder: &Path, paths: &[Located<String>], plant: &Graph, report: &mut Report) -> Self {
-        let standard = embedded(report);
-        report.note_path(&folder.join("blocks"));
-        let beside = Some(folder.join("blocks")).filter(|path| path.is_dir()).map(|path| (path, None));
-        let (paths, mut seen) = (paths.iter().map(|path| (folder.join(&path.value), Some(path.span))), HashSet::new());
-        let folders =
-            Vec::from_iter(beside.into_iter().chain(paths).map(|(path, span)| read(&path, span, &mut seen, report)));
-        if let Some(error) = excess(&standard, &folders, plant) {
-            report.push(error);
-            return Self { are_too_large: true, ..Self::default() };
-        }
+    /// The embedded library, and `blocks/` in the working directory.
+    pub fn nearby(report: &mut Report) -> Self {
+        Self::parse(BlockFiles::read(Path::new(""), &[], report), report)
+    }
+
+    /// For a plant that is past a limit, which has been reported.
+    pub(super) fn too_large() -> Self {
+        Self { are_too_large: true, ..Self::default() }
+    }
+
+    pub(super) fn parse(BlockFiles { standard, folders }: BlockFiles, report: &mut Report) -> Self {
         let mut definitions = Self::with_standard(standard, report);
         for sources in folders {
             let mut here = HashSet::new();

@@ -119,7 +119,11 @@ const REALTIME_KEYS: &[Key] = &[
 
 /// Reads as much as can be read; what cannot is in `report`. `None` if the file is not YAML at all.
 pub fn load(path: &Path, report: &mut Report) -> Option<Config> {
-    yaml::load(path, report).map(|root| Config::read(&root, folder_of(path), report))
+    let text = yaml::read(path, report)?;
+    block_files::BlockFiles::check_text(&text, folder_of(path)).map_err(|error| report.push(*error)).ok()?;
+    let root = yaml::parse(&path.display().to_string(), &text, report)?;
+    drop(text);
+    Some(Config::read(&root, folder_of(path), report))
 }
 
 /// What the paths in the file `path` are relative to.
@@ -141,12 +145,19 @@ impl Config {
         let mut lines = serial::SerialLines::read(&section, folder, report);
         let devices = section.entries("devices", report).iter();
         let name = section.get("name").and_then(|name| plant_name(name, report)).unwrap_or("plant").to_owned();
-        let (tasks, graph) = (tasks::read(&section, report), Graph::read(&section, report));
+        let (tasks, files) = (tasks::read(&section, report), block_files::BlockFiles::read(folder, &library, report));
+        let (graph, definitions) = match files.measured_graph(&section, report) {
+            Ok(graph) => (graph, Definitions::parse(files, report)),
+            Err(error) => {
+                report.push(*error);
+                (Graph::default(), Definitions::too_large())
+            }
+        };
         Config {
             name,
             tasks,
             devices: devices.filter_map(|device| DeviceConfig::read(device, &mut lines, folder, report)).collect(),
-            definitions: Definitions::load(folder, &library, &graph, report),
+            definitions,
             graph,
             options: Options {
                 realtime: Realtime {

@@ -1,12 +1,19 @@
 //! Works out how large a plant is, before its code is parsed and without unfolding anything. A few lines can ask for
 //! billions of operations, and it would take minutes and gigabytes to reach the limit by making them.
 
-use super::{Composite, Graph};
+use super::node::Kind;
+use super::{Composite, Graph, Node};
 use crate::library::{self, Builtin};
 use crate::limits;
 use crate::source::diagnostic::Diagnostic;
-use crate::st::census::Outline;
+use crate::st::ast::{Expression, ExpressionKind};
+use crate::st::census::{self, Outline, Outlines};
 use crate::value::{NameMap, NameRef};
+
+/// Code with fewer operations than this is quick to check exactly, so only what is sure of it is counted here.
+const LITTLE_CODE: usize = 250_000;
+/// Wires shorter than this are past the limit on variables before that on operations.
+const SHORT_WIRE: usize = 16;
 
 #[derive(Clone, Copy, Default)]
 struct Size {
@@ -27,6 +34,9 @@ enum Shape<'a> {
 pub struct Measure<'a> {
     user: NameMap<Shape<'a>>,
     standard: NameMap<Shape<'a>>,
+    globals: usize,
+    /// Operations, before any is unfolded.
+    written: usize,
     depth: usize,
 }
 
@@ -46,24 +56,63 @@ pub fn too_many_variables() -> Diagnostic {
     Diagnostic::unplaced(format!("the plant has more than {} variables and pins", limits::VARIABLES))
 }
 
+/// The operators of all the wires in a file, which aliases may repeat. It stops once they are too many.
+pub fn count_operators(node: &Node, is_wire: bool, count: &mut usize) {
+    match &node.kind {
+        _ if *count > limits::CODE_SIZE => {}
+        Kind::Scalar { text, .. } if is_wire && text.len() > SHORT_WIRE => {
+            *count = count.saturating_add(census::operators(text));
+        }
+        Kind::List(items) => items.iter().for_each(|item| count_operators(item, is_wire, count)),
+        Kind::Map(entries) => {
+            for entry in entries.iter().filter(|entry| &*entry.key.value != "text") {
+                count_operators(&entry.value, is_wire || matches!(&*entry.key.value, "from" | "inputs"), count);
+            }
+        }
+        _ => {}
+    }
+}
+
+/// Not those between two numbers, which are worked out once.
+fn operators(expression: &Expression) -> usize {
+    let ExpressionKind::Binary(first, rest) = &expression.kind else { return 0 };
+    let is_number = |operand: &Expression| matches!(operand.kind, ExpressionKind::Literal(_));
+    rest.iter().skip_while(|(_, operand)| is_number(first) && is_number(operand)).count()
+}
+
 impl<'a> Measure<'a> {
     pub fn add_composite(&mut self, composite: &'a Composite, is_users: bool) {
         self.shapes(is_users).insert(composite.name.value.as_str().into(), Shape::Composite(composite));
     }
 
-    pub fn add_units(&mut self, units: Vec<Outline<'a>>, is_users: bool) {
+    pub fn add_units(&mut self, Outlines { units, globals }: Outlines<'a>, is_users: bool) {
+        self.globals += globals;
+        self.written += units.iter().map(|unit| unit.operations).sum::<usize>();
         self.shapes(is_users).extend(units.into_iter().map(|unit| (unit.name.into(), Shape::Unit(unit))));
     }
 
-    /// The limit that `plant` is past.
-    pub fn excess(mut self, plant: &Graph) -> Option<Diagnostic> {
-        match self.graph(plant, true) {
+    /// Fails with the limit that blocks of these types are past.
+    pub fn check_blocks<'t>(&mut self, types: impl Iterator<Item = &'t str>) -> Result<(), Box<Diagnostic>> {
+        let mut size = Size { variables: self.globals, ..Size::default() };
+        types.for_each(|ty| size += self.block(ty, true));
+        Self::check(size)
+    }
+
+    pub fn check_plant(&mut self, plant: &Graph) -> Result<(), Box<Diagnostic>> {
+        let mut size = Size { variables: self.globals, ..Size::default() };
+        size += self.graph(plant, true);
+        Self::check(size)
+    }
+
+    fn check(size: Size) -> Result<(), Box<Diagnostic>> {
+        let excess = match size {
             size if size.variables > limits::VARIABLES => Some(too_many_variables()),
             size if size.blocks > limits::BLOCKS => {
                 Some(Diagnostic::unplaced(format!("the plant has more than {} blocks", limits::BLOCKS)))
             }
             size => (size.operations > limits::CODE_SIZE).then(too_many_operations),
-        }
+        };
+        excess.map_or(Ok(()), |error| Err(error.into()))
     }
 
     fn shapes(&mut self, is_users: bool) -> &mut NameMap<Shape<'a>> {
@@ -77,8 +126,15 @@ impl<'a> Measure<'a> {
         }
         let inputs = graph.blocks.iter().flat_map(|block| block.inputs.iter().map(|(_, wire)| wire));
         for wire in inputs.chain(graph.variables.iter().filter_map(|variable| variable.from.as_ref())) {
-            wire.each_call(&mut |call| size += Size { variables: 0, ..self.block(&call.callee.name.value, is_users) });
+            size += self.wire(wire, is_users);
         }
+        size
+    }
+
+    fn wire(&mut self, wire: &Expression, is_users: bool) -> Size {
+        let mut size = Size::default();
+        wire.walk(0, &mut |part, _| size += Size { operations: operators(part), ..Size::default() });
+        wire.each_call(&mut |call| size += Size { variables: 0, ..self.block(&call.callee.name.value, is_users) });
         size
     }
 
@@ -99,6 +155,8 @@ impl<'a> Measure<'a> {
             Shape::Composite(composite) => {
                 let mut size = self.graph(&composite.graph, is_users);
                 size += Size { variables: composite.inputs.len() + composite.outputs.len(), ..Size::default() };
+                let wires = composite.outputs.iter().filter_map(|output| output.from.as_ref());
+                wires.for_each(|wire| size += self.wire(wire, is_users));
                 size
             }
         };
@@ -108,7 +166,8 @@ impl<'a> Measure<'a> {
     }
 
     fn unit(&mut self, unit: &Outline, is_users: bool) -> Size {
-        let mut size = Size { operations: 1 + unit.variables + unit.operations, variables: unit.variables, blocks: 0 };
+        let own = if self.written < LITTLE_CODE { unit.statements } else { unit.operations };
+        let mut size = Size { operations: 1 + unit.variables + own, variables: unit.variables, blocks: 0 };
         for (name, places) in &unit.calls {
             let called = self.block(name, is_users);
             // An instance may be called many times.

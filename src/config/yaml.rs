@@ -14,9 +14,12 @@ use crate::st::Parsed;
 
 /// `None` if the file cannot be read or is not YAML.
 pub fn load(path: &Path, report: &mut Report) -> Option<Node> {
+    parse(&path.display().to_string(), &read(path, report)?, report)
+}
+
+pub fn read(path: &Path, report: &mut Report) -> Option<String> {
     report.note_path(path);
-    let text = text_file::read(path).map_err(|why| report.push(Diagnostic::unplaced(why))).ok()?;
-    parse(&path.display().to_string(), &text, report)
+    text_file::read(path).map_err(|why| report.push(Diagnostic::unplaced(why))).ok()
 }
 
 pub fn parse(path: &str, text: &str, report: &mut Report) -> Option<Node> {
@@ -27,7 +30,13 @@ pub fn parse(path: &str, text: &str, report: &mut Report) -> Option<Node> {
     let file = report.add_source(path, text);
     let parser = Parser::new_from_str(text);
     let mut builder = Builder { text, file, parser, report, anchors: HashMap::new(), size: 0, deepest: 0 };
-    builder.document().map_err(|error| builder.report.push(*error)).ok()
+    let (root, mut operators) = (builder.document().map_err(|error| builder.report.push(*error)).ok()?, 0);
+    super::size::count_operators(&root, false, &mut operators);
+    if operators > limits::CODE_SIZE {
+        report.push(Diagnostic::unplaced(format!("{path} has more than {} operations", limits::CODE_SIZE)));
+        return None;
+    }
+    Some(root)
 }
 
 /// Tells by its punctuation that a huge file is past a limit, which reading it would take long to show.

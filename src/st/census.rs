@@ -7,6 +7,12 @@ use crate::value::NameRef;
 
 /// Of the names that one unit declares or calls. Any others count for nothing, which keeps the census itself small.
 const MOST_NAMES: usize = 100_000;
+/// A call with more arguments than this is a sum or the like, and each is an operation.
+const FEW_ARGUMENTS: usize = 64;
+/// Less text than this is left to the parser, which says where it is past a limit.
+const LARGE_BYTES: usize = 1 << 20;
+/// The least that a transition, with the step that it leads to, is lowered to.
+const TRANSITION: usize = 5;
 const LONGEST_KEYWORD: usize = "END_FUNCTION_BLOCK".len();
 
 type Names<'a, T> = IndexMap<NameRef<'a>, T, foldhash::quality::RandomState>;
@@ -15,10 +21,17 @@ type Names<'a, T> = IndexMap<NameRef<'a>, T, foldhash::quality::RandomState>;
 #[derive(Default)]
 pub struct Outline<'a> {
     pub name: &'a str,
+    /// As written, of which constants may yet be worked out.
     pub operations: usize,
+    pub statements: usize,
     pub variables: usize,
     /// Each function or type of block that it calls, and from how many places.
     pub calls: Vec<(&'a str, usize)>,
+}
+
+pub struct Outlines<'a> {
+    pub units: Vec<Outline<'a>>,
+    pub globals: usize,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -35,6 +48,8 @@ struct Census<'a> {
     done: Vec<Outline<'a>>,
     unit: Option<Outline<'a>>,
     is_function: bool,
+    is_in_step: bool,
+    globals: usize,
     /// Of the whole file.
     operations: usize,
     variables: usize,
@@ -43,6 +58,10 @@ struct Census<'a> {
     indexed: Vec<Last<'a>>,
     /// Of the statement so far, if it has begun.
     operators: Option<usize>,
+    commas: usize,
+    /// The operators within the innermost bracket, and those within each round it.
+    row: usize,
+    outer_rows: Vec<usize>,
     section: Option<Section<'a>>,
     types: Names<'a, &'a str>,
     calls: Names<'a, usize>,
@@ -59,8 +78,19 @@ struct Section<'a> {
 }
 
 /// The units of `text`, or the limit that it is past by itself.
-pub fn take(text: &str) -> Result<Vec<Outline<'_>>, String> {
-    let (bytes, mut census, mut at) = (text.as_bytes(), Census::default(), 0);
+pub fn take(text: &str) -> Result<Outlines<'_>, String> {
+    let census = count(text, Census::default())?;
+    Ok(Outlines { units: census.done, globals: census.globals })
+}
+
+/// How many operators a wire has, or more than the limit.
+pub fn operators(wire: &str) -> usize {
+    let census = Census { unit: Some(Outline { name: "wire", ..Outline::default() }), ..Census::default() };
+    count(wire, census).map_or(usize::MAX, |census| census.operations)
+}
+
+fn count<'a>(text: &'a str, mut census: Census<'a>) -> Result<Census<'a>, String> {
+    let (bytes, mut at) = (text.as_bytes(), 0);
     while let Some(&first) = bytes.get(at) {
         let rest = &bytes[at..];
         let mut len = 1;
@@ -69,6 +99,10 @@ pub fn take(text: &str) -> Result<Vec<Outline<'_>>, String> {
             (b'A'..=b'Z' | b'a'..=b'z' | b'_' | b'0'..=b'9', _) => {
                 len = rest.iter().take_while(|c| c.is_ascii_alphanumeric() || **c == b'_').count();
                 if first.is_ascii_digit() { census.last = Last::Value } else { census.word(&text[at..at + len]) }
+            }
+            // A location, such as `%IX0.1`.
+            (b'%', _) => len += rest[1..].iter().take_while(|c| c.is_ascii_alphanumeric()).count(),
+            (b'+' | b'-', _) if matches!(bytes[..at], [.., b'0'..=b'9', b'e' | b'E']) && census.last == Last::Value => {
             }
             (b'(', Some(b'*')) => len = comment(rest, b"(*", b"*)"),
             (b'/', Some(b'*')) => len = comment(rest, b"/*", b"*/"),
@@ -84,13 +118,11 @@ pub fn take(text: &str) -> Result<Vec<Outline<'_>>, String> {
             _ => census.symbol(first),
         }
         at += len;
-        if census.operations > limits::CODE_SIZE {
-            return Err(format!("{} operations", limits::CODE_SIZE));
-        } else if census.variables > limits::VARIABLES {
-            return Err(format!("{} variables and pins", limits::VARIABLES));
+        if text.len() > LARGE_BYTES {
+            census.excess().map_or(Ok(()), Err)?;
         }
     }
-    Ok(census.done)
+    Ok(census)
 }
 
 /// The length of the one that `text` begins with. Comments nest.
@@ -120,6 +152,20 @@ fn string(text: &[u8]) -> usize {
 }
 
 impl<'a> Census<'a> {
+    #[inline]
+    fn excess(&self) -> Option<String> {
+        let values = if self.section.is_some() { self.commas } else { 0 };
+        let counts = [
+            (self.operations, limits::CODE_SIZE, "operations"),
+            (self.variables, limits::VARIABLES, "variables and pins"),
+            // It may be a row of shorter rows, as in a sum of products.
+            (self.row / 10, limits::EXPRESSION_TERMS, "operators in a row"),
+            (self.outer_rows.len(), limits::EXPRESSION_DEPTH, "brackets within each other"),
+            (values, limits::VALUE_SLOTS as usize, "values in one declaration"),
+        ];
+        counts.iter().find(|(count, limit, _)| count > limit).map(|(_, limit, what)| format!("{limit} {what}"))
+    }
+
     fn word(&mut self, word: &'a str) {
         let mut upper = [0; LONGEST_KEYWORD];
         let keyword = upper.get_mut(..word.len()).filter(|_| self.last != Last::Dot).unwrap_or_default();
@@ -128,13 +174,14 @@ impl<'a> Census<'a> {
         match (&*keyword, &mut self.unit, &mut self.section) {
             (b"END_VAR", ..) => self.section = None,
             (b"CONSTANT", _, Some(section)) => section.is_shown = false,
-            (b"RETAIN" | b"NON_RETAIN" | b"PERSISTENT", _, Some(_)) => {}
+            (b"AT" | b"RETAIN" | b"NON_RETAIN" | b"PERSISTENT", _, Some(_)) => {}
             (_, _, Some(section)) if section.has_value || !self.indexed.is_empty() => {}
             (_, _, Some(Section { ty: Some(ty), .. })) => *ty = word,
             (_, _, Some(section)) => {
                 section.names.extend(Some(word).filter(|_| section.names.len() < MOST_NAMES));
                 self.variables += usize::from(section.is_shown);
-                self.unit.iter_mut().for_each(|unit| unit.variables += usize::from(section.is_shown));
+                *self.unit.as_mut().map_or(&mut self.globals, |unit| &mut unit.variables) +=
+                    usize::from(section.is_shown);
             }
             (
                 b"VAR" | b"VAR_INPUT" | b"VAR_OUTPUT" | b"VAR_IN_OUT" | b"VAR_GLOBAL" | b"VAR_TEMP" | b"VAR_EXTERNAL",
@@ -150,6 +197,10 @@ impl<'a> Census<'a> {
             (_, None, _) => {}
             (_, Some(unit), _) if unit.name.is_empty() => unit.name = word,
             (b"END_FUNCTION" | b"END_FUNCTION_BLOCK" | b"END_PROGRAM", ..) => self.end_unit(),
+            (b"STEP" | b"INITIAL_STEP", ..) if self.operators.is_none() => self.is_in_step = true,
+            (b"END_STEP", ..) => (self.is_in_step, self.operators) = (false, None),
+            (b"END_TRANSITION", ..) => self.add_operations(TRANSITION, TRANSITION),
+            (b"RETURN" | b"EXIT" | b"CONTINUE", ..) => self.add_operations(1, 1),
             (b"AND" | b"OR" | b"XOR" | b"NOT" | b"MOD", ..) => self.operator(),
             (b"THEN" | b"DO" | b"OF" | b"END_REPEAT", ..) => self.end_statement(),
             (b"IF" | b"ELSIF" | b"ELSE" | b"CASE" | b"FOR" | b"TO" | b"BY" | b"WHILE" | b"REPEAT" | b"UNTIL", ..) => {}
@@ -162,6 +213,13 @@ impl<'a> Census<'a> {
     }
 
     fn symbol(&mut self, symbol: u8) {
+        match symbol {
+            b'(' | b'[' => self.outer_rows.push(std::mem::take(&mut self.row)),
+            b')' | b']' => self.row = self.outer_rows.pop().unwrap_or(0),
+            b',' => (self.commas, self.row) = (self.commas + 1, 0),
+            b';' => (self.commas, self.row, self.outer_rows) = Default::default(),
+            _ => {}
+        }
         match (symbol, std::mem::take(&mut self.last), &mut self.section) {
             (b'[', last, _) if self.indexed.len() < MOST_NAMES => self.indexed.push(last),
             (b']', ..) => self.last = self.indexed.pop().unwrap_or_default(),
@@ -175,14 +233,20 @@ impl<'a> Census<'a> {
             (b';', ..) => self.end_statement(),
             (b'.', ..) => self.last = Last::Dot,
             (b')', ..) => self.last = Last::Value,
-            (b'(', Last::Name(callee), _) => {
+            (b',', ..) if self.commas > FEW_ARGUMENTS && self.outer_rows.len() > self.indexed.len() => {
+                self.add_operations(1, 0)
+            }
+            (b'(', Last::Name(callee), _) if !self.is_in_step => {
                 self.operator();
                 if self.calls.len() < MOST_NAMES {
                     *self.calls.entry(NameRef(callee)).or_default() += 1;
                 }
             }
             // A sign is none, and nor is the second half of `<=`.
-            (b'+' | b'-' | b'*' | b'/' | b'<' | b'>' | b'=' | b'&', Last::Name(_) | Last::Value, _) => self.operator(),
+            (b'+' | b'-' | b'*' | b'/' | b'<' | b'>' | b'=' | b'&', Last::Name(_) | Last::Value, _) => {
+                self.row += 1;
+                self.operator();
+            }
             _ => {}
         }
     }
@@ -192,18 +256,20 @@ impl<'a> Census<'a> {
         *operators += 1;
         // The first is counted with its statement.
         if *operators > 1 {
-            self.add_operations(1);
+            self.add_operations(1, 0);
         }
     }
 
     fn end_statement(&mut self) {
         if self.operators.take().is_some() {
-            self.add_operations(2);
+            self.add_operations(2, 1);
         }
+        self.row = 0;
     }
 
-    fn add_operations(&mut self, count: usize) {
+    fn add_operations(&mut self, count: usize, statements: usize) {
         if let Some(unit) = &mut self.unit {
+            unit.statements += statements;
             (unit.operations, self.operations) = (unit.operations + count, self.operations + count);
         }
     }
@@ -213,7 +279,7 @@ impl<'a> Census<'a> {
         let called = |(name, count): (NameRef<'a>, usize)| (types.get(&name).copied().unwrap_or(name.0), count);
         let calls = std::mem::take(&mut self.calls).into_iter().map(called).collect();
         self.done.extend(self.unit.take().map(|unit| Outline { calls, ..unit }));
-        self.operators = None;
+        (self.operators, self.is_in_step) = (None, false);
     }
 }
 

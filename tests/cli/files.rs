@@ -101,6 +101,25 @@ fn what_asks_for_too_much_is_refused_within_a_cap_on_memory_and_time() {
                 .with("t.csv", format!("name,at\n{}", "t,hr:1\n".repeat(2_000_001))),
             "more than 2000000 rows",
         ),
+        (
+            Project::new(&format!(
+                "variables:\n  x: {{type: INT}}\n  y: {{type: INT, from: &long x{}}}{}",
+                "+x".repeat(5000),
+                String::from_iter((0..1100).map(|n| format!("\n  v{n}: {{type: INT, from: *long}}")))
+            )),
+            "more than 5000000 operations",
+        ),
+        (
+            Project::new(&format!(
+                "blocks:{}",
+                String::from_iter((0..1100).map(|n| format!("\n  b{n}: {{type: long}}")))
+            ))
+            .with(
+                "blocks/long.yaml",
+                format!("variables: {{x: {{type: INT}}, y: {{type: INT, from: x{}}}}}", "+x".repeat(5000)),
+            ),
+            "more than 5000000 operations",
+        ),
         (Project::new(&format!("a: [{}]", "1,".repeat(10_000_001))), "more than 10000000 values"),
         (
             Project::new("blocks: {b: {type: f21}}").with(
@@ -152,5 +171,19 @@ fn an_empty_row_between_scans_is_not_dropped_silently() {
     for rows in ["a\n1\n\n2\n", "a,b\n1,1\n,\n2,2\n"] {
         let project = Project::new("variables: {a: {type: INT}, b: {type: INT}}").with("in.csv", rows);
         assert_contains(&project.run("sim --config plant.yaml --input in.csv").stderr, &["is it a scan?"]);
+    }
+}
+
+#[test]
+fn what_only_looks_large_is_not_refused() {
+    let blocks = String::from_iter((0..1000).map(|n| format!("\n  b{n}: {{type: many}}")));
+    let constants = format!("x := 1{};", "+1".repeat(100)).repeat(60);
+    let unused = format!("PROGRAM fill VAR x : INT; END_VAR {} END_PROGRAM", "x := x + 1;".repeat(6000));
+    let chart = "INITIAL_STEP only: fill(N); END_STEP ACTION fill: x := 1; END_ACTION";
+    for body in [&constants, &"IF x > 0 THEN RETURN; END_IF;".repeat(1300), chart] {
+        let code = format!("FUNCTION_BLOCK many VAR x : INT; END_VAR {body} END_FUNCTION_BLOCK {unused}");
+        let output =
+            Project::new(&format!("blocks:{blocks}")).with("blocks/a.st", code).run("validate --config plant.yaml");
+        assert_eq!(output.code, 0, "{}", output.stderr);
     }
 }

@@ -54,7 +54,8 @@ fn add_statement(
 ) {
     let operations: usize =
         statement.expressions().into_iter().map(|each| size(each, summaries)).fold(0, usize::saturating_add);
-    summary.size = summary.size.saturating_add(operations.max(1)).saturating_add(1);
+    let is_jump = matches!(statement.kind, StatementKind::Jump(_));
+    summary.size = summary.size.saturating_add(operations.max(1)).saturating_add(usize::from(!is_jump));
     summary.decides |= !statement.bodies().is_empty();
     if let StatementKind::Call(call) = &statement.kind {
         summary.size = summary.size.saturating_add(summaries.of(call).map_or(0, |callee| callee.size));
