@@ -117,6 +117,13 @@ impl Memory {
         self.quality[slot as usize].without_note()
     }
 
+    /// The slots whose quality may look different in `other`, which is of the same program.
+    pub fn qualities_unlike(&self, other: &Memory) -> impl Iterator<Item = usize> {
+        let len = if self.is_clean() && other.is_clean() { 0 } else { self.words.len() };
+        let pairs = self.quality[..len].iter().zip(&other.quality).enumerate();
+        pairs.filter(|(_, (a, b))| a != b && (a.reason(), a.code()) != (b.reason(), b.code())).map(|(slot, _)| slot)
+    }
+
     #[inline]
     pub fn worst(&self, start: Slot, len: u32) -> Quality {
         if self.is_clean() {

@@ -5,11 +5,12 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 
+use super::feed::Feed;
 use super::wall_clock;
 use crate::engine::{Fault, Memory};
 use crate::plant::{Drive, Forced, Plant, RunState, Snapshot, VariableId};
 use crate::scheduler::Logic;
-use crate::value::Slot;
+use crate::value::{Quality, Slot};
 
 /// The one being read, the one before it (a reader may not be done with it), and one to fill.
 const POOL_SIZE: usize = 3;
@@ -17,6 +18,8 @@ const POOL_SIZE: usize = 3;
 /// The plant between two scans. Never changes while anyone else holds it.
 #[derive(Clone)]
 pub struct Image {
+    /// How many were published before it.
+    pub number: u64,
     pub plant: Arc<Plant>,
     pub memory: Memory,
     pub state: RunState,
@@ -39,6 +42,7 @@ impl Image {
     pub(super) fn new(logic: &Logic) -> Self {
         let (plant, memory) = (logic.plant.clone(), logic.memory().clone());
         Self {
+            number: 0,
             plant,
             memory,
             state: logic.state(),
@@ -77,11 +81,18 @@ impl Image {
 
     /// When a variable's value arose: at the newest of the tags that it follows from, or else in this scan.
     pub fn time_of(&self, id: VariableId) -> i64 {
-        let stamps = self.plant.variables[id].stamps.iter().flat_map(|stamps| stamps.iter());
-        let newest = stamps.map(|slot| self.memory.get::<i64>(*slot)).max();
-        newest
-            .filter(|time| *time != 0 && self.forces.is_empty() && self.state == RunState::Running)
-            .unwrap_or(self.timestamp)
+        self.time_of_tags(id).unwrap_or(self.timestamp)
+    }
+
+    #[inline]
+    pub fn time_of_tags(&self, id: VariableId) -> Option<i64> {
+        let newest = self.plant.variables[id].stamps.as_ref()?.iter().map(|slot| self.memory.get::<i64>(*slot)).max();
+        newest.filter(|time| *time != 0 && self.forces.is_empty() && self.state == RunState::Running)
+    }
+
+    /// Of its words and their qualities.
+    pub fn bytes(&self) -> usize {
+        self.memory.words().len() * (size_of::<u64>() + size_of::<Quality>())
     }
 
     /// What is there, or beneath the force that is there.
@@ -100,17 +111,35 @@ impl Image {
     }
 }
 
-pub struct ImagePool(Vec<Arc<Image>>);
+pub struct ImagePool {
+    images: Vec<Arc<Image>>,
+    published: u64,
+}
 
 impl ImagePool {
     pub fn new(first: &Arc<Image>) -> Self {
-        Self((1..POOL_SIZE).map(|_| Arc::new(Image::clone(first))).chain([first.clone()]).collect())
+        let images = (1..POOL_SIZE).map(|_| Arc::new(Image::clone(first))).chain([first.clone()]).collect();
+        Self { images, published: 0 }
     }
 
-    pub fn publish(&mut self, to: &ArcSwap<Image>, fill: impl FnOnce(&mut Image)) {
-        // If slow readers hold every image, they keep one and `make_mut` allocates its successor.
-        let free = self.0.iter_mut().position(|image| Arc::get_mut(image).is_some()).unwrap_or(0);
-        fill(Arc::make_mut(&mut self.0[free]));
-        to.store(self.0[free].clone());
+    pub fn publish(&mut self, to: &ArcSwap<Image>, feed: &Feed, fill: impl FnOnce(&mut Image)) {
+        let free = self.images.iter_mut().position(|image| Arc::get_mut(image).is_some()).unwrap_or_else(|| {
+            // If slow readers hold every image, they keep one and `make_mut` allocates its successor.
+            if self.images.len() < POOL_SIZE + feed.room() {
+                self.images.push(self.images[0].clone());
+            }
+            self.images.len() - 1
+        });
+        let image = Arc::make_mut(&mut self.images[free]);
+        self.published += 1;
+        image.number = self.published;
+        fill(image);
+        to.store(self.images[free].clone());
+        feed.offer(&self.images[free]);
+    }
+
+    /// Those that are seldom used would keep the plant from before a reload.
+    pub fn shrink(&mut self) {
+        self.images.truncate(POOL_SIZE);
     }
 }

@@ -5,6 +5,7 @@ mod audit;
 mod control;
 mod devices;
 mod driver;
+mod feed;
 mod forces;
 mod image;
 mod logins;
@@ -52,6 +53,7 @@ pub struct Handle {
 
 struct Shared {
     image: ArcSwap<Image>,
+    feed: feed::Feed,
     metrics: Metrics,
     started: Instant,
     devices: devices::Devices,

@@ -92,6 +92,7 @@ impl ScanThread {
             acknowledgements: Vec::with_capacity(COMMANDS_AT_ONCE),
             shared: Arc::new(Shared {
                 image: ArcSwap::new(image),
+                feed: Default::default(),
                 metrics,
                 started: Instant::now(),
                 devices: Default::default(),
@@ -207,7 +208,7 @@ impl ScanThread {
         }
         self.publish_by = None;
         let due = self.logic.next_due().map(|due| self.epoch + due.to_duration());
-        self.pool.publish(&self.shared.image, |image| {
+        self.pool.publish(&self.shared.image, &self.shared.feed, |image| {
             image.update(&self.logic, due);
             self.recorder.sample(image);
         });
@@ -301,6 +302,7 @@ impl ScanThread {
             return Err(if self.is_shutting_down { WriteError::ShuttingDown } else { WriteError::Unsettled });
         }
         let changes = self.logic.swap(&mut swap, self.now());
+        self.pool.shrink();
         self.follow_plant();
         self.watcher.follow(&self.logic);
         self.catch_up();
