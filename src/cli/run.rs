@@ -155,7 +155,12 @@ async fn serve(
     if let Some((listener, address)) = opcua {
         tracing::info!(server = "opcua", %address, "OPC UA is listening");
         let server = opcua::serve(listener, address, identity.clone(), keys, handle.clone());
-        servers.spawn(async { format!("the OPC UA server ended: {}", server.await.err().unwrap_or_default()) });
+        servers.spawn(async {
+            match server {
+                Ok(server) => for_ever("the OPC UA server", server).await,
+                Err(why) => why,
+            }
+        });
     }
     if let Some((listener, address)) = http {
         tracing::info!(server = "http", %address, "HTTP is listening");

@@ -24,12 +24,15 @@ pub struct Arguments {
 enum Action {
     /// Show the trusted and the refused certificates (the default)
     List,
-    /// Trust a refused certificate, or one in a .der or .pem file
+    /// Trust a refused certificate, or one in a .der or .pem file; or take an authority's revocation list
     Accept {
         /// At least eight digits of its thumbprint, or its file
         certificate: String,
+        /// Trust every certificate that this one has issued
+        #[arg(long)]
+        authority: bool,
     },
-    /// Stop trusting a certificate, also in sessions that are open
+    /// Stop trusting a certificate or an authority, also in sessions that are open
     Revoke {
         /// At least eight digits of its thumbprint
         certificate: String,
@@ -48,10 +51,13 @@ pub fn run(arguments: &Arguments) -> Outcome {
     };
     let (store, mut out) = (TrustStore::new(&directory), std::io::stdout());
     match arguments.action.as_ref().unwrap_or(&Action::List) {
-        Action::Accept { certificate } => writeln!(out, "trusted {}", store.accept(certificate)?)?,
+        Action::Accept { certificate, authority } => {
+            writeln!(out, "{}", store.accept(certificate, *authority)?.join("\n"))?
+        }
         Action::Revoke { certificate } => writeln!(out, "revoked {}", store.revoke(certificate)?)?,
         Action::List => {
-            let lists = [("trusted", store.trusted()), ("refused", store.refused())];
+            let lists =
+                [("trusted", store.trusted()), ("authority", store.authorities()), ("refused", store.refused())];
             let rows = lists.into_iter().flat_map(|(state, all)| {
                 all.into_iter().map(move |each| {
                     vec![state.to_owned(), each.thumbprint, each.expires, format!("{:?}", each.subject)]

@@ -14,7 +14,6 @@ mod system;
 mod variable;
 
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
 pub use carry::{Carry, Changes, Restored};
 pub use cells::{Cell, CellKind, Leaf};
@@ -31,9 +30,6 @@ pub use variable::{Details, Group, GroupKind, Kind, Part, Variable, VariableId, 
 use crate::config::{Access, Realtime, Servers, StateConfig};
 use crate::engine::Program;
 use crate::value::{NameMap, Quality, Slot, Time, Type};
-
-const FASTEST_LOOK: Duration = Duration::from_millis(1);
-const SLOWEST_LOOK: Duration = Duration::from_millis(20);
 
 pub struct Plant {
     pub name: String,
@@ -93,11 +89,6 @@ pub struct WireInfo {
 }
 
 impl Plant {
-    /// How often those who follow the image look at it.
-    pub fn look_interval(&self) -> Duration {
-        (self.program.shortest_period().to_duration() / 2).clamp(FASTEST_LOOK, SLOWEST_LOOK)
-    }
-
     pub fn recording_of(&self, id: VariableId) -> Option<&Arc<Recorded>> {
         Some(&self.recorded[self.recorded.binary_search_by_key(&id, |series| series.id).ok()?])
     }

@@ -60,13 +60,6 @@ pub struct BindError {
     cause: std::io::Error,
 }
 
-impl BindError {
-    /// Of the process or of the system. `ErrorKind` has no name for either.
-    pub fn is_out_of_descriptors(&self) -> bool {
-        matches!(self.cause.raw_os_error(), Some(libc::EMFILE | libc::ENFILE))
-    }
-}
-
 /// Binds with the options that accepted sockets inherit.
 pub async fn bind(server: &'static str, host: &str, port: u16) -> Result<TcpListener, BindError> {
     let cannot = |cause| BindError { server, host: host.to_owned(), port, cause };

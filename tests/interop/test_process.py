@@ -80,7 +80,7 @@ async def test_a_panic_in_a_clients_work_costs_no_more_than_its_connection(run, 
     assert gateway.stop() == 0
 
 
-async def test_the_opcua_server_waits_for_a_free_descriptor_to_start(run, failpoints):
+async def test_the_opcua_server_needs_no_free_descriptor_to_get_over_a_panic(run, failpoints):
     gateway = await asyncio.to_thread(run, PLAIN, env={"GATEWAY_FAILPOINTS": failpoints})
     limits = resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE)
     client, changes = gateway.opcua(), Changes()
@@ -88,10 +88,9 @@ async def test_the_opcua_server_waits_for_a_free_descriptor_to_start(run, failpo
     endpoints = len(await client.get_endpoints())
     subscription = await client.create_subscription(20, changes)
     await subscription.subscribe_data_change(client.get_node("ns=2;s=system.scans"))
-    # The first start cannot be held up, but a panic makes the server start again.
     resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, (0, limits[1]))
     (failpoints / "opcua-sampling").touch()
-    await asyncio.to_thread(wait_for, lambda: gateway.logged("OPC UA", "tried again"))
+    await asyncio.to_thread(wait_for, lambda: gateway.logged("panicked"))
     client.disconnect_socket()
     resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, limits)
     async with gateway.opcua() as client:

@@ -37,7 +37,7 @@ pub struct Identity {
 }
 
 /// Through a new file, so that a power cut leaves no half of one.
-fn write_whole(path: &Path, bytes: &[u8], mode: u32) -> Result<(), String> {
+pub(super) fn write_whole(path: &Path, bytes: &[u8], mode: u32) -> Result<(), String> {
     let draft = path.with_extension("new");
     let write = || {
         path.parent().map(fs::create_dir_all).transpose()?;

@@ -1,5 +1,7 @@
 //! OPC UA, as a server and as a client.
 
+mod authorities;
+mod chain;
 mod client;
 mod identity;
 mod server;

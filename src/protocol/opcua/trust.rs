@@ -1,17 +1,38 @@
-//! The certificates of others: a file each, which the OPC UA library looks for at every new session.
+//! The certificates of others: a file each, which is looked for at every new session and every request.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant, SystemTime};
 
 use ::opcua::crypto::{CertificateStore, X509};
+use ::opcua::types::StatusCode;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, CertificateRevocationListDer};
+
+use super::authorities::{self, Claim, Distrust};
+use super::chain::Chain;
+use super::identity::write_whole;
 
 const LOOK: Duration = Duration::from_millis(500);
 const REFUSED_KEPT: usize = 100;
+/// How often the dates of a session that an authority vouches for are checked again.
+const RECHECK: Duration = Duration::from_secs(60);
+const AUTHORITIES: &str = "authorities";
+const LISTS: &str = "revoked";
 
 #[derive(Clone)]
 pub struct TrustStore {
     state: PathBuf,
+}
+
+/// Why a certificate is trusted, so that this can be seen to end.
+pub struct Trusted {
+    chain: Chain,
+    claim: Claim,
+    /// Where it is if it is trusted by itself.
+    file: PathBuf,
+    /// What the authorities last said, when, and when their folders had then last changed.
+    verdict: Option<(bool, Instant, [Option<SystemTime>; 2])>,
 }
 
 pub struct Known {
@@ -45,35 +66,125 @@ impl TrustStore {
         self.files("rejected").into_iter().filter_map(Known::read).collect()
     }
 
-    pub fn file_of(&self, certificate: &X509) -> PathBuf {
-        self.folder().join("trusted").join(CertificateStore::cert_file_name(certificate))
+    pub fn authorities(&self) -> Vec<Known> {
+        self.files(AUTHORITIES).into_iter().filter_map(Known::read).collect()
     }
 
-    /// Returns its thumbprint.
-    pub fn accept(&self, named: &str) -> Result<String, String> {
+    fn file_in(&self, list: &str, certificate: &X509) -> PathBuf {
+        let name = CertificateStore::cert_file_name(certificate);
+        // A stranger chooses the first part.
+        let is_fit = name.len() <= 255 && !name.contains('\0');
+        self.folder().join(list).join(if is_fit {
+            name
+        } else {
+            format!("{}.der", certificate.thumbprint().as_hex_string())
+        })
+    }
+
+    /// One that nobody vouches for is kept among the refused.
+    pub fn check(&self, chain: &Chain, claim: Claim) -> Result<Trusted, Distrust> {
+        let (leaf, der) = (&chain.leaf, chain.leaf.as_byte_string());
+        let (file, refusal) = (self.file_in("trusted", leaf), self.file_in("rejected", leaf));
+        let verdict = if !read_certificate(&file).is_ok_and(|known| known.as_byte_string() == der) {
+            self.ask_authorities(chain, &claim).unwrap_or_else(|| {
+                _ = refusal.exists() || write_whole(&refusal, der.as_ref(), 0o644).is_ok();
+                Err((StatusCode::BadCertificateUntrusted, "is unknown and untrusted".into()))
+            })
+        } else if refusal.exists() {
+            Err((StatusCode::BadCertificateUntrusted, "is among both the trusted and the refused".into()))
+        } else {
+            leaf.is_time_valid(&chrono::Utc::now())
+                .or(Err((StatusCode::BadCertificateTimeInvalid, "is not valid today".into())))
+        };
+        verdict.map_err(|(status, why)| {
+            (status, format!("its OPC UA certificate {} {why}", leaf.thumbprint().as_hex_string()))
+        })?;
+        _ = std::fs::remove_file(refusal);
+        Ok(Trusted { chain: chain.clone(), claim, file, verdict: None })
+    }
+
+    fn ask_authorities(&self, chain: &Chain, claim: &Claim) -> Option<Result<(), Distrust>> {
+        let read = |list, extension: &str| {
+            let files =
+                self.files(list).into_iter().filter(|file| file.extension().is_some_and(|own| own == extension));
+            Vec::from_iter(files.map(|file| std::fs::read(file).unwrap_or_default()))
+        };
+        authorities::check(chain, claim, &read(AUTHORITIES, "der"), &read(LISTS, "crl"))
+    }
+
+    pub fn still_trusts(&self, trusted: &mut Trusted) -> bool {
+        if trusted.file.exists() {
+            return true;
+        }
+        let changed = [AUTHORITIES, LISTS]
+            .map(|list| self.folder().join(list).metadata().and_then(|folder| folder.modified()).ok());
+        trusted.verdict.take_if(|(_, at, seen)| at.elapsed() > RECHECK || *seen != changed);
+        let ask = || (self.ask_authorities(&trusted.chain, &trusted.claim) == Some(Ok(())), Instant::now(), changed);
+        trusted.verdict.get_or_insert_with(ask).0
+    }
+
+    /// `named` is a thumbprint, or a file of a certificate or of revocation lists. Returns a line for each thing done.
+    pub fn accept(&self, named: &str, as_authority: bool) -> Result<Vec<String>, String> {
         let source = if Path::new(named).is_file() {
             named.into()
+        } else if as_authority {
+            // Anyone can have a certificate refused, and any name in it.
+            return Err(format!(
+                "there is no file `{named}`: an authority is added from its file, not by a thumbprint"
+            ));
         } else {
             find(self.refused().into_iter().chain(self.trusted()), named)?
         };
-        let certificate = read_certificate(&source)?;
-        let file = self.file_of(&certificate);
-        CertificateStore::new(&self.folder()).ensure_pki_path()?;
-        std::fs::write(&file, certificate.as_byte_string())
-            .map_err(|error| format!("cannot write {}: {error}", file.display()))?;
-        let refusal = self.folder().join("rejected").join(CertificateStore::cert_file_name(&certificate));
+        let bytes = std::fs::read(&source).map_err(|error| format!("cannot read {}: {error}", source.display()))?;
+        let mut lists =
+            Vec::from_iter(CertificateRevocationListDer::pem_slice_iter(&bytes).flatten().map(|list| list.to_vec()));
+        let certificate = read_certificate(&source);
+        if certificate.is_err() && lists.is_empty() {
+            authorities::describe_list(&bytes)
+                .map_err(|why| format!("{} is not a certificate, and {why}", source.display()))?;
+            lists.push(bytes);
+        }
+        let added = certificate.ok().map(|certificate| self.add(&certificate, as_authority));
+        added.into_iter().chain(lists.iter().map(|list| self.add_list(list))).collect()
+    }
+
+    fn add(&self, certificate: &X509, as_authority: bool) -> Result<String, String> {
+        let (der, thumbprint) = (certificate.as_byte_string(), certificate.thumbprint().as_hex_string());
+        if as_authority && !authorities::is_authority(der.as_ref()) {
+            return Err(format!(
+                "{thumbprint} is not an authority's certificate; without --authority it is trusted by itself"
+            ));
+        }
+        write_whole(
+            &self.file_in(if as_authority { AUTHORITIES } else { "trusted" }, certificate),
+            der.as_ref(),
+            0o644,
+        )?;
+        let refusal = self.file_in("rejected", certificate);
         if refusal.exists() {
             std::fs::remove_file(&refusal).map_err(|error| format!("cannot remove {}: {error}", refusal.display()))?;
         }
-        Ok(certificate.thumbprint().as_hex_string())
+        Ok(format!("trusted {thumbprint}{}", if as_authority { " as an authority" } else { "" }))
     }
 
+    fn add_list(&self, der: &[u8]) -> Result<String, String> {
+        let (name, issuer, issued) = authorities::describe_list(der)?;
+        let file = self.folder().join(LISTS).join(name);
+        let before = std::fs::read(&file).ok().and_then(|old| authorities::describe_list(&old).ok());
+        if before.is_some_and(|(.., other)| other > issued) {
+            return Err(format!("there is already a later revocation list of {issuer:?}"));
+        }
+        write_whole(&file, der, 0o644).map(|()| format!("took the revocation list of {issuer:?}"))
+    }
+
+    /// Whether it is trusted by itself, as an authority, or both.
     pub fn revoke(&self, named: &str) -> Result<String, String> {
-        let file = find(self.trusted().into_iter(), named)?;
-        let thumbprint = read_certificate(&file)?.thumbprint().as_hex_string();
-        std::fs::remove_file(&file)
-            .map(|()| thumbprint)
-            .map_err(|error| format!("cannot remove {}: {error}", file.display()))
+        let all = || self.trusted().into_iter().chain(self.authorities());
+        let thumbprint = read_certificate(&find(all(), named)?)?.thumbprint().as_hex_string();
+        for Known { path, .. } in all().filter(|known| known.thumbprint == thumbprint) {
+            std::fs::remove_file(&path).map_err(|error| format!("cannot remove {}: {error}", path.display()))?;
+        }
+        Ok(thumbprint)
     }
 
     /// Logs how to trust each certificate that is refused, and keeps strangers from filling the disk with them.
@@ -105,11 +216,11 @@ impl TrustStore {
     }
 }
 
+/// The first, if it has a chain.
 pub fn read_certificate(path: &Path) -> Result<X509, String> {
     let bytes = std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    X509::from_der(&bytes)
-        .or_else(|_| X509::from_pem(&bytes))
-        .map_err(|_| format!("{} is not a certificate", path.display()))
+    let der = CertificateDer::from_pem_slice(&bytes).unwrap_or(bytes.into());
+    Chain::parse(&der).map(|chain| chain.leaf).ok_or(format!("{} is not a certificate", path.display()))
 }
 
 fn find(all: impl Iterator<Item = Known>, named: &str) -> Result<PathBuf, String> {

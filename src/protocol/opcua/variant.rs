@@ -1,6 +1,6 @@
 //! Values and qualities in OPC UA's terms, with types as OPC 30000 maps them.
 
-use ::opcua::types::{Array, DataValue, DateTime, NodeId, StatusCode, Variant, VariantScalarTypeId as Id};
+use ::opcua::types::{Array, DateTime, NodeId, StatusCode, Variant, VariantScalarTypeId as Id};
 
 use crate::plant::Reading;
 use crate::value::{DAY, Level, MILLISECOND, Number, Reason, Scalar, Type, Word, text};
@@ -93,7 +93,8 @@ pub fn as_number(variant: &Variant) -> Option<Number> {
 /// The words of `variant`, which must have the very type that `ty` is served as.
 pub fn decode_exact(ty: &Type, variant: &Variant) -> Result<Vec<u64>, StatusCode> {
     let is_bytes = matches!((variant, ty, element_type(ty)), (Variant::ByteString(_), Type::Array(_), Id::Byte));
-    if variant.scalar_type_id() != Some(element_type(ty)) && !is_bytes {
+    let rank = if let Variant::Array(array) = variant { shape(array).map_or(1, <[u32]>::len) } else { is_bytes.into() };
+    if (variant.scalar_type_id() != Some(element_type(ty)) && !is_bytes) || rank != ty.dimensions().len() {
         return Err(StatusCode::BadTypeMismatch);
     }
     decode(ty, variant)
@@ -102,6 +103,11 @@ pub fn decode_exact(ty: &Type, variant: &Variant) -> Result<Vec<u64>, StatusCode
 /// The words of `variant` as a `ty`; any number will do for any other that it fits.
 pub fn decode(ty: &Type, variant: &Variant) -> Result<Vec<u64>, StatusCode> {
     let word = match (ty, variant) {
+        (Type::Array(_), Variant::Array(array))
+            if ty.dimensions().len() > 1 && shape(array).is_some_and(|shape| shape != ty.dimensions()) =>
+        {
+            return Err(StatusCode::BadTypeMismatch);
+        }
         (Type::Array(_), Variant::Array(array)) => return decode_elements(ty, &array.values),
         (Type::Array(_), Variant::ByteString(bytes)) => {
             return decode_elements(ty, &bytes.as_ref().iter().map(|byte| Variant::Byte(*byte)).collect::<Vec<_>>());
@@ -126,6 +132,11 @@ pub fn decode(ty: &Type, variant: &Variant) -> Result<Vec<u64>, StatusCode> {
         _ => return Err(StatusCode::BadTypeMismatch),
     };
     word.map(|word| vec![word]).ok_or(StatusCode::BadOutOfRange)
+}
+
+/// The dimensions of a matrix.
+fn shape(array: &Array) -> Option<&[u32]> {
+    array.dimensions.as_deref().filter(|dimensions| dimensions.len() > 1)
 }
 
 fn decode_elements(ty: &Type, elements: &[Variant]) -> Result<Vec<u64>, StatusCode> {
@@ -156,16 +167,5 @@ pub fn status(&Reading { quality, is_forced, .. }: &Reading) -> StatusCode {
             Some(Reason::DivisionByZero | Reason::Domain | Reason::NotFinite | Reason::OutOfRange | Reason::DoesNotFit),
         ) => StatusCode::BadOutOfRange,
         _ => StatusCode::Bad,
-    }
-}
-
-/// A bad value is null, as the specification requires.
-pub fn data_value(reading: &Reading, source: Option<i64>, server: DateTime) -> DataValue {
-    DataValue {
-        value: (!reading.quality.is_bad()).then(|| encode(reading.ty, reading.words)),
-        status: Some(status(reading)),
-        source_timestamp: source.map(date_time),
-        server_timestamp: Some(server),
-        ..DataValue::null()
     }
 }

@@ -5,27 +5,30 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ::opcua::client::services::{ActivateSession, CreateSession};
-use ::opcua::client::transport::{TcpConnector, TransportPollResult};
-use ::opcua::client::{AsyncSecureChannel, Client, ClientBuilder, IdentityToken, UARequest};
+use ::opcua::client::transport::TransportPollResult;
+use ::opcua::client::{AsyncSecureChannel, Client, ClientBuilder};
 use ::opcua::core::{RequestMessage, ResponseMessage};
-use ::opcua::crypto::{SecurityPolicy, X509};
+use ::opcua::crypto::{SecurityPolicy, random};
 use ::opcua::types::{
-    ApplicationDescription, ApplicationType, AttributeId, CloseSessionRequest, DataValue, DateTime,
-    EndpointDescription, MessageSecurityMode, NodeId, ReadRequest, ReadValueId, RequestHeader, ServerState, StatusCode,
-    TimestampsToReturn, VariableId, Variant, VariantScalarTypeId,
+    ActivateSessionRequest, ApplicationDescription, ApplicationType, AttributeId, CloseSessionRequest,
+    CreateSessionRequest, DataValue, DateTime, EndpointDescription, MessageSecurityMode, NodeId, ReadRequest,
+    ReadValueId, RequestHeader, ServerState, StatusCode, TimestampsToReturn, VariableId, Variant, VariantScalarTypeId,
 };
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout};
 
+use super::handshake::{self, Secured};
 use crate::config::{At, OpcuaLink, POLICIES, Security};
 use crate::plant::Tag;
+use crate::protocol::opcua::authorities::Claim;
+use crate::protocol::opcua::chain::{Chain, Keys};
 use crate::protocol::opcua::{Identity, message_mode, variant};
 
 /// Nodes in one request, unless the server allows fewer.
 const BATCH: usize = 1_000;
+const NONCE_BYTES: usize = 32;
 const MESSAGE_BYTES: usize = 16 << 20;
 const LONGEST_CHECK: Duration = Duration::from_secs(2);
 const CLOSING: Duration = Duration::from_millis(500);
@@ -113,17 +116,22 @@ fn choose_endpoint(link: &OpcuaLink, endpoints: Vec<EndpointDescription>) -> Res
     ))
 }
 
-async fn client(link: &OpcuaLink, identity: &Arc<Identity>, patience: Duration) -> Result<Client, Refusal> {
+/// With our keys, if there is to be security.
+async fn client(
+    link: &OpcuaLink,
+    identity: &Arc<Identity>,
+    patience: Duration,
+) -> Result<(Client, Option<Keys>), Refusal> {
+    let mut own_keys = None;
     let mut builder = ClientBuilder::new().application_uri(&identity.uri).pki_dir("/dev/null/pki");
     if link.upstream.security != Security::None {
         let own = identity.clone();
         let keys = tokio::task::spawn_blocking(move || own.keys()).await??;
-        // The certificate itself must be trusted; the address that we were given may be a forwarder's.
+        own_keys = Some(Keys::read(&keys)?);
         builder = builder
             .pki_dir(identity.trust.folder())
             .certificate_path(keys.certificate)
-            .private_key_path(keys.private_key)
-            .verify_server_certs(false);
+            .private_key_path(keys.private_key);
     }
     // Whatever fits a message is decoded, since a value that is not takes the whole channel down.
     let builder = builder
@@ -135,17 +143,17 @@ async fn client(link: &OpcuaLink, identity: &Arc<Identity>, patience: Duration) 
         .max_byte_string_length(MESSAGE_BYTES)
         .max_message_size(MESSAGE_BYTES)
         .max_chunk_count(2048);
-    Ok(builder.client().map_err(|errors| errors.join(", "))?)
+    Ok((builder.client().map_err(|errors| errors.join(", "))?, own_keys))
 }
 
 impl Connection {
     pub async fn open(link: &OpcuaLink, identity: &Arc<Identity>, patience: Duration) -> Result<Connection, Refusal> {
         let cannot =
             |refusal: Refusal| Refusal { why: format!("cannot connect to {}: {}", link.url, refusal.why), ..refusal };
-        let client = client(link, identity, patience).await?;
-        let opened = timeout(patience * 2, Self::open_channel(link, &client, patience)).await;
-        let mut connection = opened.unwrap_or(Err("no answer".into())).map_err(cannot)?;
-        match connection.begin_session(link, identity, &client).await {
+        let (client, keys) = client(link, identity, patience).await?;
+        let opened = timeout(patience * 2, Self::open_channel(link, identity, (&client, keys), patience)).await;
+        let (mut connection, secured) = opened.unwrap_or(Err("no answer".into())).map_err(cannot)?;
+        match connection.begin_session(link, identity, secured).await {
             Ok(()) => Ok(connection),
             Err(refusal) => {
                 connection.close().await;
@@ -154,25 +162,33 @@ impl Connection {
         }
     }
 
-    async fn open_channel(link: &OpcuaLink, client: &Client, patience: Duration) -> Result<Connection, Refusal> {
-        let endpoints = client.get_server_endpoints_from_url(link.url.as_str()).await?;
-        // The address that the server advertises may be one that only it can reach.
-        let endpoint =
-            EndpointDescription { endpoint_url: link.url.as_str().into(), ..choose_endpoint(link, endpoints)? };
-        if link.upstream.security != Security::None {
-            // Before the server has made a session, which we could not close without trusting it.
-            let certificate = X509::from_byte_string(&endpoint.server_certificate)?;
+    async fn open_channel(
+        link: &OpcuaLink,
+        identity: &Identity,
+        (client, keys): (&Client, Option<Keys>),
+        patience: Duration,
+    ) -> Result<(Connection, Option<Secured>), Refusal> {
+        let mut endpoint = choose_endpoint(link, client.get_server_endpoints_from_url(link.url.as_str()).await?)?;
+        // Before the server has made a session, which we could not close without trusting it.
+        let secure = |keys: Keys| {
+            let server =
+                Chain::parse(endpoint.server_certificate.as_ref()).ok_or("its OPC UA certificate cannot be read")?;
+            let claim = Claim {
+                uri: endpoint.server.application_uri.as_ref().into(),
+                host: Some(handshake::host_and_port(&link.url)?.0),
+            };
+            identity.trust.check(&server, claim).map_err(|(status, why)| format!("{status}: {why}"))?;
             let policy = SecurityPolicy::from_uri(endpoint.security_policy_uri.as_ref());
-            client.certificate_store().write().validate_or_reject_application_instance_cert(
-                &certificate,
-                policy,
-                None,
-                None,
-            )?;
-        }
+            Ok::<_, Refusal>(Secured { policy, keys: keys.into(), server })
+        };
+        let secured = keys.map(secure).transpose()?;
+        // The address that the server advertises may be one that only it can reach.
+        endpoint.endpoint_url = link.url.as_str().into();
+        endpoint.server_certificate =
+            secured.as_ref().map(|secured| secured.server.leaf.as_byte_string()).unwrap_or_default();
         let builder = client.session_builder().connect_to_endpoint_directly(endpoint)?;
         let channel = builder.build_channel(client.certificate_store().clone())?;
-        let mut transport = channel.connect_no_retry(&TcpConnector::new(&link.url)?).await?;
+        let mut transport = channel.connect_no_retry(&handshake::connector(&link.url, secured.clone())).await?;
         let loss = Arc::new(watch::Sender::new(None));
         let notice = loss.clone();
         let transport = tokio::spawn(async move {
@@ -186,7 +202,7 @@ impl Connection {
                 if is_garbled { "the server sent something that cannot be decoded" } else { "the connection closed" };
             note(&notice, Loss { why: why.into(), is_garbled });
         });
-        Ok(Connection {
+        let connection = Connection {
             channel,
             token: NodeId::null(),
             loss,
@@ -198,53 +214,64 @@ impl Connection {
             checked: watch::Sender::default(),
             types: Mutex::default(),
             subscriptions: Mutex::default(),
-        })
+        };
+        Ok((connection, secured))
     }
 
-    async fn begin_session(&mut self, link: &OpcuaLink, identity: &Identity, client: &Client) -> Result<(), Refusal> {
-        let (store, endpoint) = (client.certificate_store(), self.channel.endpoint_info().endpoint.clone());
-        let description = ApplicationDescription {
-            application_uri: identity.uri.as_str().into(),
-            application_name: "gateway".into(),
-            application_type: ApplicationType::Client,
-            ..ApplicationDescription::default()
+    async fn log_in(&mut self, link: &OpcuaLink, identity: &Identity, secured: Option<Secured>) -> Result<(), Refusal> {
+        let (nonce, patience) = (random::byte_string(NONCE_BYTES), self.patience());
+        let create = CreateSessionRequest {
+            request_header: self.header(patience),
+            client_description: ApplicationDescription {
+                application_uri: identity.uri.as_str().into(),
+                application_name: "gateway".into(),
+                application_type: ApplicationType::Client,
+                ..ApplicationDescription::default()
+            },
+            endpoint_url: link.url.as_str().into(),
+            session_name: "gateway".into(),
+            client_nonce: nonce.clone(),
+            client_certificate: secured
+                .as_ref()
+                .map(|secured| secured.keys.certificate.as_byte_string())
+                .unwrap_or_default(),
+            requested_session_timeout: (4 * patience.as_millis()).clamp(60_000, 2_400_000) as f64,
+            ..CreateSessionRequest::default()
         };
-        let create = CreateSession::new_manual(
-            store,
-            &endpoint,
-            0,
-            self.patience(),
-            NodeId::null(),
-            self.channel.request_handle(),
-        )
-        .client_description(description)
-        .endpoint_url(link.url.as_str())
-        .session_name("gateway")
-        .client_cert_from_store(store)
-        .session_timeout((4 * self.patience().as_millis()).clamp(60_000, 2_400_000) as f64);
-        self.token = create.send(&self.channel).await?.authentication_token;
-        let login = link.upstream.login.as_ref().map_or(IdentityToken::Anonymous, |(user, password)| {
-            IdentityToken::new_user_name(user, password.0.as_str())
-        });
-        let mut activate = ActivateSession::new_manual(
-            endpoint,
-            0,
-            self.patience(),
-            self.token.clone(),
-            self.channel.request_handle(),
-        )
-        .identity_token(login);
-        if let Ok(key) = store.read().read_own_pkey() {
-            activate = activate.private_key(key);
+        let session = match self.channel.send(create, patience).await? {
+            ResponseMessage::CreateSession(session) if session.response_header.service_result.is_good() => session,
+            other => {
+                return Err(format!("the server refuses a session: {}", other.response_header().service_result).into());
+            }
+        };
+        self.token = session.authentication_token.clone();
+        let refused = |status| Refusal { why: format!("the server refuses the login: {status}"), is_of_login: true };
+        let activate = ActivateSessionRequest {
+            request_header: self.header(patience),
+            client_signature: secured
+                .map(|secured| secured.countersign(&session, &nonce))
+                .transpose()?
+                .unwrap_or_default(),
+            user_identity_token: handshake::identity_token(link, &self.channel.endpoint_info().endpoint, &session)
+                .map_err(refused)?,
+            ..ActivateSessionRequest::default()
+        };
+        match self.channel.send(activate, patience).await?.response_header().service_result {
+            status if status.is_good() => Ok(()),
+            status @ (StatusCode::BadTimeout | StatusCode::BadConnectionClosed | StatusCode::BadCommunicationError) => {
+                Err(status.into())
+            }
+            status => Err(refused(status)),
         }
-        if let Err(error) = activate.send(&self.channel).await {
-            let no_answer =
-                [StatusCode::BadTimeout, StatusCode::BadConnectionClosed, StatusCode::BadCommunicationError];
-            return Err(match error.status() {
-                status if no_answer.contains(&status) => error.into(),
-                status => Refusal { why: format!("the server refuses the login: {status}"), is_of_login: true },
-            });
-        }
+    }
+
+    async fn begin_session(
+        &mut self,
+        link: &OpcuaLink,
+        identity: &Identity,
+        secured: Option<Secured>,
+    ) -> Result<(), Refusal> {
+        self.log_in(link, identity, secured).await?;
         self.check().await?;
         let limits = [
             VariableId::Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,

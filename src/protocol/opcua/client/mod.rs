@@ -2,6 +2,7 @@
 
 mod connection;
 mod driver;
+mod handshake;
 mod inputs;
 mod polls;
 mod quarantine;

@@ -1,48 +1,67 @@
-//! Parts of arrays and of text. The library cuts text by bytes, and panics inside a character.
+//! Parts of arrays and of text (OPC 10000-4, NumericRange). Text is cut by characters.
 
-use ::opcua::server::CreateMonitoredItem;
-use ::opcua::types::{DataValue, NumericRange, StatusCode, Variant};
+use std::ops::Range;
 
-fn cut(whole: &Variant, range: &NumericRange) -> Result<Variant, StatusCode> {
-    let Variant::String(text) = whole else { return whole.range_of(range) };
-    let (first, last) = match *range {
-        NumericRange::None => return Ok(whole.clone()),
-        NumericRange::Index(index) => (index, index),
-        NumericRange::Range(first, last) => (first, last),
-        NumericRange::MultipleRanges(_) => return Err(StatusCode::BadIndexRangeNoData),
-    };
-    let part: String = text.as_ref().chars().take((last as usize).saturating_add(1)).skip(first as usize).collect();
-    if part.is_empty() { Err(StatusCode::BadIndexRangeNoData) } else { Ok(part.into()) }
-}
+use ::opcua::types::{Array, StatusCode, Variant};
 
-pub fn apply(mut value: DataValue, range: &NumericRange) -> Result<DataValue, StatusCode> {
-    if *range != NumericRange::None {
-        value.value = value.value.map(|whole| cut(&whole, range)).transpose()?;
+use super::wire::{Outcome, Sample};
+
+const MOST_DIMENSIONS: usize = 16;
+
+/// A part of each dimension, and then perhaps of each text. With none, it is the whole.
+#[derive(Clone, Debug, Default)]
+pub struct IndexRange(pub Box<[Range<usize>]>);
+
+impl IndexRange {
+    pub fn parse(text: &str) -> Outcome<Self> {
+        let number = |text: &str| text.parse::<u32>().ok().filter(|_| !text.starts_with('+')).map(|n| n as usize);
+        let part = |text: &str| match text.split_once(':') {
+            Some((first, last)) => Some(number(first)?..number(last)?.saturating_add(1)).filter(|part| part.len() > 1),
+            None => Some(number(text)?..number(text)?.saturating_add(1)),
+        };
+        let parts: Option<Box<[_]>> =
+            text.split(',').filter(|_| !text.is_empty()).take(MOST_DIMENSIONS + 1).map(part).collect();
+        parts.filter(|parts| parts.len() <= MOST_DIMENSIONS).map(Self).ok_or(StatusCode::BadIndexRangeInvalid)
     }
-    Ok(value)
+
+    /// A sample that is bad stays as it is.
+    #[inline]
+    pub fn apply(&self, sample: Sample) -> Sample {
+        if self.0.is_empty() || sample.status.is_bad() {
+            return sample;
+        }
+        match cut(&sample.value, &self.0) {
+            Some(value) => Sample { value, ..sample },
+            None => Sample { value: Variant::Empty, status: StatusCode::BadIndexRangeNoData, ..sample },
+        }
+    }
 }
 
-/// For a monitored item, which lasts even while its range has nothing in it.
-pub fn apply_or_tell(value: DataValue, range: &NumericRange) -> DataValue {
-    let times = DataValue {
-        source_timestamp: value.source_timestamp,
-        server_timestamp: value.server_timestamp,
-        ..DataValue::null()
-    };
-    apply(value, range).unwrap_or_else(|status| DataValue {
-        value: Some(Variant::Empty),
-        status: Some(status),
-        ..times
-    })
-}
-
-/// Takes an item's range away from the library, which has no setter for it and would apply it to every value.
-#[allow(unsafe_code)]
-pub fn take(item: &mut CreateMonitoredItem) -> NumericRange {
-    let field = std::ptr::from_ref(&item.item_to_monitor().index_range).addr();
-    let whole = std::ptr::from_mut(item);
-    let offset = field.wrapping_sub(whole.addr());
-    assert!(offset <= size_of::<CreateMonitoredItem>() - size_of::<NumericRange>(), "the range lies in the item");
-    // SAFETY: there is a `NumericRange` at this offset, inside the item, which is borrowed exclusively.
-    std::mem::replace(unsafe { &mut *whole.byte_add(offset).cast::<NumericRange>() }, NumericRange::None)
+/// A part that begins within the value is cut short at its end.
+fn cut(whole: &Variant, parts: &[Range<usize>]) -> Option<Variant> {
+    match (whole, parts) {
+        (_, []) => Some(whole.clone()),
+        (Variant::String(text), [part]) => {
+            let text: String = text.as_ref().chars().take(part.end).skip(part.start).collect();
+            (!text.is_empty()).then(|| text.into())
+        }
+        (Variant::Array(array), _) => {
+            let lengths = array.dimensions.clone().unwrap_or(vec![array.values.len() as u32]);
+            let (outer, inner) = parts.split_at_checked(lengths.len())?;
+            let (mut positions, mut dimensions) = (vec![0], Vec::new());
+            for (part, len) in outer.iter().zip(lengths.iter().map(|len| *len as usize)) {
+                let part = Some(part.start..part.end.min(len)).filter(|part| !part.is_empty())?;
+                positions = positions.iter().flat_map(|at| part.clone().map(move |index| at * len + index)).collect();
+                dimensions.push(part.len() as u32);
+            }
+            let element = |at: &usize| {
+                let element = array.values.get(*at)?;
+                cut(element, inner).or_else(|| matches!((element, inner), (Variant::String(_), [_])).then(|| "".into()))
+            };
+            let values = positions.iter().map(element).collect::<Option<_>>()?;
+            let dimensions = (dimensions.len() > 1).then_some(dimensions);
+            Some(Variant::Array(Array { value_type: array.value_type, values, dimensions }.into()))
+        }
+        _ => None,
+    }
 }

@@ -1,10 +1,12 @@
-//! The plant's nodes. None is stored: each is worked out from its id when a client asks.
+//! The nodes. None of the plant's is stored: each is worked out from its id when a client asks.
 
 use std::borrow::Cow;
 
-use ::opcua::server::node_manager::NodeMetadata;
-use ::opcua::types::{Identifier, NodeClass, NodeId, ObjectTypeId, QualifiedName, VariableTypeId};
+use ::opcua::types::{
+    Identifier, NodeClass, NodeId, ObjectId, ObjectTypeId, QualifiedName, ReferenceTypeId, VariableTypeId,
+};
 
+use super::standard::Standard;
 use crate::plant::{GroupKind, Plant, Variable, VariableId};
 use crate::value::{NameRef, Type};
 
@@ -14,6 +16,7 @@ const PROPERTY_MARK: char = '/';
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
+    Standard(&'static Standard),
     /// An index into the plant's groups.
     Group(u32),
     /// An object if it is a struct.
@@ -65,7 +68,9 @@ impl Node {
     }
 
     pub fn find(plant: &Plant, id: &NodeId) -> Option<Node> {
-        let (NAMESPACE, Identifier::String(name)) = (id.namespace, &id.identifier) else { return None };
+        let (NAMESPACE, Identifier::String(name)) = (id.namespace, &id.identifier) else {
+            return Standard::find(id).map(Node::Standard);
+        };
         let Some((owner, property)) = name.as_ref().split_once(PROPERTY_MARK) else {
             return Node::named(plant, name.as_ref());
         };
@@ -78,6 +83,7 @@ impl Node {
     /// For a property, its variable's.
     pub fn name(self, plant: &Plant) -> Cow<'_, str> {
         match self {
+            Node::Standard(node) => node.name.into(),
             Node::Group(index) => plant.groups.get_index(index as usize).map_or("", |(name, _)| name).into(),
             Node::Variable(id) | Node::Property(id, _) => plant.variables.name(id),
         }
@@ -85,6 +91,7 @@ impl Node {
 
     pub fn id(self, plant: &Plant) -> NodeId {
         match self {
+            Node::Standard(node) => NodeId::new(0, node.id),
             Node::Property(_, property) => {
                 NodeId::new(NAMESPACE, format!("{}{PROPERTY_MARK}{}", self.name(plant), property.name()))
             }
@@ -92,12 +99,27 @@ impl Node {
         }
     }
 
-    /// `None` for one that stands directly under Objects.
-    pub fn parent(self, plant: &Plant) -> Option<Node> {
-        match self {
-            Node::Property(owner, _) => Some(Node::Variable(owner)),
-            _ => Node::named(plant, split(&self.name(plant)).0?),
-        }
+    pub fn standard(id: u32) -> Option<Node> {
+        Standard::get(id).map(Node::Standard)
+    }
+
+    /// With the type of the reference from there.
+    pub fn parent(self, plant: &Plant) -> Option<(Node, u32)> {
+        let (parent, reference) = match self {
+            Node::Standard(node) => return Some((Node::standard(node.parent)?, node.reference)),
+            Node::Property(owner, _) => (Node::Variable(owner), ReferenceTypeId::HasProperty),
+            _ => match split(&self.name(plant)).0.and_then(|name| Node::named(plant, name)) {
+                Some(parent) if parent.is_folder(plant) => (parent, ReferenceTypeId::Organizes),
+                Some(parent) => (parent, ReferenceTypeId::HasComponent),
+                None => (Node::standard(ObjectId::ObjectsFolder as u32)?, ReferenceTypeId::Organizes),
+            },
+        };
+        Some((parent, reference as u32))
+    }
+
+    /// The variable, if this is one that has a value.
+    pub fn leaf(self, plant: &Plant) -> Option<VariableId> {
+        if let Node::Variable(id) = self { Some(id).filter(|id| plant.variables[*id].is_leaf()) } else { None }
     }
 
     pub fn is_folder(self, plant: &Plant) -> bool {
@@ -106,6 +128,7 @@ impl Node {
 
     pub fn class(self, plant: &Plant) -> NodeClass {
         match self {
+            Node::Standard(node) => node.class(),
             Node::Variable(id) if plant.variables[id].is_leaf() => NodeClass::Variable,
             Node::Property(..) => NodeClass::Variable,
             _ => NodeClass::Object,
@@ -114,37 +137,28 @@ impl Node {
 
     pub fn browse_name(self, plant: &Plant) -> QualifiedName {
         match self {
+            Node::Standard(node) => QualifiedName::new(0, node.name),
             Node::Property(_, property) => QualifiedName::new(0, property.name()),
             _ => QualifiedName::new(NAMESPACE, split(&self.name(plant)).1),
         }
     }
 
-    /// The id and the browse name of its type definition.
-    pub fn definition(self, plant: &Plant) -> (NodeId, &'static str) {
+    /// The id of its type definition; 0 if it has none.
+    pub fn definition(self, plant: &Plant) -> u32 {
         match self {
-            Node::Property(..) => (VariableTypeId::PropertyType.into(), "PropertyType"),
+            Node::Standard(node) => node.definition,
+            Node::Property(..) => VariableTypeId::PropertyType as u32,
             Node::Variable(id) if plant.variables[id].is_leaf() => {
                 let variable = &plant.variables[id];
                 let is_number = variable.ty.innermost().scalar().is_some_and(|scalar| scalar.is_numeric());
                 match (Property::Range.is_on(variable), Property::Units.is_on(variable)) {
-                    (true, _) if is_number => (VariableTypeId::AnalogItemType.into(), "AnalogItemType"),
-                    (_, true) if is_number => (VariableTypeId::AnalogUnitType.into(), "AnalogUnitType"),
-                    _ => (VariableTypeId::BaseDataVariableType.into(), "BaseDataVariableType"),
+                    (true, _) if is_number => VariableTypeId::AnalogItemType as u32,
+                    (_, true) if is_number => VariableTypeId::AnalogUnitType as u32,
+                    _ => VariableTypeId::BaseDataVariableType as u32,
                 }
             }
-            _ if self.is_folder(plant) => (ObjectTypeId::FolderType.into(), "FolderType"),
-            _ => (ObjectTypeId::BaseObjectType.into(), "BaseObjectType"),
-        }
-    }
-
-    pub fn metadata(self, plant: &Plant) -> NodeMetadata {
-        let browse_name = self.browse_name(plant);
-        NodeMetadata {
-            node_id: self.id(plant).into(),
-            type_definition: self.definition(plant).0.into(),
-            display_name: browse_name.name.as_ref().into(),
-            browse_name,
-            node_class: self.class(plant),
+            _ if self.is_folder(plant) => ObjectTypeId::FolderType as u32,
+            _ => ObjectTypeId::BaseObjectType as u32,
         }
     }
 }

@@ -1,134 +1,182 @@
-//! Logins, and who a session is.
+//! The sessions, and the channels that they are on.
 
-use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::collections::{BTreeMap, HashMap};
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use ::opcua::crypto::SecurityPolicy;
-use ::opcua::server::ServerEndpoint;
-use ::opcua::server::authenticator::{AuthManager, Password, UserToken, user_pass_security_policy_id};
-use ::opcua::server::node_manager::RequestContext;
-use ::opcua::types::{Error, StatusCode, UserTokenPolicy, UserTokenType};
-use async_trait::async_trait;
-use indexmap::IndexMap;
+use ::opcua::types::{
+    ApplicationDescription, ByteString, MessageSecurityMode, NodeId, ServiceCounterDataType, StatusCode,
+};
+use indexmap::{IndexMap, IndexSet};
 use parking_lot::Mutex;
+use tokio::sync::Notify;
 
-use super::doorway::Peers;
-use crate::config::Role;
-use crate::plant::Plant;
-use crate::protocol::opcua::TrustStore;
-use crate::runtime::{Caller, Credentials, Handle, Protocol};
+use super::continuations::Continuations;
+use super::limits;
+use super::sampling::Watch;
+use super::subscriptions::{Millis, Publisher, Subscription};
+use super::wire::Outcome;
+use crate::protocol::opcua::chain::Chain;
+use crate::protocol::opcua::trust::Trusted;
+use crate::runtime::Caller;
 
-pub const MAX_SESSIONS: usize = 2_000;
-
-pub struct Sessions {
-    pub handle: Handle,
+/// The other end of a secure channel.
+pub struct Peer {
     pub address: SocketAddr,
-    pub peers: Arc<Peers>,
-    pub trust: TrustStore,
-    /// By session, the most recently used last.
-    pub origins: Mutex<IndexMap<u32, SocketAddr>>,
+    pub policy: SecurityPolicy,
+    pub mode: MessageSecurityMode,
+    /// It has shown that it has the key of the first. `None` with no security.
+    pub chain: Option<Chain>,
+    pub response_bytes: usize,
+    pub is_open: AtomicBool,
+    /// A session has been activated on it.
+    pub is_known: AtomicBool,
+    /// The tokens of the sessions that have a Publish response for it.
+    pub ready: Mutex<IndexSet<NodeId>>,
+    pub wake: Notify,
 }
 
-/// A client, with the file that makes its certificate trusted.
-pub struct Visitor {
-    pub caller: Caller,
-    certificate: Option<PathBuf>,
+pub struct Session {
+    pub id: NodeId,
+    pub name: String,
+    pub client: ApplicationDescription,
+    pub url: String,
+    /// Nanoseconds since 1970.
+    pub created: i64,
+    pub peer: Arc<Peer>,
+    /// `None` until it has been activated.
+    pub caller: Option<Caller>,
+    pub trusted: Option<Trusted>,
+    /// Its user or its certificate has been taken away since it logged in.
+    pub is_denied: bool,
+    /// It is kept only for its subscriptions, which another session may yet take over.
+    pub has_ended: bool,
+    /// What the next ActivateSession must sign.
+    pub nonce: ByteString,
+    pub timeout: Millis,
+    pub used_at: Millis,
+    /// As its client asked for, and as its channel allows too.
+    pub asked_response_bytes: u32,
+    pub response_bytes: usize,
+    pub publisher: Publisher<Watch>,
+    pub continuations: Continuations,
+    pub writing: Arc<tokio::sync::Mutex<()>>,
+    /// By service.
+    pub requests: BTreeMap<u32, ServiceCounterDataType>,
+    pub denials: u32,
 }
 
-impl Visitor {
-    pub fn is_trusted(&self) -> bool {
-        self.certificate.as_ref().is_none_or(|file| file.exists())
+#[derive(Default)]
+pub struct Sessions {
+    /// By their secret tokens.
+    pub all: IndexMap<NodeId, Session>,
+}
+
+impl Peer {
+    pub fn has_security_of(&self, other: &Peer) -> bool {
+        let leaf = |peer: &Peer| peer.chain.as_ref().map(|chain| chain.leaf.thumbprint());
+        (self.policy, self.mode, leaf(self)) == (other.policy, other.mode, leaf(other))
+    }
+}
+
+impl Session {
+    pub fn bind(&mut self, peer: &Arc<Peer>) {
+        if !Arc::ptr_eq(&self.peer, peer) {
+            self.publisher.forget_requests();
+        }
+        let asked = Some(self.asked_response_bytes as usize).filter(|asked| *asked > 0).unwrap_or(usize::MAX);
+        (self.peer, self.response_bytes) = (peer.clone(), peer.response_bytes.min(asked));
     }
 
-    pub fn may_read(&self, plant: &Plant) -> bool {
-        self.caller.role(plant) >= Role::Viewer && self.is_trusted()
+    pub fn is_connected(&self) -> bool {
+        self.peer.is_open.load(Relaxed)
+    }
+
+    /// One that waits for a Publish response is not silent by its own choice.
+    pub fn has_timed_out(&self, now: Millis) -> bool {
+        let patience = if self.caller.is_some() { Millis::MAX } else { limits::STRANGERS_TIME.as_millis() as Millis };
+        !self.has_ended && self.publisher.waiting() == 0 && now > self.used_at + self.timeout.min(patience)
+    }
+
+    /// When one of its subscriptions next has to publish or to sample.
+    pub fn next_due(&self) -> Millis {
+        self.publisher.subscriptions.iter().map(|each| each.samples_at).fold(self.publisher.next_tick(), Millis::min)
+    }
+
+    pub fn end(&mut self) {
+        (self.has_ended, self.continuations) = (true, Continuations::default());
+        self.publisher.refuse_requests(StatusCode::BadSessionClosed);
+    }
+
+    /// Has its connection fetch the Publish responses that are due.
+    pub fn announce(&mut self, token: &NodeId) {
+        if !self.is_connected() {
+            self.publisher.forget_requests();
+        } else if self.publisher.has_answer() {
+            self.peer.ready.lock().insert(token.clone());
+            self.peer.wake.notify_one();
+        }
+    }
+
+    /// Whether it may take over the subscriptions of `other` (OPC 10000-4, TransferSubscriptions).
+    pub fn is_heir_of(&self, other: &Session) -> bool {
+        match (self.user(), other.user()) {
+            (None, None) => {
+                [self, other].iter().all(|session| session.peer.mode != MessageSecurityMode::None)
+                    && self.client.application_uri == other.client.application_uri
+            }
+            (own, others) => own == others,
+        }
+    }
+
+    pub fn user(&self) -> Option<&str> {
+        self.caller.as_ref()?.user.as_deref()
     }
 }
 
 impl Sessions {
-    fn stranger(&self) -> Caller {
-        Caller::anonymous(Protocol::Opcua, self.address, self.peers.current())
+    pub fn live(&self) -> impl Iterator<Item = &Session> {
+        self.all.values().filter(|session| !session.has_ended)
     }
 
-    /// For the connection's own task to call, as it activates a session.
-    pub fn note_origin(&self, context: &RequestContext) {
-        let (mut origins, Some(peer)) = (self.origins.lock(), self.peers.known()) else { return };
-        if origins.len() >= 2 * MAX_SESSIONS {
-            origins.drain(..MAX_SESSIONS);
+    pub fn subscriptions(&self) -> impl Iterator<Item = &Subscription<Watch>> {
+        self.all.values().flat_map(|session| &session.publisher.subscriptions)
+    }
+
+    /// Fails for one that has ended.
+    pub fn find(&self, token: &NodeId, now: Millis) -> Outcome<usize> {
+        let found = self.all.get_full(token).filter(|(.., session)| !session.has_ended && !session.has_timed_out(now));
+        found.map(|(index, ..)| index).ok_or(StatusCode::BadSessionIdInvalid)
+    }
+
+    /// For one more from `address`. At a limit it ends one that was never activated or has lost its connection: one
+    /// of its own, or of an address that has more. Says whether it has had to.
+    pub fn make_room(&mut self, address: IpAddr) -> Outcome<bool> {
+        let mut counts = HashMap::<IpAddr, usize>::new();
+        self.live().for_each(|session| *counts.entry(session.peer.address.ip()).or_default() += 1);
+        let own = counts.get(&address).copied().unwrap_or(0);
+        if own < limits::SESSIONS_OF_AN_ADDRESS && counts.values().sum::<usize>() < limits::SESSIONS {
+            return Ok(false);
         }
-        origins.insert(context.session_id(), peer);
-    }
-
-    fn peer_of(&self, context: &RequestContext) -> Option<SocketAddr> {
-        let mut origins = self.origins.lock();
-        let (index, last) = (origins.get_index_of(&context.session_id())?, origins.len() - 1);
-        origins.move_index(index, last);
-        Some(origins[last])
-    }
-
-    /// Fails for one whose user or certificate has been taken away since it logged in.
-    pub fn visitor(&self, context: &RequestContext) -> Result<Visitor, StatusCode> {
-        let mut caller = Caller::anonymous(Protocol::Opcua, self.address, self.peer_of(context));
-        if let Some((stamp, user)) = context.user_token().0.split_once(':') {
-            (caller.user, caller.stamp) = (Some(user.to_owned()), stamp.parse().unwrap_or(0));
-        }
-        let visitor = Visitor {
-            caller,
-            certificate: context
-                .session()
-                .read()
-                .client_certificate()
-                .map(|certificate| self.trust.file_of(certificate)),
+        let may_go = |session: &&mut Session| {
+            let theirs = session.peer.address.ip();
+            let is_unused = session.caller.is_none() || !session.is_connected();
+            !session.has_ended && is_unused && (theirs == address || counts[&theirs] > own)
         };
-        self.handle
-            .require(&visitor.caller, Role::Viewer)
-            .ok()
-            .filter(|()| visitor.is_trusted())
-            .ok_or(StatusCode::BadUserAccessDenied)?;
-        Ok(visitor)
-    }
-}
-
-#[async_trait]
-impl AuthManager for Sessions {
-    async fn authenticate_anonymous_token(&self, _: &ServerEndpoint) -> Result<(), Error> {
-        self.handle
-            .require(&self.stranger(), Role::Viewer)
-            .map_err(|error| Error::new(StatusCode::BadIdentityTokenRejected, error.to_string()))
+        let oldest = self.all.values_mut().filter(may_go).min_by_key(|each| (each.caller.is_some(), each.used_at));
+        oldest.ok_or(StatusCode::BadTooManySessions)?.end();
+        self.sweep();
+        Ok(true)
     }
 
-    async fn authenticate_username_identity_token(
-        &self,
-        _: &ServerEndpoint,
-        user: &str,
-        password: &Password,
-    ) -> Result<UserToken, Error> {
-        let caller =
-            self.handle.log_in(self.stranger(), Credentials::Password { user, password: password.get() }).await;
-        caller
-            .map(|caller| UserToken(format!("{}:{user}", caller.stamp)))
-            .ok_or(Error::new(StatusCode::BadUserAccessDenied, "the user or the password is wrong"))
-    }
-
-    fn user_token_policies(&self, endpoint: &ServerEndpoint) -> Vec<UserTokenPolicy> {
-        let (plant, stranger) = (self.handle.plant(), self.stranger());
-        let policy = endpoint.password_security_policy();
-        let login = UserTokenPolicy {
-            policy_id: user_pass_security_policy_id(endpoint),
-            token_type: UserTokenType::UserName,
-            security_policy_uri: policy.to_uri().into(),
-            ..Default::default()
-        };
-        let anonymous = UserTokenPolicy {
-            policy_id: "anonymous".into(),
-            token_type: UserTokenType::Anonymous,
-            ..Default::default()
-        };
-        let offers = [
-            (login, policy != SecurityPolicy::None && !plant.access.users.is_empty()),
-            (anonymous, stranger.role(&plant) >= Role::Viewer),
-        ];
-        offers.into_iter().filter_map(|(offer, applies)| applies.then_some(offer)).collect()
+    /// Forgets those that have ended and have nothing left.
+    pub fn sweep(&mut self) {
+        self.all.retain(|_, session| {
+            let is_owed = session.publisher.waiting() > 0 && session.is_connected();
+            !session.has_ended || is_owed || !session.publisher.subscriptions.is_empty()
+        });
     }
 }
