@@ -118,7 +118,7 @@ async def test_the_client_logs_in_encrypted_once_the_server_is_trusted(run, tmp_
     await server.init()
     server.set_endpoint(f"opc.tcp://{host}:4841")
     server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
-    certificate, key = certificates.make(tmp_path, "line", server.get_application_uri())
+    certificate, key = certificates.make(tmp_path, "line", server.get_application_uri(), days=-1)
     await server.load_certificate(certificate)
     await server.load_private_key(key)
     await server.nodes.objects.add_variable(ua.NodeId("Speed", 1), "Speed", 1.5)

@@ -1,19 +1,14 @@
-//! Trust through a certificate authority, and the lists of what it has revoked.
-
-use std::time::Duration;
+//! Trust through a certificate authority.
 
 use ::opcua::crypto::X509;
 use ::opcua::types::StatusCode;
-use sha2::{Digest, Sha256};
 use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use webpki::{
-    CertRevocationList, EndEntityCert, Error, ExpirationPolicy, KeyUsage, OwnedCertRevocationList,
-    RevocationOptionsBuilder, UnknownStatusPolicy,
-};
+use webpki::{EndEntityCert, Error, KeyUsage};
 use x509_cert::der::Decode;
 use x509_cert::ext::pkix::BasicConstraints;
 
 use super::chain::Chain;
+use super::revocations::Revocations;
 
 /// What a peer says that it is.
 #[derive(Clone)]
@@ -33,53 +28,58 @@ pub fn is_authority(der: &[u8]) -> bool {
     constraints.is_some_and(|(_, constraints)| constraints.ca)
 }
 
-/// For a revocation list: a name that only a list of the same issuer has, who that is, and when it was issued.
-pub fn describe_list(der: &[u8]) -> Result<(String, String, Duration), String> {
-    let usable = OwnedCertRevocationList::from_der(der)
-        .map_err(|error| format!("it cannot be used as a revocation list: {error}"))?;
-    let list = x509_cert::crl::CertificateList::from_der(der).map_err(|error| error.to_string())?.tbs_cert_list;
-    let name = format!("{:.16x}.crl", Sha256::digest(CertRevocationList::from(usable).issuer()));
-    Ok((name, list.issuer.to_string(), list.this_update.to_unix_duration()))
-}
-
-/// `None` if none of `authorities` has issued it. They and `lists` are in DER.
-pub fn check(chain: &Chain, claim: &Claim, authorities: &[Vec<u8>], lists: &[Vec<u8>]) -> Option<Result<(), Distrust>> {
-    let leaf = CertificateDer::from(chain.leaf.as_byte_string().as_ref().to_vec());
-    let leaf = EndEntityCert::try_from(&leaf).ok()?;
+/// `None` if none of `authorities`, which are in DER, has issued it.
+pub fn check(
+    chain: &Chain,
+    claim: &Claim,
+    authorities: &[Vec<u8>],
+    lists: &[Option<Revocations>],
+) -> Option<Result<(), Distrust>> {
+    let der = CertificateDer::from(chain.leaf.as_byte_string().as_ref().to_vec());
+    let leaf = EndEntityCert::try_from(&der).ok()?;
     // The verifier takes an authority as it is, whatever its dates.
     let is_current =
         |der: &&Vec<u8>| X509::from_der(der).is_ok_and(|own| own.is_time_valid(&chrono::Utc::now()).is_ok());
-    let authorities = Vec::from_iter(authorities.iter().filter(is_current).map(|der| CertificateDer::from(&der[..])));
-    let anchors = Vec::from_iter(authorities.iter().filter_map(|der| webpki::anchor_from_trusted_cert(der).ok()));
+    let current = Vec::from_iter(authorities.iter().filter(is_current).map(|der| CertificateDer::from(&der[..])));
+    let (anchors, current): (Vec<_>, Vec<_>) =
+        current.iter().filter_map(|der| Some((webpki::anchor_from_trusted_cert(der).ok()?, der))).unzip();
     let issuers = Vec::from_iter(chain.issuers.iter().map(|der| CertificateDer::from(&der[..])));
     let usage = if claim.host.is_some() { KeyUsage::server_auth() } else { KeyUsage::client_auth() };
-    let is_ours = |issuer: &[u8]| anchors.iter().any(|anchor| *anchor.subject == *issuer);
-    let is_via_ours = |der| EndEntityCert::try_from(der).is_ok_and(|issuer| is_ours(issuer.issuer()));
-    if !is_ours(leaf.issuer()) && !issuers.iter().any(is_via_ours) {
-        return None;
+    let path = match leaf.verify_for_usage(
+        webpki::ALL_VERIFICATION_ALGS,
+        &anchors,
+        &issuers,
+        UnixTime::now(),
+        usage,
+        None,
+        None,
+    ) {
+        Ok(path) => path,
+        Err(Error::CertExpired { .. } | Error::CertNotValidYet { .. }) if !anchors.is_empty() => {
+            return Some(Err((StatusCode::BadCertificateTimeInvalid, "is not valid today".into())));
+        }
+        Err(error) => {
+            let is_ours = anchors.iter().any(|anchor| *anchor.subject == *leaf.issuer());
+            return is_ours.then(|| {
+                Err((StatusCode::BadCertificateUntrusted, format!("does not check out against its authority: {error}")))
+            });
+        }
+    };
+    let mut line = Vec::from_iter(
+        [der.to_vec()].into_iter().chain(path.intermediate_certificates().map(|each| each.der().to_vec())),
+    );
+    line.push(current[anchors.iter().position(|anchor| anchor == path.anchor())?].to_vec());
+    // An authority may itself have been issued, and revoked, by another.
+    while let Some(above) =
+        authorities.iter().find(|other| !line.contains(other) && is_named_issuer(other, &line[line.len() - 1]))
+    {
+        line.push(above.clone());
     }
-    let lists = lists.iter().map(|der| OwnedCertRevocationList::from_der(der).map(CertRevocationList::from));
-    let verdict = lists.collect::<Result<Vec<_>, _>>().or(Err(Error::UnknownRevocationStatus)).and_then(|lists| {
-        let lists = Vec::from_iter(&lists);
-        let options = RevocationOptionsBuilder::new(&lists).ok();
-        let options = options.map(|options| {
-            options.with_status_policy(UnknownStatusPolicy::Allow).with_expiration_policy(ExpirationPolicy::Enforce)
-        });
-        leaf.verify_for_usage(
-            webpki::ALL_VERIFICATION_ALGS,
-            &anchors,
-            &issuers,
-            UnixTime::now(),
-            usage,
-            options.map(RevocationOptionsBuilder::build),
-            None,
-        )
-        .map(drop)
-    });
+    let verdict = line.windows(2).try_for_each(|pair| Revocations::check(lists, &pair[0], &pair[1]));
     let names_host =
         |host: &str| ServerName::try_from(host).is_ok_and(|name| leaf.verify_is_valid_for_subject_name(&name).is_ok());
     Some(match (verdict, &claim.host) {
-        (Err(error), _) => Err(explain(&error)),
+        (Err(distrust), _) => Err(distrust),
         _ if !leaf.valid_uri_names().any(|uri| uri == claim.uri) => {
             Err((StatusCode::BadCertificateUriInvalid, "does not have the application URI that its owner gives".into()))
         }
@@ -90,19 +90,10 @@ pub fn check(chain: &Chain, claim: &Claim, authorities: &[Vec<u8>], lists: &[Vec
     })
 }
 
-fn explain(error: &Error) -> Distrust {
-    let (status, why) = match error {
-        Error::CertExpired { .. } | Error::CertNotValidYet { .. } => {
-            (StatusCode::BadCertificateTimeInvalid, "is not valid today")
-        }
-        Error::CertRevoked => (StatusCode::BadCertificateRevoked, "has been revoked"),
-        Error::CrlExpired { .. } | Error::InvalidCrlSignatureForPublicKey | Error::UnknownRevocationStatus => (
-            StatusCode::BadCertificateRevocationUnknown,
-            "cannot be checked, since its authority's revocation list is out of date or damaged: `gateway trust accept` a new one",
-        ),
-        other => {
-            return (StatusCode::BadCertificateUntrusted, format!("does not check out against its authority: {other}"));
-        }
-    };
-    (status, why.to_owned())
+fn is_named_issuer(issuer: &[u8], issued: &[u8]) -> bool {
+    let [issuer, issued] =
+        [issuer, issued].map(|der| x509_cert::Certificate::from_der(der).ok().map(|own| own.tbs_certificate));
+    issuer
+        .zip(issued)
+        .is_some_and(|(issuer, issued)| issuer.subject == issued.issuer && issued.subject != issued.issuer)
 }

@@ -191,7 +191,12 @@ impl Identity {
 
     fn check(&self, keys: &KeyPair) -> Result<(), String> {
         let (certificate, key, file) = (
-            ::opcua::crypto::CertificateStore::read_cert(&keys.certificate)?,
+            ::opcua::crypto::CertificateStore::read_cert(&keys.certificate).map_err(|_| {
+                format!(
+                    "cannot read {} as one certificate, without its issuers, in a .der or .pem file",
+                    keys.certificate.display()
+                )
+            })?,
             read_key(&keys.private_key)?,
             keys.certificate.display(),
         );

@@ -4,6 +4,7 @@ mod authorities;
 mod chain;
 mod client;
 mod identity;
+mod revocations;
 mod server;
 mod trust;
 mod variant;

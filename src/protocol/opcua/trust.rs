@@ -6,12 +6,14 @@ use std::time::{Duration, Instant, SystemTime};
 
 use ::opcua::crypto::{CertificateStore, X509};
 use ::opcua::types::StatusCode;
+use sha2::{Digest, Sha256};
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, CertificateRevocationListDer};
 
 use super::authorities::{self, Claim, Distrust};
 use super::chain::Chain;
 use super::identity::write_whole;
+use super::revocations::Revocations;
 
 const LOOK: Duration = Duration::from_millis(500);
 const REFUSED_KEPT: usize = 100;
@@ -92,6 +94,9 @@ impl TrustStore {
             })
         } else if refusal.exists() {
             Err((StatusCode::BadCertificateUntrusted, "is among both the trusted and the refused".into()))
+        } else if claim.host.is_some() {
+            // A device's clock and certificate are often years out.
+            Ok(())
         } else {
             leaf.is_time_valid(&chrono::Utc::now())
                 .or(Err((StatusCode::BadCertificateTimeInvalid, "is not valid today".into())))
@@ -103,13 +108,17 @@ impl TrustStore {
         Ok(Trusted { chain: chain.clone(), claim, file, verdict: None })
     }
 
+    /// Each with what it holds.
+    fn contents(&self, list: &str, extension: &str) -> impl Iterator<Item = (PathBuf, Vec<u8>)> {
+        let files =
+            self.files(list).into_iter().filter(move |file| file.extension().is_some_and(|own| own == extension));
+        files.map(|file| (file.clone(), std::fs::read(file).unwrap_or_default()))
+    }
+
     fn ask_authorities(&self, chain: &Chain, claim: &Claim) -> Option<Result<(), Distrust>> {
-        let read = |list, extension: &str| {
-            let files =
-                self.files(list).into_iter().filter(|file| file.extension().is_some_and(|own| own == extension));
-            Vec::from_iter(files.map(|file| std::fs::read(file).unwrap_or_default()))
-        };
-        authorities::check(chain, claim, &read(AUTHORITIES, "der"), &read(LISTS, "crl"))
+        let authorities = Vec::from_iter(self.contents(AUTHORITIES, "der").map(|(_, der)| der));
+        let lists = Vec::from_iter(self.contents(LISTS, "crl").map(|(_, der)| Revocations::parse(&der).ok()));
+        authorities::check(chain, claim, &authorities, &lists)
     }
 
     pub fn still_trusts(&self, trusted: &mut Trusted) -> bool {
@@ -138,23 +147,27 @@ impl TrustStore {
         let bytes = std::fs::read(&source).map_err(|error| format!("cannot read {}: {error}", source.display()))?;
         let mut lists =
             Vec::from_iter(CertificateRevocationListDer::pem_slice_iter(&bytes).flatten().map(|list| list.to_vec()));
-        let certificate = read_certificate(&source);
-        if certificate.is_err() && lists.is_empty() {
-            authorities::describe_list(&bytes)
+        let certificates =
+            Vec::from_iter(read_chain(&bytes).into_iter().take(if as_authority { usize::MAX } else { 1 }));
+        if certificates.is_empty() && lists.is_empty() {
+            Revocations::parse(&bytes)
                 .map_err(|why| format!("{} is not a certificate, and {why}", source.display()))?;
             lists.push(bytes);
         }
-        let added = certificate.ok().map(|certificate| self.add(&certificate, as_authority));
-        added.into_iter().chain(lists.iter().map(|list| self.add_list(list))).collect()
-    }
-
-    fn add(&self, certificate: &X509, as_authority: bool) -> Result<String, String> {
-        let (der, thumbprint) = (certificate.as_byte_string(), certificate.thumbprint().as_hex_string());
-        if as_authority && !authorities::is_authority(der.as_ref()) {
+        if let Some(other) =
+            certificates.iter().find(|each| as_authority && !authorities::is_authority(each.as_byte_string().as_ref()))
+        {
+            let thumbprint = other.thumbprint().as_hex_string();
             return Err(format!(
                 "{thumbprint} is not an authority's certificate; without --authority it is trusted by itself"
             ));
         }
+        let added = certificates.into_iter().map(|certificate| self.add(&certificate, as_authority));
+        added.chain(lists.iter().map(|list| self.add_list(list))).collect()
+    }
+
+    fn add(&self, certificate: &X509, as_authority: bool) -> Result<String, String> {
+        let (der, thumbprint) = (certificate.as_byte_string(), certificate.thumbprint().as_hex_string());
         write_whole(
             &self.file_in(if as_authority { AUTHORITIES } else { "trusted" }, certificate),
             der.as_ref(),
@@ -167,14 +180,33 @@ impl TrustStore {
         Ok(format!("trusted {thumbprint}{}", if as_authority { " as an authority" } else { "" }))
     }
 
+    /// The list of an issuer that only peers send is checked when they do.
     fn add_list(&self, der: &[u8]) -> Result<String, String> {
-        let (name, issuer, issued) = authorities::describe_list(der)?;
-        let file = self.folder().join(LISTS).join(name);
-        let before = std::fs::read(&file).ok().and_then(|old| authorities::describe_list(&old).ok());
-        if before.is_some_and(|(.., other)| other > issued) {
+        let list = Revocations::parse(der)?;
+        let (issuer, named) =
+            (list.issuer(), Vec::from_iter(self.contents(AUTHORITIES, "der").filter(|(_, der)| list.names(der))));
+        let signer = named.iter().map(|(_, der)| der).find(|der| list.is_signed_by(der));
+        let is_signers = |other: &Revocations| signer.is_some_and(|signer| other.is_signed_by(signer));
+        let others = self
+            .contents(LISTS, "crl")
+            .filter_map(|(file, der)| Some((file, Revocations::parse(&der).ok().filter(is_signers)?.rank())));
+        let (file, others) =
+            (self.folder().join(LISTS).join(format!("{:.16x}.crl", Sha256::digest(der))), Vec::from_iter(others));
+        if signer.is_none() && !named.is_empty() {
+            return Err(format!("this revocation list is not signed by the authority {issuer:?}"));
+        } else if list.is_from_the_future() {
+            return Err("this revocation list is dated in the future".into());
+        } else if others.iter().any(|(_, rank)| *rank > list.rank()) {
             return Err(format!("there is already a later revocation list of {issuer:?}"));
         }
-        write_whole(&file, der, 0o644).map(|()| format!("took the revocation list of {issuer:?}"))
+        write_whole(&file, der, 0o644)?;
+        others.iter().filter(|(other, _)| *other != file).for_each(|(other, _)| _ = std::fs::remove_file(other));
+        let aside = if signer.is_none() {
+            ", which is not among the authorities: it counts for peers that send that issuer"
+        } else {
+            ""
+        };
+        Ok(format!("took the revocation list of {issuer:?}{aside}"))
     }
 
     /// Whether it is trusted by itself, as an authority, or both.
@@ -219,8 +251,15 @@ impl TrustStore {
 /// The first, if it has a chain.
 pub fn read_certificate(path: &Path) -> Result<X509, String> {
     let bytes = std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    let der = CertificateDer::from_pem_slice(&bytes).unwrap_or(bytes.into());
-    Chain::parse(&der).map(|chain| chain.leaf).ok_or(format!("{} is not a certificate", path.display()))
+    read_chain(&bytes).into_iter().next().ok_or(format!("{} is not a certificate", path.display()))
+}
+
+/// From PEM, or from DER end to end.
+fn read_chain(bytes: &[u8]) -> Vec<X509> {
+    let pem =
+        Vec::from_iter(CertificateDer::pem_slice_iter(bytes).flatten().filter_map(|der| X509::from_der(&der).ok()));
+    let Some(Chain { leaf, issuers }) = Chain::parse(bytes) else { return pem };
+    [leaf].into_iter().chain(issuers.iter().filter_map(|der| X509::from_der(der).ok())).collect()
 }
 
 fn find(all: impl Iterator<Item = Known>, named: &str) -> Result<PathBuf, String> {

@@ -24,7 +24,8 @@ use crate::config::{At, OpcuaLink, POLICIES, Security};
 use crate::plant::Tag;
 use crate::protocol::opcua::authorities::Claim;
 use crate::protocol::opcua::chain::{Chain, Keys};
-use crate::protocol::opcua::{Identity, message_mode, variant};
+use crate::protocol::opcua::trust::Trusted;
+use crate::protocol::opcua::{Identity, TrustStore, message_mode, variant};
 
 /// Nodes in one request, unless the server allows fewer.
 const BATCH: usize = 1_000;
@@ -44,6 +45,8 @@ const SESSION_ENDED: [StatusCode; 5] = [
 
 pub struct Connection {
     channel: AsyncSecureChannel,
+    /// For a server with security.
+    trust: Option<(TrustStore, Mutex<Trusted>)>,
     token: NodeId,
     loss: Arc<watch::Sender<Option<Loss>>>,
     transport: AbortHandle,
@@ -170,6 +173,7 @@ impl Connection {
     ) -> Result<(Connection, Option<Secured>), Refusal> {
         let mut endpoint = choose_endpoint(link, client.get_server_endpoints_from_url(link.url.as_str()).await?)?;
         // Before the server has made a session, which we could not close without trusting it.
+        let mut trusted = None;
         let secure = |keys: Keys| {
             let server =
                 Chain::parse(endpoint.server_certificate.as_ref()).ok_or("its OPC UA certificate cannot be read")?;
@@ -177,7 +181,7 @@ impl Connection {
                 uri: endpoint.server.application_uri.as_ref().into(),
                 host: Some(handshake::host_and_port(&link.url)?.0),
             };
-            identity.trust.check(&server, claim).map_err(|(status, why)| format!("{status}: {why}"))?;
+            trusted = Some(identity.trust.check(&server, claim).map_err(|(status, why)| format!("{status}: {why}"))?);
             let policy = SecurityPolicy::from_uri(endpoint.security_policy_uri.as_ref());
             Ok::<_, Refusal>(Secured { policy, keys: keys.into(), server })
         };
@@ -204,6 +208,7 @@ impl Connection {
         });
         let connection = Connection {
             channel,
+            trust: trusted.map(|trusted| (identity.trust.clone(), trusted.into())),
             token: NodeId::null(),
             loss,
             transport: transport.abort_handle(),
@@ -246,17 +251,23 @@ impl Connection {
         };
         self.token = session.authentication_token.clone();
         let refused = |status| Refusal { why: format!("the server refuses the login: {status}"), is_of_login: true };
-        let activate = ActivateSessionRequest {
-            request_header: self.header(patience),
-            client_signature: secured
-                .map(|secured| secured.countersign(&session, &nonce))
-                .transpose()?
-                .unwrap_or_default(),
-            user_identity_token: handshake::identity_token(link, &self.channel.endpoint_info().endpoint, &session)
-                .map_err(refused)?,
-            ..ActivateSessionRequest::default()
-        };
-        match self.channel.send(activate, patience).await?.response_header().service_result {
+        let signatures =
+            secured.map_or(Ok(vec![Default::default()]), |secured| secured.countersign(&session, &nonce))?;
+        let token =
+            handshake::identity_token(link, &self.channel.endpoint_info().endpoint, &session).map_err(refused)?;
+        let mut status = StatusCode::Bad;
+        for client_signature in signatures {
+            let (request_header, user_identity_token) = (self.header(patience), token.clone());
+            let activate =
+                ActivateSessionRequest { request_header, client_signature, user_identity_token, ..Default::default() };
+            status = self.channel.send(activate, patience).await?.response_header().service_result;
+            if status.is_good()
+                || [StatusCode::BadUserAccessDenied, StatusCode::BadIdentityTokenRejected].contains(&status)
+            {
+                break;
+            }
+        }
+        match status {
             status if status.is_good() => Ok(()),
             status @ (StatusCode::BadTimeout | StatusCode::BadConnectionClosed | StatusCode::BadCommunicationError) => {
                 Err(status.into())
@@ -313,6 +324,9 @@ impl Connection {
     pub async fn keep_checking(self: Arc<Self>) {
         let mut has_failed = false;
         while timeout((self.patience() / 2).min(LONGEST_CHECK), self.lost()).await.is_err() {
+            if self.trust.as_ref().is_some_and(|(store, trusted)| !store.still_trusts(&mut trusted.lock())) {
+                return self.lose("the server's certificate is no longer trusted".into());
+            }
             let start = Instant::now();
             match self.check().await {
                 Ok(()) => {

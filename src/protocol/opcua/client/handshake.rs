@@ -79,16 +79,23 @@ impl Secured {
         Ok(plain[..].into())
     }
 
-    /// Checks that the server has signed our `nonce`, and signs its own.
-    pub fn countersign(&self, session: &CreateSessionResponse, nonce: &ByteString) -> Result<SignatureData, String> {
+    /// Checks that the server has signed our `nonce`, and signs its own: with its certificate, and then, as older
+    /// servers expect, with its whole chain.
+    pub fn countersign(
+        &self,
+        session: &CreateSessionResponse,
+        nonce: &ByteString,
+    ) -> Result<Vec<SignatureData>, String> {
         let Self { policy, keys, server } = self;
         if !self.is_server(Chain::parse(session.server_certificate.as_ref()).as_ref()) {
             return Err("the server's session and channel have different certificates".into());
         }
         verify_signature_data(&session.server_signature, *policy, &server.leaf, &keys.certificate, nonce.as_ref())
             .or(Err("the server's signature is wrong"))?;
-        create_signature_data(&keys.private, *policy, &server.leaf.as_byte_string(), &session.server_nonce)
-            .map_err(|error| error.to_string())
+        let mut signed = vec![server.leaf.as_byte_string(), session.server_certificate.clone()];
+        signed.dedup();
+        let sign = |certificate| create_signature_data(&keys.private, *policy, certificate, &session.server_nonce);
+        signed.iter().map(|certificate| sign(certificate).map_err(|error| error.to_string())).collect()
     }
 }
 
