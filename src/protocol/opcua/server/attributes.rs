@@ -1,8 +1,8 @@
 //! Reads a node's attributes.
 
 use ::opcua::types::{
-    AttributeId, DataTypeId, EnumValueType, ExtensionObject, LocalizedText, NodeClass, NodeId, QualifiedName, Range,
-    StatusCode, UAString, Variant,
+    AttributeId, DataTypeId, EnumValueType, ExtensionObject, LocalizedText, NodeClass, NodeId, ObjectId, QualifiedName,
+    Range, StatusCode, UAString, Variant,
 };
 
 use super::changes::Extent;
@@ -32,6 +32,11 @@ pub struct Target {
 }
 
 impl Target {
+    /// The Server object takes subscriptions to its events, though it raises none.
+    pub fn is_of_events(&self) -> bool {
+        self.attribute == AttributeId::EventNotifier && self.id == ObjectId::Server
+    }
+
     /// The inner outcome is that of its own operation.
     pub fn read(reader: &mut Reader) -> Outcome<Outcome<Self>> {
         let (id, attribute, range): (NodeId, u32, UAString) = (reader.take()?, reader.take()?, reader.take()?);
@@ -109,7 +114,9 @@ impl View<'_> {
                 description(plant, node).map_or(LocalizedText::null(), LocalizedText::from).into()
             }
             (AttributeId::WriteMask | AttributeId::UserWriteMask, _) => 0_u32.into(),
-            (AttributeId::EventNotifier, _) if class == NodeClass::Object => 0_u8.into(),
+            (AttributeId::EventNotifier, _) if class == NodeClass::Object => {
+                u8::from(node.id(plant) == ObjectId::Server).into()
+            }
             (_, Node::Variable(id)) if class == NodeClass::Variable => {
                 variable_attribute(plant, id, attribute, self.role() >= Role::Operator)?
             }
@@ -132,6 +139,7 @@ fn standard_attribute(node: &Standard, attribute: AttributeId) -> Outcome<Varian
             read_only(node.data_type, node.rank, attribute)?
         }
         (AttributeId::IsAbstract, ObjectType | VariableType | ReferenceType | DataType) => node.is_abstract.into(),
+        (AttributeId::DataTypeDefinition, DataType) => node.fields().ok_or(StatusCode::BadAttributeIdInvalid)?.into(),
         (AttributeId::Symmetric, ReferenceType) => node.inverse_name.is_empty().into(),
         (AttributeId::InverseName, ReferenceType) => LocalizedText::from(node.inverse_name).into(),
         (AttributeId::Executable | AttributeId::UserExecutable, Method) => true.into(),
@@ -143,6 +151,7 @@ fn read_only(data_type: u32, rank: i32, attribute: AttributeId) -> Outcome<Varia
     Ok(match attribute {
         AttributeId::DataType => NodeId::new(0, data_type).into(),
         AttributeId::ValueRank => rank.into(),
+        AttributeId::ArrayDimensions if rank > 0 => vec![0_u32; rank as usize].into(),
         AttributeId::ArrayDimensions => Variant::Empty,
         AttributeId::AccessLevel | AttributeId::UserAccessLevel => READABLE.into(),
         AttributeId::MinimumSamplingInterval => 0.0_f64.into(),

@@ -32,6 +32,10 @@ fn filter(view: &View, watch: &Watch, filter: &ExtensionObject) -> Outcome<(Data
         }
         _ => view.sample(&watch.target).is_ok_and(|sample| sample.value.is_numeric()),
     };
+    if watch.target.is_of_events() {
+        let is_fit = filter.inner_is::<EventFilter>();
+        return is_fit.then_some((DataChangeTrigger::Status, None)).ok_or(StatusCode::BadMonitoredItemFilterInvalid);
+    }
     let Some(&DataChangeFilter { trigger, deadband_type, deadband_value }) = filter.inner_as() else {
         return match filter.is_null() {
             true => Ok((DataChangeTrigger::StatusValue, None)),
@@ -86,8 +90,10 @@ fn put_revised(writer: &mut Writer, revised: Option<(f64, u32)>) {
 /// The watch of `target`, and its first sample.
 fn begin(view: &View, target: Target) -> Outcome<(Watch, Sample)> {
     let node = Node::find(view.plant(), &target.id).ok_or(StatusCode::BadNodeIdUnknown)?;
-    if target.attribute == AttributeId::EventNotifier && node.class(view.plant()) == NodeClass::Object {
-        // No object is a source of events.
+    if target.attribute == AttributeId::EventNotifier
+        && node.class(view.plant()) == NodeClass::Object
+        && !target.is_of_events()
+    {
         return Err(StatusCode::BadNotReadable);
     }
     let sample = view.sample(&target)?;
@@ -119,8 +125,9 @@ pub fn create(call: &mut Call, reader: &mut Reader, writer: &mut Writer) -> Outc
             let (now, revised) = (call.now.millis, (watch.interval(&call.plant()), settings.queue_size));
             let subscription = &mut call.session_mut().publisher.subscriptions[index];
             watch.schedule(subscription, now);
+            let sample = Some(sample).filter(|_| !watch.target.is_of_events());
             let id = subscription.add(Item::new(watch, settings, mode))?;
-            subscription.offer([(id, sample)], false);
+            subscription.offer(sample.map(|sample| (id, sample)), false);
             Ok((id, revised))
         });
         writer.put(&status(&made)).put(&made.map_or(0, |(id, _)| id));
@@ -156,7 +163,7 @@ pub fn set_mode(call: &mut Call, reader: &mut Reader, writer: &mut Writer) -> Ou
     let subscription = &view.session.publisher.subscriptions[index];
     // One that is enabled again starts with its present value.
     let first =
-        |id: &u32| Some((*id, subscription.item(*id).ok().filter(|item| !item.is_enabled())?.watch.sample(&view)));
+        |id: &u32| Some((*id, subscription.item(*id).ok().filter(|item| !item.is_enabled())?.watch.sample(&view)?));
     let samples = Vec::from_iter(ids.iter().filter(|_| mode != MonitoringMode::Disabled).filter_map(first));
     let subscription = &mut call.session_mut().publisher.subscriptions[index];
     let outcomes = subscription.set_modes(&ids, mode);

@@ -1,4 +1,4 @@
-//! How much clients may ask of the server. `docs/scada.md` lists these for users.
+//! How much clients may ask of the server. `docs/operating.md` lists these for users.
 
 use std::time::Duration;
 

@@ -14,8 +14,9 @@ use super::wire::{Outcome, Reader, Writer, status};
 /// For a method's InputArguments or OutputArguments. All are UInt32, of this rank.
 pub fn arguments(names: &[&str], value_rank: i32) -> Variant {
     let argument = |name: &&str| {
+        let array_dimensions = (value_rank > 0).then(|| vec![0]);
         let (name, data_type) = ((*name).into(), DataTypeId::UInt32.into());
-        ExtensionObject::from_message(Argument { name, data_type, value_rank, ..Argument::default() })
+        ExtensionObject::from_message(Argument { name, data_type, value_rank, array_dimensions, ..Argument::default() })
     };
     Vec::from_iter(names.iter().map(argument)).into()
 }

@@ -81,6 +81,8 @@ impl Watch {
         let shortest = if self.variable.is_some() { 0 } else { SHORTEST_POLL };
         self.interval = (milliseconds.ceil() as Millis).clamp(shortest, limits::LONGEST_LIFE.as_millis() as Millis);
         self.resolve(plant);
+        // A new filter may pass what the old one did not.
+        self.seen.set(i64::MIN);
     }
 
     /// As its client is told.
@@ -107,8 +109,10 @@ impl Watch {
         self.due.get()
     }
 
-    pub fn sample(&self, view: &View) -> Sample {
-        view.sample(&self.target).unwrap_or_else(|status| Sample::failed(status, view.now.wall))
+    /// `None` if it watches for events.
+    pub fn sample(&self, view: &View) -> Option<Sample> {
+        let sample = (!self.target.is_of_events()).then(|| view.sample(&self.target))?;
+        Some(sample.unwrap_or_else(|status| Sample::failed(status, view.now.wall)))
     }
 }
 
@@ -117,7 +121,7 @@ impl Watch {
 fn fresh_sample(item: &Item<Watch>, view: &View, cause: Cause) -> Option<Sample> {
     let watch = &item.watch;
     let Some((id, extent)) = watch.variable.filter(|_| !view.session.is_denied) else {
-        return Some(watch.sample(view));
+        return watch.sample(view);
     };
     let changed_at = view.state.changes.changed_at(extent);
     // A device's time moves on though the value does not.

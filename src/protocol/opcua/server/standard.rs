@@ -2,7 +2,10 @@
 
 use std::sync::LazyLock;
 
-use ::opcua::types::{Identifier, NodeClass, NodeId, ReferenceTypeId};
+use ::opcua::types::{
+    EnumDefinition, EnumField, ExtensionObject, Identifier, NodeClass, NodeId, ReferenceTypeId, StructureDefinition,
+    StructureField,
+};
 
 /// Its fields that are ids are 0 where it has none.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -62,6 +65,37 @@ impl Standard {
             "ReferenceType" => NodeClass::ReferenceType,
             _ => NodeClass::DataType,
         }
+    }
+
+    /// The DataTypeDefinition of a structure or an enumeration.
+    pub fn fields(&self) -> Option<ExtensionObject> {
+        let mut rows = include_str!("definitions.csv").lines().map(|line| line.split(','));
+        let mut row = rows.find_map(|mut row| (row.next()?.parse() == Ok(self.id)).then_some(row))?;
+        let (encoding, fields) = (row.next()?.parse::<u32>(), row.next()?.split(' ').map(|field| field.split(':')));
+        let number = |text: Option<&str>| text.and_then(|text| text.parse::<i32>().ok()).unwrap_or(0);
+        let fields =
+            fields.map(|mut parts| (parts.next().unwrap_or_default(), number(parts.next()), number(parts.next())));
+        let Ok(encoding) = encoding else {
+            let member = |(name, value, _): (&str, i32, _)| EnumField {
+                value: value.into(),
+                display_name: name.into(),
+                name: name.into(),
+                ..Default::default()
+            };
+            return Some(ExtensionObject::from_message(EnumDefinition { fields: Some(fields.map(member).collect()) }));
+        };
+        let field = |(name, ty, value_rank): (&str, i32, i32)| StructureField {
+            name: name.into(),
+            data_type: NodeId::new(0, ty as u32),
+            value_rank,
+            ..Default::default()
+        };
+        Some(ExtensionObject::from_message(StructureDefinition {
+            default_encoding_id: NodeId::new(0, encoding),
+            base_data_type: NodeId::new(0, self.parent),
+            fields: Some(fields.map(field).collect()),
+            ..Default::default()
+        }))
     }
 
     /// Whether the type `id` is `ancestor`, or derives from it.
