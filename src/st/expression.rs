@@ -111,6 +111,8 @@ impl Parser<'_> {
             }
             arguments.push(self.argument()?);
         }
+        // A large plant has many calls, most with fewer arguments than a vector first makes room for.
+        arguments.shrink_to_fit();
         Ok(arguments)
     }
 
