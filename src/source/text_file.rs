@@ -7,16 +7,28 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::limits;
 
-/// The file's text with `\n` line ends. The error names the path.
-pub fn read(path: &Path) -> Result<String, String> {
-    let cannot = |why: String| format!("cannot read {}: {why}", path.display());
+fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| cannot(error.to_string()))?;
+        .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
     if bytes.len() as u64 > limits::FILE_BYTES {
-        return Err(cannot(format!("it is larger than {} MiB", limits::FILE_BYTES >> 20)));
+        return Err(format!("cannot read {}: it is larger than {} MiB", path.display(), limits::FILE_BYTES >> 20));
     }
+    Ok(bytes)
+}
+
+/// PEM as UTF-8, and DER as it is. Files that were joined keep their byte-order marks, each of which would hide a section.
+pub fn read_pem_or_der(path: &Path) -> Result<Vec<u8>, String> {
+    let bytes = read_bytes(path)?;
+    let pem = decode(&bytes).filter(|text| text.contains("-----BEGIN"));
+    Ok(pem.map_or(bytes, |text| text.replace('\u{FEFF}', "").into_bytes()))
+}
+
+/// The file's text with `\n` line ends. The error names the path.
+pub fn read(path: &Path) -> Result<String, String> {
+    let cannot = |why: String| format!("cannot read {}: {why}", path.display());
+    let bytes = read_bytes(path)?;
     doubt(&bytes).map_or(Ok(()), |why| Err(cannot(why)))?;
     let text = decode(&bytes).ok_or_else(|| cannot("it is not UTF-8, UTF-16 or Windows-1252 text".into()))?;
     Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })

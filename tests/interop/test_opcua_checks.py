@@ -215,3 +215,13 @@ async def test_a_revocation_list_counts_only_from_its_own_authority_and_for_all_
     with pytest.raises(E.BadCertificateRevoked):
         await reads(await secured(gateway.opcua(), low))
     assert await reads(await secured(gateway.opcua(), new))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_pem_files_that_windows_saved_and_joined_lose_no_authority(prepare, tmp_path, encoding):
+    gateway, bundle = prepare(CONFIG), tmp_path / "bundle.pem"
+    roots = [certificates.make(tmp_path, name, is_authority=True) for name in ("north", "south")]
+    bundle.write_bytes(b"".join(root[0].read_text().replace("\n", "\r\n").encode(encoding) for root in roots))
+    trust(gateway, "accept", "--authority", bundle)
+    listed = trust(gateway, "list")
+    assert "north" in listed and "south" in listed

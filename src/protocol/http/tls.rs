@@ -8,6 +8,7 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use crate::config::KeyPair;
+use crate::source::text_file::read_pem_or_der;
 
 #[allow(deprecated, reason = "the other provider has post-quantum key exchange, but is far larger")]
 pub fn provider() -> Arc<tokio_rustls::rustls::crypto::CryptoProvider> {
@@ -15,10 +16,10 @@ pub fn provider() -> Arc<tokio_rustls::rustls::crypto::CryptoProvider> {
 }
 
 pub fn acceptor(KeyPair { certificate, private_key }: &KeyPair) -> Result<TlsAcceptor, String> {
-    let chain = CertificateDer::pem_file_iter(certificate).and_then(Iterator::collect);
+    let chain = CertificateDer::pem_slice_iter(&read_pem_or_der(certificate)?).collect::<Result<_, _>>();
     let chain = chain.map_err(|error| format!("cannot read the certificate {}: {error}", certificate.display()))?;
     // Its error could quote a line of the key.
-    let key = PrivateKeyDer::from_pem_file(private_key)
+    let key = PrivateKeyDer::from_pem_slice(&read_pem_or_der(private_key)?)
         .map_err(|_| format!("cannot read {} as a private key in PEM", private_key.display()))?;
     let config = ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()

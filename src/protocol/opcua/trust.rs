@@ -14,6 +14,7 @@ use super::authorities::{self, Claim, Distrust};
 use super::chain::Chain;
 use super::identity::write_whole;
 use super::revocations::Revocations;
+use crate::source::text_file;
 
 const LOOK: Duration = Duration::from_millis(500);
 const REFUSED_KEPT: usize = 100;
@@ -144,7 +145,7 @@ impl TrustStore {
         } else {
             find(self.refused().into_iter().chain(self.trusted()), named)?
         };
-        let bytes = std::fs::read(&source).map_err(|error| format!("cannot read {}: {error}", source.display()))?;
+        let bytes = text_file::read_pem_or_der(&source)?;
         let mut lists =
             Vec::from_iter(CertificateRevocationListDer::pem_slice_iter(&bytes).flatten().map(|list| list.to_vec()));
         let certificates =
@@ -250,7 +251,7 @@ impl TrustStore {
 
 /// The first, if it has a chain.
 pub fn read_certificate(path: &Path) -> Result<X509, String> {
-    let bytes = std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    let bytes = text_file::read_pem_or_der(path)?;
     read_chain(&bytes).into_iter().next().ok_or(format!("{} is not a certificate", path.display()))
 }
 
