@@ -148,7 +148,9 @@ class Plain:
 
     def send(self, body, kind=b"MSGF", security=b"\1\0\0\0"):
         self.sequence += 1
-        rest = struct.pack("<I", self.channel) + security + struct.pack("<II", self.sequence, 1) + body
+        # The parts of one message share its number.
+        numbers = struct.pack("<II", self.sequence, 1 if kind == b"MSGC" else self.sequence)
+        rest = struct.pack("<I", self.channel) + security + numbers + body
         self.socket.sendall(kind + struct.pack("<I", 8 + len(rest)) + rest)
 
     def receive(self):
