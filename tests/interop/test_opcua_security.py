@@ -61,6 +61,7 @@ async def test_a_certificate_is_refused_then_trusted_for_every_policy_then_revok
             assert await client.get_node("ns=2;s=x").read_value() == value
     async with await secured(gateway.opcua(), keys) as client:
         await (await client.create_subscription(20, changes)).subscribe_data_change(client.get_node("ns=2;s=x"))
+        await asyncio.to_thread(wait_for, lambda: changes.levels("x"))
         trust(gateway, "revoke", thumbprint[:8])
         with pytest.raises(ua.uaerrors.BadUserAccessDenied):
             await client.get_node("ns=2;s=x").write_value(1.0, ua.VariantType.Float)

@@ -128,6 +128,8 @@ async def test_on_sighup_nodes_come_and_go(run):
     async with gateway.opcua() as client:
         subscription = await client.create_subscription(20, changes)
         await subscription.subscribe_data_change(client.get_node("ns=2;s=gain"))
+        # With a queue of one, a quick reload would replace the first value before it is sent.
+        await asyncio.to_thread(wait_for, lambda: changes.levels("gain"))
         for config, levels in [(CONFIG.replace("gain", "x"), ["good", "bad"]), (CONFIG, ["good", "bad", "good"])]:
             gateway.config.write_text(config)
             gateway.process.send_signal(signal.SIGHUP)
