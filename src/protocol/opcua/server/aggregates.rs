@@ -144,12 +144,14 @@ impl Aggregate {
         Ok(tallies.into_iter().enumerate().map(conclude).collect())
     }
 
+    fn is_usable(self, point: &Point) -> bool {
+        point.mark != Mark::Bad && !(point.mark == Mark::Uncertain && self.is_uncertain_bad)
+    }
+
     fn count(self, tally: &mut Tally, ty: &Type, point: Point) {
         let number =
             point.words.as_ref().zip(ty.scalar()).map(|(words, scalar)| variant::number(scalar, words[0]).to_f64());
-        let Some(number) =
-            number.filter(|_| point.mark != Mark::Bad && !(point.mark == Mark::Uncertain && self.is_uncertain_bad))
-        else {
+        let Some(number) = number.filter(|_| self.is_usable(&point)) else {
             return tally.bad += 1;
         };
         let reach = if self.function == Function::Minimum { -number } else { number };
@@ -196,8 +198,6 @@ impl Aggregate {
     ) -> Outcome<Vec<Sample>> {
         let mut times = Vec::from_iter((0..intervals.count()).map(|index| intervals.start_of(index)));
         times.sort_unstable();
-        let is_usable =
-            |point: &Point| point.mark != Mark::Bad && !(point.mark == Mark::Uncertain && self.is_uncertain_bad);
         // The latest that is usable, and whether it is good and nothing has come since.
         let at = |latest: &(Option<Point>, bool), time: i64| match latest {
             (Some(point), is_good) if time <= now => {
@@ -211,7 +211,7 @@ impl Aggregate {
             let passed = times[samples.len()..].iter().take_while(|time| **time < point.time);
             samples.extend(Vec::from_iter(passed.map(|time| at(&latest, *time))));
             latest.1 = matches!(point.mark, Mark::Good | Mark::Forced);
-            latest.0 = Some(point).filter(is_usable).or(latest.0.take());
+            latest.0 = Some(point).filter(|point| self.is_usable(point)).or(latest.0.take());
         };
         before.into_iter().rev().for_each(&mut take);
         visit(times[0], times[times.len() - 1], u32::MAX, &mut take)?;
