@@ -56,11 +56,13 @@ impl Lanes {
     fn each<const N: usize>(&self, operands: [Operand; N], mut visit: impl FnMut([usize; N]) -> Option<()>) -> usize {
         let columns = operands.map(|operand| &self.bases[operand.register as usize]);
         let slots = |lane: usize| std::array::from_fn(|i| (columns[i][lane] + operands[i].offset) as usize);
-        // A loop of a known length is unrolled.
+        // A loop of a known length is unrolled. With `find` it is not always inlined.
         if self.count == LANES {
             for first in (0..LANES).step_by(8) {
-                if let Some(lane) = (first..first + 8).find(|lane| visit(slots(*lane)).is_none()) {
-                    return lane;
+                for lane in first..first + 8 {
+                    if visit(slots(lane)).is_none() {
+                        return lane;
+                    }
                 }
             }
             return LANES;

@@ -32,6 +32,7 @@ pub enum Primitive {
     SubtractLreal,
     MultiplyLreal,
     DivideLreal,
+    LimitReal,
     SignedToReal,
     SignedToLreal,
     RealToLreal,
@@ -129,6 +130,11 @@ impl Primitive {
             Self::SubtractLreal => applier.apply(float::<f64>(|a, b| a - b)),
             Self::MultiplyLreal => applier.apply(float::<f64>(|a, b| a * b)),
             Self::DivideLreal => applier.apply(float::<f64>(|a, b| a / b)),
+            Self::LimitReal => applier.apply(|words: [u64; 3]| {
+                let [low, value, high] = words.map(f32::from_word);
+                let raised = if low > value { low } else { value };
+                Some(if high < raised { high } else { raised }).filter(|result| result.is_sound()).map(f32::to_word)
+            }),
             Self::SignedToReal => applier.apply(|[a]| Some((a as i64 as f64 as f32).to_word())),
             Self::SignedToLreal => applier.apply(|[a]| Some((a as i64 as f64).to_word())),
             Self::RealToLreal => {

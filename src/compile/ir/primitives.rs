@@ -41,6 +41,7 @@ fn arithmetic(name: &str, ty: Scalar) -> Option<Primitive> {
         ("SUB", Scalar::Real) => Primitive::SubtractReal,
         ("MUL", Scalar::Real) => Primitive::MultiplyReal,
         ("DIV", Scalar::Real) => Primitive::DivideReal,
+        ("LIMIT", Scalar::Real) => Primitive::LimitReal,
         ("ADD", Scalar::Lreal) => Primitive::AddLreal,
         ("SUB", Scalar::Lreal) => Primitive::SubtractLreal,
         ("MUL", Scalar::Lreal) => Primitive::MultiplyLreal,

@@ -30,7 +30,7 @@ fn expressions(name: &'static str, ty: Scalar) -> Vec<(String, &'static str)> {
     add(ty != Scalar::Bool, &["a + b", "a - b"]);
     add(ty.is_signed() || ty.is_float() || ty == Scalar::Time, &["-a"]);
     add(ty.is_whole() || ty.is_float(), &["a * b"]);
-    add(ty.is_float(), &["a / b"]);
+    add(ty.is_float(), &["a / b", "LIMIT(a, b, d)", "LIMIT(b, a, -b)", "LIMIT(-1.0, a, b)"]);
     add(ty.is_whole(), &["a / d", "a MOD b", "SHL(a, TO_LINT(b))", "SHR(a, TO_LINT(b))"]);
     add(ty.is_whole() || ty == Scalar::Bool, &["a AND b", "a OR b", "a XOR b", "NOT a"]);
     add(true, &["SEL(a < b, a, b)"]);
