@@ -66,6 +66,7 @@ pub fn run(arguments: Arguments) -> Outcome {
     let (loaded_at, file) = (SystemTime::now(), ConfigFile { config });
     let loaded = file.compile_with(&arguments.state)?;
     crate::heap::trim();
+    crate::heap::release_code();
     let outcome = runtime.block_on(serve(loaded, file.config, loaded_at, hang_up, &arguments));
     runtime.shutdown_background();
     outcome.map_err(|failure| match failure {
