@@ -56,7 +56,7 @@ impl Lanes {
     fn each<const N: usize>(&self, operands: [Operand; N], mut visit: impl FnMut([usize; N]) -> Option<()>) -> usize {
         let columns = operands.map(|operand| &self.bases[operand.register as usize]);
         let slots = |lane: usize| std::array::from_fn(|i| (columns[i][lane] + operands[i].offset) as usize);
-        // A loop of a known length is unrolled. With `find` it is not always inlined.
+        // A loop of a known length is unrolled. Neither uses `find`, which is not always inlined.
         if self.count == LANES {
             for first in (0..LANES).step_by(8) {
                 for lane in first..first + 8 {
@@ -67,7 +67,12 @@ impl Lanes {
             }
             return LANES;
         }
-        (0..self.count.min(LANES)).find(|lane| visit(slots(*lane)).is_none()).unwrap_or(self.count)
+        for lane in 0..self.count.min(LANES) {
+            if visit(slots(lane)).is_none() {
+                return lane;
+            }
+        }
+        self.count
     }
 
     #[inline(always)]
