@@ -39,6 +39,10 @@ pub const HTTP_ANSWER_BYTES: usize = 64 << 20;
 pub const HTTP_BODY_BYTES: usize = 1 << 20;
 /// Outputs that reloads have removed, and whose safe values have yet to arrive.
 pub const RETIRED_OUTPUTS: usize = 100_000;
+/// Of an alarm's message, and of a comment on it.
+pub const ALARM_TEXT_BYTES: usize = 1_000;
+/// Changes of alarms that wait for the journal, the log or a server. The changes of one scan always have room.
+pub const QUEUED_ALARM_EVENTS: usize = 200_000;
 pub const FORCES: usize = 256;
 /// Recorded changes between the scan thread and the store, and then waiting for the disk.
 pub const QUEUED_SAMPLES: usize = 16_384;

@@ -20,7 +20,7 @@ use crate::protocol::listener;
 use crate::protocol::modbus;
 use crate::protocol::opcua;
 use crate::runtime::{Handle, Origin, Protocol};
-use crate::store::{History, Keeper};
+use crate::store::Store;
 
 /// Bounds the memory that requests for a whole large plant can take at once.
 const BLOCKING_THREADS: usize = 8;
@@ -106,7 +106,7 @@ async fn serve(
     let plant = Arc::new(loaded.plant);
     // A file that outgrows a limit is a full disk, and no reason to die.
     let _ignored = signal(SignalKind::from_raw(libc::SIGXFSZ))?;
-    let (keeper, history) = (Keeper::open(&loaded.directory)?, History::open(&loaded.directory)?);
+    let store = Store::open(&loaded.directory)?;
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     // Every port is ours before the logic makes its first move.
     let modbus = bind("Modbus", plant.servers.modbus.as_ref().map(|server| &server.listen), &arguments.bind).await?;
@@ -127,7 +127,7 @@ async fn serve(
     let pumps = Pumps::default();
     let world = RealWorld::new(arguments.bind.trim_matches(['[', ']']), pumps.clone()).await;
     let (origin, overflows) = (Origin { config, files: loaded.files, listeners }, world.overflows.clone());
-    let (handle, mut scan_thread) = Handle::start(plant.clone(), origin, keeper, history, Box::new(world)).await?;
+    let (handle, mut scan_thread) = Handle::start(plant.clone(), origin, store, Box::new(world)).await?;
     _ = handle.metrics().registry.register(Box::new(overflows));
     for counter in [&logging::DROPPED, &logging::PANICS] {
         _ = handle.metrics().registry.register(Box::new((*counter).clone()));
@@ -140,6 +140,8 @@ async fn serve(
     let mut servers = JoinSet::new();
     servers.spawn(for_ever("saving the state", handle.clone().keep_saving_retained()));
     servers.spawn(for_ever("saving the history", handle.clone().keep_saving_history()));
+    servers.spawn(for_ever("saving the alarms", handle.clone().keep_saving_alarms()));
+    servers.spawn(for_ever("logging the alarms", handle.clone().keep_logging_alarms()));
     servers.spawn(for_ever("waiting for SIGHUP", reloads::on_signal(handle.clone(), hang_up)));
     servers.spawn(for_ever("watching the certificates", identity.trust.clone().watch()));
     let own = identity.clone();

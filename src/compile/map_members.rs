@@ -1,4 +1,4 @@
-//! A device or a block in `modbus.map`, which stands for its tags or its outputs.
+//! A device, a block or an alarm in `modbus.map`, which stands for its tags, its outputs or its state.
 
 use super::check::catalogue::{Catalogue, Found, Realm};
 use crate::config::Config;
@@ -17,6 +17,7 @@ pub fn of(
 ) -> Option<Vec<Part>> {
     let own: Vec<String> = match &group.kind {
         GroupKind::Folder => return None,
+        GroupKind::Alarm => ["active", "unacked", "shelved", "blind"].map(String::from).into(),
         GroupKind::Device => {
             let device = config.devices.iter().find(|device| device.name.value.eq_ignore_ascii_case(name))?;
             device.tags.iter().map(|tag| tag.variable.name.value.clone()).collect()

@@ -20,6 +20,7 @@ pub use check::catalogue::{Catalogue, Realm};
 use crate::config::{Config, Graph, size};
 use crate::engine::Program;
 use crate::limits;
+use crate::plant::alarms::{Alarms, Source};
 use crate::plant::{Device, GivenAddress, Kind, Plant, SystemSlots};
 use crate::source::diagnostic::{Diagnostic, Report};
 use crate::value::Type;
@@ -119,6 +120,7 @@ struct Checked<'c, 'a> {
     ordered: Ordered,
     system: SystemSlots,
     devices: Vec<Device>,
+    alarms: declare::alarms::Declared,
     unused: UnusedFiles,
 }
 
@@ -135,11 +137,11 @@ fn check<'c, 'a>(
     }
     let mut unused = UnusedFiles::new(catalogue, report);
     let mut declared = check::network::Network::new(catalogue, layout);
-    let (system, devices) = declare::declare(&mut declared, config, graph, report);
+    let (system, devices, mut alarms) = declare::declare(&mut declared, config, graph, report);
     let network = declared.layout.has_room().then(|| check::wires::check(declared, report));
     let (mut analysis, periods) =
         (Analysis::new(catalogue, &config.hardware), Vec::from_iter(config.tasks.iter().map(|task| task.period)));
-    let Some(ordered) =
+    let Some(mut ordered) =
         network.map(|network| analysis.plant(network, &periods, layout, report)).filter(|_| layout.has_room())
     else {
         std::mem::take(layout).finish(Program::default(), report);
@@ -149,11 +151,16 @@ fn check<'c, 'a>(
         report.push(size::too_many_operations());
         return None;
     }
+    for (alarm, nodes) in &mut alarms.all {
+        if let Source::Wires(wires) = &mut alarm.source {
+            passes::alarms::settle(wires, nodes.clone(), (&mut ordered.network, &ordered.order), &config.tasks);
+        }
+    }
     // The Modbus map is built later, and may name a type too.
     let raw_types = config.servers.modbus.iter().flat_map(|modbus| &modbus.map).flat_map(|entry| &entry.placement.raw);
     raw_types.for_each(|raw| _ = catalogue.data_type(raw, Realm::User, report));
     unused.report_used(catalogue, report);
-    Some(Checked { analysis, ordered, system, devices, unused })
+    Some(Checked { analysis, ordered, system, devices, alarms, unused })
 }
 
 fn emit(
@@ -188,7 +195,7 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
     let (config, graph) = split(config, report)?;
     let config = &config;
     let (catalogue, mut layout) = (catalogue(config, report), Layout::default());
-    let Checked { mut analysis, mut ordered, system, mut devices, unused } =
+    let Checked { mut analysis, mut ordered, system, mut devices, mut alarms, unused } =
         check(config, graph, &catalogue, &mut layout, report)?;
     stamps::assign(&mut ordered.network, &ordered.order, &devices);
     crate::heap::trim();
@@ -215,6 +222,11 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
     let (variables, ids, groups) = network.symbols.finish();
     for tag in devices.iter_mut().flat_map(|device| &mut device.tags) {
         tag.part.id = ids[tag.part.id.0 as usize]?;
+    }
+    for (alarm, _) in &mut alarms.all {
+        if let Source::Wires(wires) = &mut alarm.source {
+            wires.watched = wires.watched.and_then(|symbol| ids[symbol.0 as usize]);
+        }
     }
     let (wiring, externals) = wiring.shown(&ids);
     let register_map = register_map::build(config, given, (&variables, &groups), &catalogue, report);
@@ -260,6 +272,11 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
         variables,
         groups,
         system,
+        alarms: Alarms::new(
+            alarms.all.into_iter().map(|(alarm, _)| alarm).collect(),
+            alarms.totals,
+            config.tasks.len(),
+        ),
         servers: config.servers.clone(),
         register_map,
         metered,

@@ -166,8 +166,10 @@ fn add_automatic(
         mappings.iter().filter(|m| m.part.ty == variables[m.part.id].ty).map(|m| m.part.id).chain(spares).collect();
     let first_scan = variables.find("system.first_scan").map_or(0, |id| variables[id].slot);
     let mut waiting: Vec<_> = variables.leaves().filter(|(id, ..)| !placed.contains(id)).collect();
-    // A new system variable must move no address that a plant without stored state already has.
-    waiting.sort_by_key(|(_, variable)| (variable.kind == Kind::System && variable.slot == first_scan, variable.kind));
+    // What the gateway has come to declare by itself must move no address that a plant without stored state already has.
+    waiting.sort_by_key(|(_, variable)| {
+        (variable.kind == Kind::Alarm || (variable.kind == Kind::System && variable.slot == first_scan), variable.kind)
+    });
     let mut free = [Table::DiscreteInputs, Table::InputRegisters].map(|table| FreeList::new(table, mappings));
     for free in free.iter_mut().filter(|_| is_openplc) {
         free.next = openplc::served(free.table);

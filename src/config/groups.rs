@@ -12,7 +12,7 @@ use crate::value::{NameMap, NameRef};
 pub const GROUP: Key =
     Key("group", Shape::Text, "Where the page shows it, such as Pumps/North. Default: the name of the included file.");
 
-/// By the name of a variable, a block, a device or a tag.
+/// By the name of a variable, a block, a device, a tag or an alarm.
 #[derive(Clone, Default)]
 pub struct Groups(NameMap<Arc<str>>);
 
@@ -33,8 +33,10 @@ impl Groups {
             paths.insert(path.clone());
             groups.0.insert(format!("{owner}{}", entry.key.value).into(), paths.get(&path)?.clone())
         };
-        for entry in
-            ["variables", "blocks", "devices"].into_iter().filter_map(|key| root.get(key)).flat_map(Node::as_entries)
+        for entry in ["variables", "blocks", "devices", "alarms"]
+            .into_iter()
+            .filter_map(|key| root.get(key))
+            .flat_map(Node::as_entries)
         {
             add("", entry);
             for tag in entry.value.get("tags").into_iter().flat_map(Node::as_entries) {

@@ -1,6 +1,7 @@
 //! From a YAML file to a description of the plant that knows where each part was written.
 
 mod access;
+pub mod alarms;
 mod block_files;
 mod channels;
 pub mod composite;
@@ -53,6 +54,7 @@ pub struct Config {
     pub name: String,
     pub tasks: Vec<TaskConfig>,
     pub graph: Graph,
+    pub alarms: Vec<alarms::AlarmConfig>,
     pub devices: Vec<DeviceConfig>,
     pub definitions: Definitions,
     pub options: Options,
@@ -91,6 +93,7 @@ pub const KEYS: &[Key] = &[
     tasks::TASKS,
     graph::VARIABLES,
     graph::BLOCKS,
+    alarms::ALARMS,
     openplc::OPENPLC,
     devices::DEVICE_TYPES,
     devices::DEVICES,
@@ -197,6 +200,7 @@ impl Config {
             devices: DeviceConfig::read_all(devices, &mut lines, folder, report),
             definitions,
             graph,
+            alarms: alarms::AlarmConfig::read_all(&section, report),
             options: Options {
                 realtime: Realtime {
                     priority: realtime.whole("priority", 1..=99, report),

@@ -11,6 +11,7 @@ pub struct StateConfig {
     pub dir: Option<PathBuf>,
     pub flush: Time,
     pub history_bytes: u64,
+    pub alarm_events: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -20,11 +21,17 @@ pub struct HistoryConfig {
     pub retention: Time,
 }
 
-pub const STATE: Key = Key("state", Shape::Section(STATE_KEYS), "Where and how retained values and history are kept.");
+pub const STATE: Key =
+    Key("state", Shape::Section(STATE_KEYS), "Where and how retained values, history and alarms are kept.");
 const STATE_KEYS: &[Key] = &[
     Key("dir", Shape::Text, "The state directory. Default: NAME.state beside NAME.yaml."),
     Key("flush", Shape::Duration, "How soon what the logic changes is saved. Default: 1s."),
     Key("history_mb", Shape::Whole, "The most that the history may take, in MiB; the oldest goes first. Default: 256."),
+    Key(
+        "alarm_events",
+        Shape::Whole,
+        "How many events the alarm journal keeps; the oldest goes first. Default: 100000.",
+    ),
 ];
 
 pub const HISTORY: Key =
@@ -41,6 +48,7 @@ impl StateConfig {
             dir: section.text("dir", report).map(|dir| folder.join(dir)),
             flush: section.duration("flush", report).unwrap_or(Time(SECOND)),
             history_bytes: section.whole("history_mb", 1..=1_u64 << 20, report).unwrap_or(256) << 20,
+            alarm_events: section.whole("alarm_events", 1..=10_000_000, report).unwrap_or(100_000),
         }
     }
 

@@ -142,18 +142,21 @@ impl Plant {
         slots.get(slots.partition_point(|retained| *retained < slot)).is_some_and(|retained| *retained < slot + len)
     }
 
-    /// Puts memory back to its start, but for what the devices and the system say and what `start` keeps.
+    /// Puts memory back to its start, but for what the devices, the system and the alarms say and what `start` keeps.
     pub fn reset(&self, memory: &mut Memory, start: Start) {
         let old = std::mem::replace(memory, self.program.fresh_memory());
         if start == Start::Warm {
             self.retained().for_each(|leaf| memory.set_words(leaf.slot, leaf.words(&old)));
             self.settle_restored(memory);
         }
-        let outside =
-            self.variables.leaves().filter(|(_, v)| matches!(v.kind, Kind::Tag | Kind::Status | Kind::System));
+        let outside = self
+            .variables
+            .leaves()
+            .filter(|(_, v)| matches!(v.kind, Kind::Tag | Kind::Status | Kind::System | Kind::Alarm));
         let tags = self.devices.iter().flat_map(|device| &device.tags);
         let records = tags.clone().filter_map(|tag| Some(tag.output.as_ref()?.record(tag.part.ty.slots())));
-        let words = tags.map(|tag| tag.stamp).chain(self.devices.iter().map(|device| device.status.is_tried));
+        let flags = self.devices.iter().flat_map(|device| [device.status.is_tried, device.status.is_known]);
+        let words = tags.map(|tag| tag.stamp).chain(flags);
         let unnamed = words.map(|slot| (slot, 1)).chain(records.map(|record| (record.start, record.len() as u32)));
         for (slot, len) in outside.map(|(_, variable)| (variable.slot, variable.ty.slots())).chain(unnamed) {
             memory.take_from(&old, slot, slot, len);

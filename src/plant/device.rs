@@ -25,6 +25,8 @@ pub struct StatusSlots {
     pub latency: Slot,
     /// TRUE once each of its tags has been read, or has failed to be. It has no name.
     pub is_tried: Slot,
+    /// TRUE once `online` is more than a guess. It has no name.
+    pub is_known: Slot,
 }
 
 pub struct Tag {

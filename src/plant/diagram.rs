@@ -31,7 +31,9 @@ impl<'p> Diagram<'p> {
     pub fn new(plant: &'p Plant, scope: &'p str) -> Self {
         let (mut diagram, variables) =
             (Self { plant, scope, boxes: IndexMap::new(), arrows: Vec::new() }, &plant.variables);
-        for (id, _) in variables.iter().filter(|(_, variable)| !matches!(variable.kind, Kind::System | Kind::Status)) {
+        for (id, _) in
+            variables.iter().filter(|(_, variable)| !matches!(variable.kind, Kind::System | Kind::Status | Kind::Alarm))
+        {
             diagram.add(&variables.name(id));
         }
         for wire in &plant.wiring {

@@ -25,7 +25,7 @@ impl Forced {
 impl Plant {
     pub fn why_not_forceable(&self, id: VariableId) -> Option<&'static str> {
         let variable = &self.variables[id];
-        if variable.kind == Kind::System || variable.ty.has_pointer() || !variable.is_leaf() {
+        if matches!(variable.kind, Kind::System | Kind::Alarm) || variable.ty.has_pointer() || !variable.is_leaf() {
             return Some(
                 "only a variable, a tag or a block's output, of an elementary type or an array, can be forced",
             );

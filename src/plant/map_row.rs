@@ -82,15 +82,11 @@ impl MapRow {
         Self::HEADINGS.iter().map(cell).collect()
     }
 
-    /// Text that a spreadsheet would take for a formula gets an apostrophe in front.
     pub fn write_csv(rows: &[MapRow], out: impl std::io::Write) -> csv::Result<()> {
-        let inert = |cell: String| {
-            let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r']);
-            if is_formula && cell.parse::<f64>().is_err() { format!("'{cell}") } else { cell }
-        };
         let mut writer = csv::Writer::from_writer(out);
         writer.write_record(Self::HEADINGS)?;
-        rows.iter().try_for_each(|row| writer.write_record(row.cells().into_iter().map(inert)))?;
+        rows.iter()
+            .try_for_each(|row| writer.write_record(row.cells().into_iter().map(crate::source::csv_file::inert)))?;
         Ok(writer.flush()?)
     }
 }

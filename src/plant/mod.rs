@@ -1,5 +1,6 @@
 //! A compiled config: the program, and everything that the servers need to show it.
 
+pub mod alarms;
 mod carry;
 mod cells;
 mod charts;
@@ -42,6 +43,7 @@ pub struct Plant {
     pub groups: NameMap<Group>,
     pub page_groups: Groups,
     pub system: SystemSlots,
+    pub alarms: alarms::Alarms,
     pub devices: Vec<Arc<Device>>,
     /// The tags that the logic drives, by variable.
     pub outputs: Vec<OutputIndex>,

@@ -19,6 +19,8 @@ pub enum Kind {
     System,
     Output,
     Input,
+    /// Of an alarm, or of them all.
+    Alarm,
 }
 
 #[derive(Clone, Debug)]
@@ -56,6 +58,7 @@ pub struct Group {
 pub enum GroupKind {
     Folder,
     Device,
+    Alarm,
     /// With the name of its type.
     Block(Arc<str>),
 }

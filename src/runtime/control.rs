@@ -71,7 +71,7 @@ impl Handle {
             if std::mem::replace(&mut state, now) != now {
                 tracing::info!("the logic is {}", now.name());
             }
-            tokio::time::sleep(20 * LOOK).await;
+            self.shared.state_changed.notified().await;
         }
     }
 }

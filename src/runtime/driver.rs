@@ -200,6 +200,7 @@ impl Driver {
         }
         self.handle.outputs().with(|ledger, now| ledger.set_online(self.account, online, now));
         self.patch.set(self.device.status.online, &[online.into()]);
+        self.patch.set(self.device.status.is_known, &[true.into()]);
         let (device, address) = (&self.device.name, self.device.link.address());
         match (self.state.report.lock().online.replace(online) == Some(online) || self.is_retired(), online) {
             (true, _) => {}

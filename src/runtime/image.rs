@@ -8,7 +8,7 @@ use arc_swap::ArcSwap;
 use super::feed::Feed;
 use super::wall_clock;
 use crate::engine::{Fault, Memory};
-use crate::plant::{Drive, Forced, Plant, RunState, Snapshot, VariableId};
+use crate::plant::{Drive, Forced, Plant, RunState, Snapshot, VariableId, alarms};
 use crate::scheduler::Logic;
 use crate::value::{Quality, Slot};
 
@@ -34,6 +34,9 @@ pub struct Image {
     pub due: Option<Instant>,
     pub forces: Arc<Vec<Forced>>,
     pub cold_starts: u32,
+    /// In the order of the plant's.
+    pub alarms: Vec<alarms::State>,
+    alarms_version: u64,
     /// The slots that are forced, and their true words.
     beneath: (Vec<Slot>, Vec<u64>),
 }
@@ -53,12 +56,17 @@ impl Image {
             due: None,
             forces: Arc::default(),
             cold_starts: 0,
+            alarms: logic.alarms.states.clone(),
+            alarms_version: logic.alarms.version,
             beneath: Default::default(),
         }
     }
 
     pub(super) fn update(&mut self, logic: &Logic, due: Option<Instant>) {
         self.memory.copy_from(logic.memory());
+        if std::mem::replace(&mut self.alarms_version, logic.alarms.version) != logic.alarms.version {
+            self.alarms.clone_from(&logic.alarms.states);
+        }
         self.beneath.0.clear();
         self.beneath.1.clear();
         self.beneath.extend(logic.engine.beneath_forces());
@@ -120,6 +128,10 @@ impl ImagePool {
     pub fn new(first: &Arc<Image>) -> Self {
         let images = (1..POOL_SIZE).map(|_| Arc::new(Image::clone(first))).chain([first.clone()]).collect();
         Self { images, published: 0 }
+    }
+
+    pub fn next_number(&self) -> u64 {
+        self.published + 1
     }
 
     pub fn publish(&mut self, to: &ArcSwap<Image>, feed: &Feed, fill: impl FnOnce(&mut Image)) {

@@ -24,6 +24,8 @@ pub struct Metrics {
     pub(super) writes: IntCounterVec,
     pub reloads: IntCounterVec,
     pub(super) samples_dropped: IntCounter,
+    pub(super) alarm_events: IntCounterVec,
+    pub(super) alarm_events_dropped: IntCounter,
     pub(super) publishing: Histogram,
     device_requests: IntCounterVec,
     device_errors: IntCounterVec,
@@ -113,6 +115,14 @@ impl Metrics {
             samples_dropped: register(
                 &registry,
                 IntCounter::new("gateway_history_dropped_total", "Changes not recorded because the disk was behind."),
+            ),
+            alarm_events: counter("gateway_alarm_events_total", "Changes of alarms.", &["event"]),
+            alarm_events_dropped: register(
+                &registry,
+                IntCounter::new(
+                    "gateway_alarm_events_dropped_total",
+                    "Changes of alarms that the journal lacks because the disk was behind.",
+                ),
             ),
             device_requests: counter("gateway_device_requests_total", "Requests sent to a device.", &["device"]),
             device_errors: counter(

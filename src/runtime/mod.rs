@@ -1,6 +1,7 @@
 //! The running plant: one scan thread, one image out, one door in.
 
 mod access;
+mod alarms;
 mod audit;
 mod control;
 mod devices;
@@ -26,6 +27,7 @@ use arc_swap::{ArcSwap, Guard};
 use tokio::sync::oneshot;
 
 pub use access::{Caller, Protocol};
+pub use alarms::Tap;
 pub use audit::log_refusal;
 pub use devices::{DeviceWrite, PlannedRequest};
 pub use driver::{Driver, back_off};
@@ -41,7 +43,7 @@ use crate::engine::ports::World;
 use crate::limits;
 use crate::plant::Plant;
 use crate::scheduler::Logic;
-use crate::store::{History, Keeper};
+use crate::store::Store;
 use scan_thread::{Command, ScanThread};
 
 /// What the servers hold of the runtime.
@@ -58,6 +60,7 @@ struct Shared {
     started: Instant,
     devices: devices::Devices,
     outputs: Outputs,
+    alarms: alarms::Alarms,
     /// Writes and forces read it, and a swap writes it, so that their slots are the running plant's. Taken after `saver`.
     reloading: tokio::sync::RwLock<()>,
     origin: Arc<tokio::sync::Mutex<Origin>>,
@@ -65,6 +68,10 @@ struct Shared {
     archive: parking_lot::Mutex<Option<recorder::Archive>>,
     troubles: saving::Troubles,
     logins: logins::Logins,
+    /// The logic has started, stopped or faulted.
+    state_changed: tokio::sync::Notify,
+    /// Enough samples wait that they should not wait for the next flush.
+    samples_waiting: Arc<tokio::sync::Notify>,
     /// By the logic itself.
     cold_start_asked: tokio::sync::Notify,
     /// For requests that go on without their clients.
@@ -85,8 +92,7 @@ impl Handle {
     pub async fn start(
         plant: Arc<Plant>,
         origin: Origin,
-        mut keeper: Keeper,
-        history: History,
+        Store { mut keeper, history, journal, alarms }: Store,
         world: Box<dyn World>,
     ) -> Result<(Handle, Ended), String> {
         let (stored, kept) = keeper.restore(&plant)?;
@@ -95,12 +101,14 @@ impl Handle {
         let memory = logic.engine.memory_mut();
         [stored.converted, stored.exact].iter().for_each(|values| values.apply(memory));
         stored.warnings.iter().chain(&plant.clamp(memory)).for_each(|warning| tracing::warn!("{warning}"));
+        logic.alarms.restore(alarms, memory);
         let (commands, receiver) = mpsc::sync_channel(limits::QUEUED_WRITES);
         let (thread, queue) = ScanThread::new(logic);
         let shared = thread.shared();
         *shared.origin.lock().await = origin;
         *shared.saver.lock().await = Some(saving::Saver { keeper, cold_starts: 0 });
         *shared.archive.lock() = Some(recorder::Archive { history, queue, waiting: Vec::new(), written_at: 0 });
+        *shared.alarms.journal.lock() = Some((journal, Default::default()));
         let ((end, ended), wanted) = (oneshot::channel(), plant.realtime);
         std::thread::Builder::new()
             .name("scan".into())

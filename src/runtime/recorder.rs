@@ -16,8 +16,12 @@ use crate::value::{MILLISECOND, Number, SECOND, Scalar};
 
 /// How often a history with no changes notes that it is still watching.
 const QUIET_GAP: i64 = 60 * SECOND;
+const SAMPLES_A_LOOK: usize = limits::QUEUED_SAMPLES / 16;
 
 pub struct Recorder {
+    /// Told each time that `queued` reaches [`SAMPLES_A_LOOK`].
+    pub(super) filled: Arc<tokio::sync::Notify>,
+    pub(super) queued: usize,
     pub(super) queue: SyncSender<Sample>,
     pub(super) dropped: IntCounter,
     pub(super) series: Vec<Arc<Recorded>>,
@@ -118,6 +122,7 @@ impl Recorder {
             let text = (words.len() > 1).then(|| reading.words.into());
             match self.queue.try_send(Sample { series: series.clone(), time, mark, word: reading.words[0], text }) {
                 Ok(()) => {
+                    self.queued += 1;
                     words.copy_from_slice(reading.words);
                     (*lost_at, *told, *told_at) = (None, Some(mark), time);
                 }
@@ -126,6 +131,10 @@ impl Recorder {
                     self.dropped.inc();
                 }
             }
+        }
+        if self.queued >= SAMPLES_A_LOOK {
+            self.queued = 0;
+            self.filled.notify_one();
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use indexmap::IndexSet;
 use tokio::task::block_in_place;
@@ -10,8 +9,7 @@ use tokio::task::block_in_place;
 use super::scan_thread::Command;
 use super::{Caller, Handle, Protocol, WriteError, access};
 use crate::config::Role;
-use crate::engine::Engine;
-use crate::plant::{Carry, Changes, GivenAddress, Plant};
+use crate::plant::{Changes, GivenAddress, Plant};
 use crate::scheduler::Swap;
 use crate::source::diagnostic::Report;
 use crate::{compile, config};
@@ -116,12 +114,7 @@ impl Handle {
         if let Some((protocol, _)) = opened.filter(|_| kind == Reload::Unattended) {
             return Err(ReloadError::OpensUp(protocol.name()));
         }
-        let mut swap = block_in_place(|| Swap {
-            engine: Engine::new(new.program.clone()),
-            carry: Carry::plan(&old, &new),
-            stored: Default::default(),
-            plant: Arc::new(new),
-        });
+        let mut swap = block_in_place(|| Swap::new(&old, new));
         let Changes { added, removed, .. } = swap.carry.changes.clone();
         let mut changes = if kind == Reload::DryRun {
             let image = self.image().clone();

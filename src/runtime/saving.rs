@@ -11,7 +11,8 @@ use super::{Handle, Image, Write};
 use crate::plant::Leaf;
 use crate::store::Keeper;
 
-const HISTORY_LOOK: Duration = Duration::from_millis(100);
+const SHORTEST_HISTORY_LOOK: Duration = Duration::from_millis(100);
+const LONGEST_HISTORY_LOOK: Duration = Duration::from_secs(1);
 
 pub struct Saver {
     pub keeper: Keeper,
@@ -85,6 +86,9 @@ impl Handle {
         let saver = self.shared.saver.lock().await.take();
         block_in_place(|| {
             drop(saver);
+            self.log_alarms();
+            _ = self.save_alarms();
+            drop(self.shared.alarms.journal.lock().take());
             self.save_history(true);
             drop(self.shared.archive.lock().take());
         });
@@ -100,13 +104,13 @@ impl Handle {
 
     pub async fn keep_saving_history(self) {
         loop {
-            let is_recording = !self.plant().recorded.is_empty();
-            tokio::time::sleep(if is_recording { HISTORY_LOOK } else { 10 * HISTORY_LOOK }).await;
+            let look = (self.plant().state.flush.to_duration() / 2).clamp(SHORTEST_HISTORY_LOOK, LONGEST_HISTORY_LOOK);
+            _ = tokio::time::timeout(look, self.shared.samples_waiting.notified()).await;
             self.save_history(false);
         }
     }
 
-    /// By the part of the store: `state` or `history`.
+    /// By the part of the store: `state`, `history` or `alarm journal`.
     pub fn store_troubles(&self) -> BTreeMap<&'static str, String> {
         self.shared.troubles.all()
     }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use arc_swap::ArcSwap;
 use tokio::sync::oneshot;
 
+use super::alarms::Batch;
 use super::image::{Image, ImagePool};
 use super::metrics::{Metrics, TaskMetrics};
 use super::outputs::{Outputs, Watcher};
@@ -14,6 +15,7 @@ use super::recorder::Recorder;
 use super::{Shared, Write, WriteError, wall_clock};
 use crate::engine::{Patch, Start};
 use crate::limits;
+use crate::plant::alarms::{Action, Remark};
 use crate::plant::{Changes, Drive, Forced, Plant, RunState};
 use crate::scheduler::{Logic, Swap};
 use crate::store::Sample;
@@ -26,6 +28,8 @@ const PUBLISH_WITHIN: Time = Time(100 * MILLISECOND);
 /// How long the first scan waits for the devices to be tried.
 const DEVICES_WAIT: Duration = Duration::from_secs(1);
 const OUTPUTS_RETRY: Time = Time(MILLISECOND);
+/// The calendar may be set while an alarm is shelved.
+const SHELF_WAIT: Time = Time(10 * SECOND);
 const HALTED_WAIT: Time = Time(3600 * SECOND);
 
 type Reply = oneshot::Sender<Result<(), WriteError>>;
@@ -33,6 +37,13 @@ type Reply = oneshot::Sender<Result<(), WriteError>>;
 pub enum Command {
     Write {
         writes: Vec<Write>,
+        by: Arc<Remark>,
+        reply: Reply,
+    },
+    OnAlarm {
+        name: String,
+        action: Action,
+        by: Arc<Remark>,
         reply: Reply,
     },
     Patch {
@@ -63,6 +74,10 @@ pub struct ScanThread {
     epoch: Instant,
     /// When memory that has changed must be published, if no scan comes first.
     publish_by: Option<Time>,
+    /// When an alarm's shelving may end.
+    shelved_until: Option<Time>,
+    /// The state and the number of faults that the log has been told of.
+    logged: (RunState, u64),
     /// For each task.
     metrics: Vec<TaskMetrics>,
     /// To be sent once the image shows what they asked for.
@@ -76,12 +91,14 @@ impl ScanThread {
         let (plant, metrics) = (logic.plant.clone(), Metrics::new());
         let (queue, samples) = mpsc::sync_channel(limits::QUEUED_SAMPLES);
         let image = Arc::new(Image::new(&logic));
-        let outputs = Outputs::new(&plant);
+        let (outputs, samples_waiting) = (Outputs::new(&plant), Arc::<tokio::sync::Notify>::default());
         let mut thread = Self {
             watcher: Watcher::new(outputs.feed.clone(), &logic),
             epoch: Instant::now(),
             metrics: Vec::new(),
             recorder: Recorder {
+                filled: samples_waiting.clone(),
+                queued: 0,
                 queue,
                 dropped: metrics.samples_dropped.clone(),
                 series: Vec::new(),
@@ -105,9 +122,14 @@ impl ScanThread {
                 cold_start_asked: Default::default(),
                 requests: tokio::sync::Semaphore::new(limits::QUEUED_WRITES).into(),
                 outputs,
+                alarms: Default::default(),
+                state_changed: Default::default(),
+                samples_waiting,
             }),
             logic,
             publish_by: None,
+            shelved_until: None,
+            logged: (RunState::Running, 0),
             is_shutting_down: false,
         };
         thread.follow_plant();
@@ -166,14 +188,14 @@ impl ScanThread {
         self.begin();
         self.obey(early.into_iter());
         while !(self.is_shutting_down && self.logic.is_settled()) {
-            let wake = self.logic.next_due().into_iter().chain(self.publish_by).min();
+            let wake = self.logic.next_due().into_iter().chain(self.publish_by).chain(self.shelved_until).min();
             match commands.recv_timeout(wake.map_or(HALTED_WAIT, |wake| wake.since(self.now())).to_duration()) {
                 Ok(first) => self.obey(std::iter::once(first).chain(commands.try_iter()).take(COMMANDS_AT_ONCE)),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             let now = self.now();
-            if !self.scan(now) && self.publish_by.is_some_and(|by| by <= now) {
+            if !self.scan(now) && self.publish_by.into_iter().chain(self.shelved_until).any(|by| by <= now) {
                 self.publish();
             }
             self.catch_up();
@@ -207,12 +229,33 @@ impl ScanThread {
             return;
         }
         self.publish_by = None;
+        let has_events = self.check_alarms();
         let due = self.logic.next_due().map(|due| self.epoch + due.to_duration());
         self.pool.publish(&self.shared.image, &self.shared.feed, |image| {
             image.update(&self.logic, due);
             self.recorder.sample(image);
         });
         self.watch_outputs();
+        if has_events {
+            self.shared.alarms.taps.wake();
+        }
+        let state = (self.logic.state(), self.logic.faults.0);
+        if std::mem::replace(&mut self.logged, state) != state {
+            self.shared.state_changed.notify_one();
+        }
+    }
+
+    /// Says whether any has changed since the last image.
+    fn check_alarms(&mut self) -> bool {
+        let wall = wall_clock();
+        let left = self.logic.check_alarms(wall).map(|until| Time(until.saturating_sub(wall)).min(SHELF_WAIT));
+        self.shelved_until = left.map(|left| self.now().plus(left));
+        if self.logic.alarms.events.is_empty() {
+            return false;
+        }
+        let events = Arc::new(std::mem::take(&mut self.logic.alarms.events));
+        self.shared.alarms.taps.offer(&Batch { image: self.pool.next_number(), events });
+        true
     }
 
     fn watch_outputs(&mut self) {
@@ -226,7 +269,15 @@ impl ScanThread {
     fn obey(&mut self, commands: impl Iterator<Item = Command>) {
         for command in commands {
             let (result, reply) = match command {
-                Command::Write { writes, reply } => (self.apply(&writes), Some(reply)),
+                Command::Write { writes, by, reply } => (self.apply(&writes, &by), Some(reply)),
+                Command::OnAlarm { name, action, by, reply } => {
+                    let verdict = self.logic.act_on_alarm(&name, action, &by, wall_clock());
+                    // It may be refused for what has just happened, which its caller must then find in the image.
+                    if verdict.is_err() {
+                        self.publish();
+                    }
+                    (verdict.map_err(|why| WriteError::Alarm(name, why)), Some(reply))
+                }
                 Command::Patch { plant, patch, reply } if Arc::ptr_eq(&plant, &self.logic.plant) => {
                     self.logic.engine.change(|memory| patch.apply(memory));
                     self.publish_by.get_or_insert(self.now().plus(PUBLISH_WITHIN));
@@ -301,16 +352,18 @@ impl ScanThread {
         if self.is_shutting_down || !self.logic.is_settled() {
             return Err(if self.is_shutting_down { WriteError::ShuttingDown } else { WriteError::Unsettled });
         }
-        let changes = self.logic.swap(&mut swap, self.now());
+        let changes = self.logic.swap(&mut swap, self.now(), wall_clock());
         self.pool.shrink();
         self.follow_plant();
         self.watcher.follow(&self.logic);
         self.catch_up();
         self.publish();
+        // The journal has new alarms to take in.
+        self.shared.alarms.taps.wake();
         Ok((swap, changes))
     }
 
-    fn apply(&mut self, writes: &[Write]) -> Result<(), WriteError> {
+    fn apply(&mut self, writes: &[Write], by: &Arc<Remark>) -> Result<(), WriteError> {
         let has_changed = |write: &Write| {
             write
                 .expected
@@ -322,7 +375,7 @@ impl ScanThread {
         if writes.iter().any(has_changed) {
             return Err(WriteError::Changed);
         }
-        writes.iter().for_each(|write| self.logic.engine.write(write.part.slot, &write.words));
+        writes.iter().for_each(|write| self.logic.write(&write.part, &write.words, by, wall_clock()));
         Ok(())
     }
 }

@@ -8,7 +8,8 @@ use super::audit::Change;
 use super::scan_thread::Command;
 use super::{Caller, Handle};
 use crate::config::Role;
-use crate::plant::{Forced, Part, Plant, RunState, VariableId};
+use crate::plant::alarms::Refusal;
+use crate::plant::{Forced, Kind, Part, Plant, RunState, VariableId};
 use crate::value::{Time, Type};
 
 #[derive(Clone, Debug)]
@@ -41,6 +42,10 @@ pub enum WriteError {
     NotForced(String),
     #[error("retained values cannot be saved: {0}")]
     NotStored(String),
+    #[error("it has been done, but cannot be saved, so a restart would undo it: {0}")]
+    AlarmNotStored(String),
+    #[error("the alarm `{0}`: {1}")]
+    Alarm(String, Refusal),
     #[error("`{0}` is a button, and the logic is not running to see it pressed")]
     NotRunning(String),
     #[error("the logic is starting or stopping")]
@@ -74,9 +79,13 @@ impl Write {
         forced.map_or(Ok(()), |forced| Err(WriteError::Forced(forced.name.clone())))
     }
 
+    fn acknowledges(&self, plant: &Plant) -> bool {
+        plant.variables[self.part.id].kind == Kind::Alarm && self.words != [0]
+    }
+
     pub(super) fn check_seen(&self, plant: &Plant, state: RunState) -> Result<(), WriteError> {
         let is_press = plant.variables[self.part.id].details.momentary && self.words != [0];
-        if is_press && state != RunState::Running {
+        if is_press && state != RunState::Running && !self.acknowledges(plant) {
             Err(WriteError::NotRunning(plant.variables.part_name(&self.part)))
         } else {
             Ok(())
@@ -155,10 +164,11 @@ impl Handle {
             let saver = saver.as_mut().ok_or(WriteError::ShuttingDown)?;
             self.save_image(saver, &self.image().clone(), &writes).map_err(WriteError::NotStored)?;
         }
-        self.ask(|reply| Command::Write { writes, reply }).await??;
+        let acknowledges = writes.iter().any(|write| write.acknowledges(&plant));
+        self.ask(|reply| Command::Write { writes, by: caller.remark(None), reply }).await??;
         drop((no_reload, saver));
         changes.iter().for_each(|change| change.log(caller));
-        Ok(())
+        if acknowledges { self.confirm_alarms().await } else { Ok(()) }
     }
 
     /// A write that a reload overtakes before it is sent goes to the new plant's driver.

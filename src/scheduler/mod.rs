@@ -1,6 +1,8 @@
 //! Decides which task runs when, and takes the logic through its starts, stops and faults. It is handed
 //! the time, so the scan thread and the simulation run the very same one.
 
+mod alarms;
+mod annunciator;
 mod first_readings;
 mod forces;
 mod swap;
@@ -13,6 +15,7 @@ use crate::engine::ports::{Ports, World};
 use crate::engine::{Control, Engine, Event, Fault, Memory, Request, Start};
 use crate::plant::{Drive, Forced, Plant, RunState, Snapshot};
 use crate::value::{SECOND, Time};
+use annunciator::{Annunciator, Look};
 
 /// The least time between two restarts that the logic asks for itself.
 const RESTART_GAP: Time = Time(SECOND);
@@ -24,6 +27,7 @@ const STEP_END_CODE: u8 = 7;
 pub struct Logic {
     pub plant: Arc<Plant>,
     pub engine: Engine,
+    pub alarms: Annunciator,
     phase: Phase,
     /// For each task, when it is next to run.
     due: Vec<Option<Time>>,
@@ -84,8 +88,11 @@ impl Logic {
         let (mut engine, due) = (Engine::new(plant.program.clone()), vec![None; plant.program.tasks.len()]);
         *engine.ports() = Ports::new(world, &plant.program.hardware);
         let phase = Phase::Halted { since: Time::ZERO };
+        let mut alarms = Annunciator::new(plant.clone());
+        alarms.show_all(engine.memory_mut());
         let mut logic = Self {
             plant,
+            alarms,
             engine,
             phase,
             passed_over: vec![0; due.len()],
@@ -221,6 +228,10 @@ impl Logic {
             self.show_first_readings(true);
         }
         let fault = self.engine.scan(task, now.since(self.paused), wall).err();
+        if fault.is_none() && !self.is_stepping {
+            let look = &mut Look { memory: self.engine.memory_mut(), wall, reads_devices: self.reads_devices };
+            self.alarms.check_wires(task, now.since(self.paused), self.phase != Phase::Running, look);
+        }
         if is_first && self.has_first_readings {
             self.show_first_readings(false);
         }
@@ -312,6 +323,7 @@ impl Logic {
             }
             self.engine.change(|memory| self.plant.reset(memory, kept));
             self.engine.ports().close_all();
+            self.alarms.restart_delays();
             self.expect_first_readings();
         } else {
             self.engine.ports().resume(&self.plant.program.hardware);

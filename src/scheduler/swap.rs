@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::annunciator::{Annunciator, Look};
 use super::{Logic, Phase};
 use crate::engine::Engine;
 use crate::plant::{Carry, Changes, Forced, Plant, Restored};
@@ -13,6 +14,17 @@ pub struct Swap {
     pub engine: Engine,
     pub carry: Carry,
     pub stored: Restored,
+    alarms: Annunciator,
+    /// Where each old alarm goes.
+    places: Vec<Option<usize>>,
+}
+
+impl Swap {
+    pub fn new(old: &Plant, new: Plant) -> Self {
+        let (engine, carry, plant) = (Engine::new(new.program.clone()), Carry::plan(old, &new), Arc::new(new));
+        let alarms = Annunciator::new(plant.clone());
+        Self { places: alarms.places_of(old), alarms, plant, engine, carry, stored: Restored::default() }
+    }
 }
 
 impl Forced {
@@ -27,7 +39,7 @@ impl Forced {
 
 impl Logic {
     /// The logic must be settled.
-    pub fn swap(&mut self, swap: &mut Swap, now: Time) -> Changes {
+    pub fn swap(&mut self, swap: &mut Swap, now: Time, wall: i64) -> Changes {
         let forces = self.release_all();
         let mut changes = swap.carry.apply(
             (&self.plant, self.engine.memory()),
@@ -37,6 +49,9 @@ impl Logic {
         swap.engine.take_over(&mut self.engine, |slot| swap.carry.translate(slot));
         std::mem::swap(&mut self.plant, &mut swap.plant);
         std::mem::swap(&mut self.engine, &mut swap.engine);
+        std::mem::swap(&mut self.alarms, &mut swap.alarms);
+        let look = &mut Look { memory: self.engine.memory_mut(), wall, reads_devices: self.reads_devices };
+        self.alarms.take_over(&mut swap.alarms, &swap.places, look);
         let (old_tasks, old_due) = (&swap.plant.program.tasks, std::mem::take(&mut self.due));
         let had_run = std::mem::take(&mut self.has_run);
         self.hurried.clear();

@@ -13,7 +13,7 @@ pub use stimulus::Stimulus;
 
 use crate::config::MAIN;
 use crate::engine::Patch;
-use crate::plant::{Part, Plant, Snapshot};
+use crate::plant::{Part, Plant, Snapshot, alarms};
 use crate::scheduler::Logic;
 use crate::value::{Quality, SECOND, Time};
 
@@ -30,6 +30,7 @@ pub struct Simulation {
     cycle: Time,
     /// What the calendar says at the first scan, in nanoseconds since 1970.
     pub calendar_start: i64,
+    operator: Arc<alarms::Remark>,
 }
 
 impl Simulation {
@@ -47,7 +48,7 @@ impl Simulation {
                 .for_each(|output| memory.set_quality(output.delivery, 1, Quality::GOOD));
         }
         let cycle = plant.program.tasks.iter().find(|task| task.name == MAIN).map_or(Time(SECOND), |main| main.period);
-        Self { plant, logic, peers, now: Time::ZERO, cycle, calendar_start: CALENDAR_START }
+        Self { plant, logic, peers, now: Time::ZERO, cycle, calendar_start: CALENDAR_START, operator: Arc::default() }
     }
 
     /// Scan k, from 0, is at k × cycle. Other tasks run when they fall due, up to that instant.
@@ -56,8 +57,11 @@ impl Simulation {
             self.peers.exchange();
             if let Some(scan) = self.logic.step(due, self.calendar_start.saturating_add(due.0)) {
                 self.logic.finish(scan, due, due);
+                self.logic.check_alarms(self.calendar_start.saturating_add(due.0));
             }
         }
+        self.logic.check_alarms(self.wall());
+        self.logic.alarms.events.clear();
         self.now = self.now.plus(self.cycle);
     }
 
@@ -73,9 +77,18 @@ impl Simulation {
         self.now
     }
 
+    fn wall(&self) -> i64 {
+        self.calendar_start.saturating_add(self.now.0)
+    }
+
+    /// What an operator could not do just now does nothing.
+    pub fn act_on_alarm(&mut self, name: &str, action: alarms::Action) {
+        _ = self.logic.act_on_alarm(name, action, &self.operator, self.wall());
+    }
+
     pub fn apply(&mut self, part: &Part, stimulus: &Stimulus) {
         match stimulus {
-            Stimulus::Value(words) => self.logic.engine.write(part.slot, words),
+            Stimulus::Value(words) => self.logic.write(part, words, &self.operator, self.wall()),
             Stimulus::Quality(reason) => {
                 let quality = reason.map_or(Quality::GOOD, |reason| Quality::new(reason, part.slot));
                 let mut patch = Patch::default();

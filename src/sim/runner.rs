@@ -12,14 +12,18 @@ use crate::value::{Number, Type, json};
 pub fn run(suite: &Suite, test: &Test, report: &Report) -> Result<(), String> {
     let mut simulation = Simulation::new(suite.plant.clone());
     simulation.calendar_start = suite.calendar_start.unwrap_or(simulation.calendar_start);
-    let is_about_state =
-        |action: &Action| matches!(action, Action::Expect(e) if suite.plant.variables[e.part.id].kind == Kind::System);
+    let is_system = |id| {
+        suite.plant.variables[id].kind == Kind::System
+            || suite.plant.variables.name(id).starts_with("system.logic_fault.")
+    };
+    let is_about_state = |action: &Action| matches!(action, Action::Expect(e) if is_system(e.part.id));
     let may_fault = test.steps.iter().flat_map(|step| &step.value).any(is_about_state);
     for (number, step) in (1..).zip(&test.steps) {
         let mut failures = Vec::new();
         for action in &step.value {
             match action {
                 Action::Apply(part, stimulus) => simulation.apply(part, stimulus),
+                Action::OnAlarm(name, action) => simulation.act_on_alarm(name, *action),
                 Action::RunFor(duration) => simulation.run_for(*duration),
                 Action::RunScans(count) => (0..*count).for_each(|_| simulation.scan()),
                 Action::Feed(peer, bytes) => simulation.peers.feed(peer, bytes),

@@ -8,7 +8,7 @@ use super::stimulus::{self, Stimulus};
 use crate::compile;
 use crate::config::section::{Key, Section, Shape};
 use crate::config::{self, Config, Entry, Node, yaml};
-use crate::plant::{Part, Plant};
+use crate::plant::{Part, Plant, alarms};
 use crate::source::diagnostic::{Diagnostic, Located, Report, Span};
 use crate::value::json::{self, Spelling};
 use crate::value::{Level, Scalar, Time};
@@ -33,6 +33,8 @@ pub enum Action {
     Feed(String, Vec<u8>),
     ExpectSent(Located<String>, Vec<u8>),
     SetPresent(String, bool),
+    /// With the name of an alarm.
+    OnAlarm(String, alarms::Action),
 }
 
 pub struct Expectation {
@@ -69,6 +71,8 @@ const STEP_KEYS: &[Key] = &[
     Key("sent", Shape::Named(&Shape::Any), "Expects all that a peer has been sent since this was last asked."),
     Key("unplug", NAMES, "Makes peers vanish and refuse."),
     Key("plug", NAMES, "Brings peers back."),
+    Key("shelve", Shape::Named(&Shape::Duration), "Shelves alarms, each for a time."),
+    Key("unshelve", NAMES, "Ends the shelving of alarms."),
     Key("run", Shape::Duration, "Runs the scans that fall in this much time."),
     Key("scans", Shape::Whole, "Runs this many scans."),
     Key("expect", Shape::Named(&Shape::Any), "By name: a value, or a map of `value`, `within` and `quality`."),
@@ -161,6 +165,11 @@ fn read_step(step: &Node, plant: &Plant, report: &mut Report) -> Vec<Action> {
                 let names = value.texts(report).into_iter().filter_map(|name| peer(name, report));
                 actions.extend(names.map(|name| Action::SetPresent(name.value, &*key.value == "plug")));
             }
+            "shelve" => actions.extend(value.entries(report).iter().filter_map(|e| read_shelving(e, plant, report))),
+            "unshelve" => {
+                let names = value.texts(report).into_iter().filter_map(|name| alarm(name, plant, report));
+                actions.extend(names.map(|name| Action::OnAlarm(name, alarms::Action::Unshelve)));
+            }
             quality if Stimulus::quality(quality).is_some() => {
                 let parts = value
                     .texts(report)
@@ -180,6 +189,23 @@ fn peer(written: Located<String>, report: &mut Report) -> Option<Located<String>
         report.error(written.span, "a peer is `tcp HOST:PORT`, `udp PORT` or `serial NUMBER`");
     }
     Some(Located::new(name?, written.span))
+}
+
+fn alarm(name: Located<String>, plant: &Plant, report: &mut Report) -> Option<String> {
+    if plant.alarms.find(&name.value).is_none() {
+        report.unknown(name.span, "alarm", &name.value, plant.alarms.iter().map(|alarm| alarm.name.as_str()));
+        return None;
+    }
+    Some(name.value)
+}
+
+fn read_shelving(entry: &Entry, plant: &Plant, report: &mut Report) -> Option<Action> {
+    let length = entry.value.duration(report)?;
+    if length > alarms::LONGEST_SHELVING {
+        report.error(entry.value.span, alarms::Refusal::ShelvingTime.to_string());
+    }
+    let action = alarms::Action::Shelve { length, is_one_shot: false };
+    Some(Action::OnAlarm(alarm(entry.located_key(), plant, report)?, action))
 }
 
 fn read_bytes(node: &Node, report: &mut Report) -> Option<Vec<u8>> {

@@ -69,3 +69,9 @@ fn likeliest_delimiter(text: &str) -> u8 {
     };
     [b'\t', b';', b','].into_iter().max_by_key(score).unwrap_or(b',')
 }
+
+/// For a file that we write: text that a spreadsheet would take for a formula gets an apostrophe in front.
+pub fn inert(cell: String) -> String {
+    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r']);
+    if is_formula && cell.parse::<f64>().is_err() { format!("'{cell}") } else { cell }
+}

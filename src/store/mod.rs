@@ -5,6 +5,7 @@ mod clock;
 mod database;
 mod history;
 mod housekeeping;
+mod journal;
 mod keeper;
 mod leaps;
 mod read_only;
@@ -18,8 +19,25 @@ use std::path::{Path, PathBuf};
 
 pub use clock::STEP as CLOCK_STEP;
 pub use history::{History, Mark, Point, Query, Sample};
+pub use journal::{Entry, Journal, Selection};
 pub use keeper::{Keeper, given_addresses};
 pub use thinning::Thinner;
+
+/// All of the files, as a gateway finds them when it starts.
+pub struct Store {
+    pub keeper: Keeper,
+    pub history: History,
+    pub journal: Journal,
+    pub alarms: Vec<(String, crate::plant::alarms::State)>,
+}
+
+impl Store {
+    pub fn open(directory: &Path) -> Result<Self, String> {
+        let (keeper, history) = (Keeper::open(directory)?, History::open(directory)?);
+        let (journal, alarms) = Journal::open(directory)?;
+        Ok(Self { keeper, history, journal, alarms })
+    }
+}
 
 /// Device and inode, which tell a file from another of the same name.
 type Identity = (u64, u64);

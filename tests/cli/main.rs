@@ -1,5 +1,6 @@
 //! Tests of the real binary that need no network.
 
+mod alarms;
 mod blocks;
 mod calls;
 mod charts;

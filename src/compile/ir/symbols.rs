@@ -68,7 +68,9 @@ impl Symbol {
 
     /// Whether nothing sets it in every scan, so that something else may.
     pub fn is_free(&self) -> bool {
-        self.producer.is_none() && !self.is_alias && !matches!(self.kind, Kind::System | Kind::Status | Kind::Tag)
+        self.producer.is_none()
+            && !self.is_alias
+            && !matches!(self.kind, Kind::System | Kind::Status | Kind::Tag | Kind::Alarm)
     }
 }
 
@@ -164,10 +166,15 @@ impl Symbols {
                 return;
             }
             let is_from_field = matches!(symbol.kind, Kind::Tag | Kind::Status) && symbol.producer.is_none();
-            let mut settable = symbol.is_free() || is_from_field;
+            let mut settable =
+                symbol.is_free() || is_from_field || (symbol.kind == Kind::Alarm && symbol.details.writable);
             // What a program has left in an output is not what the plant has, once it has stopped.
             let is_clients = symbol.details.writable && !name.iter().any(|part| part.starts_with("%Q"));
-            let mut computed = if settable { symbol.is_shared && !is_clients } else { symbol.kind != Kind::System };
+            let mut computed = if settable {
+                symbol.is_shared && !is_clients
+            } else {
+                !matches!(symbol.kind, Kind::System | Kind::Alarm)
+            };
             if let Some(Root::Variable(address)) =
                 symbol.stands_for.filter(|_| symbol.is_located).map(|place| place.root)
                 && let Some(address) = ids[address]

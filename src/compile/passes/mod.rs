@@ -2,6 +2,7 @@
 //! a bad value reaches.
 
 pub mod accesses;
+pub mod alarms;
 pub mod cycles;
 pub mod effects;
 mod feedback;

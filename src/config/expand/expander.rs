@@ -78,7 +78,8 @@ impl Expander<'_> {
     fn entries(&mut self, entries: &[Entry], place: Place, scope: &Scope) -> Option<Vec<Entry>> {
         let mut out = None::<Vec<Entry>>;
         for (index, entry) in entries.iter().enumerate() {
-            let repetition = entry.value.get("for").filter(|_| matches!(place, Place::Entries | Place::Devices));
+            let repetition =
+                entry.value.get("for").filter(|_| matches!(place, Place::Entries | Place::Devices | Place::Alarms));
             if let Some(repetition) = repetition {
                 let others = entry.value.as_entries().iter().filter(|key| &*key.key.value != "for").cloned();
                 let out = out.get_or_insert_with(|| entries[..index].to_vec());

@@ -13,9 +13,10 @@ use crate::limits;
 use crate::source::diagnostic::{FileId, Report};
 
 /// The sections that several files may each have a part of.
-const SHARED: [&str; 15] = [
+const SHARED: [&str; 16] = [
     "variables",
     "blocks",
+    "alarms",
     "devices",
     "device_types",
     "tasks",
@@ -129,7 +130,7 @@ impl<'a> Included<'a> {
                 }
             });
         }
-        for keys in ["variables.*", "blocks.*", "devices.*"] {
+        for keys in ["variables.*", "blocks.*", "devices.*", "alarms.*"] {
             root = rewritten(&root, keys, &|Entry { key, value }| {
                 let name = file_of(key.span)
                     .and_then(|path| path.file_stem())

@@ -12,6 +12,9 @@ pub enum Place {
     /// The same, and they may have a device's `type:`.
     Devices,
     Entry,
+    /// These have `for:` too, and most of their keys are wires.
+    Alarms,
+    Alarm,
     Wire,
     /// It is expanded later, or never.
     Untouched,
@@ -25,6 +28,11 @@ impl Place {
                 Place::Entries
             }
             (Place::Top, "devices") => Place::Devices,
+            (Place::Top, "alarms") => Place::Alarms,
+            (Place::Alarms, _) => Place::Alarm,
+            (Place::Alarm, "when" | "value" | "suppress" | "ack" | "low_low" | "low" | "high" | "high_high") => {
+                Place::Wire
+            }
             (Place::Top, "modbus") => Place::Modbus,
             (Place::Tests, "config") => Place::Untouched,
             (Place::Top, "openplc") | (Place::Entries | Place::Devices, _) => Place::Entry,

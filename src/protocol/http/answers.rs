@@ -19,7 +19,7 @@ const STALL: Duration = Duration::from_secs(1);
 /// Past this many times the limit, readers are dropped before they have had time to stall.
 const OVERDRAFT: usize = 3;
 
-type Pieces = Box<dyn Iterator<Item = Bytes> + Send>;
+type Pieces = Box<dyn Iterator<Item = std::io::Result<Bytes>> + Send>;
 
 /// Those that are going out.
 #[derive(Default)]
@@ -61,8 +61,8 @@ impl Answers {
 }
 
 impl Outlet {
-    /// `bytes` is the memory that `pieces` holds until its end.
-    pub fn body(self, bytes: usize, pieces: impl Iterator<Item = Bytes> + Send + 'static) -> Body {
+    /// `bytes` is the memory that `pieces` holds until its end. An error breaks the answer off.
+    pub fn body(self, bytes: usize, pieces: impl Iterator<Item = std::io::Result<Bytes>> + Send + 'static) -> Body {
         let answer =
             Answer { pieces: Some(Box::new(pieces)), bytes, read_at: Instant::now(), connection: self.connection };
         let answer = Arc::new(Mutex::new(answer));
@@ -76,7 +76,7 @@ impl Outlet {
                 answer.connection.note();
                 answer.pieces.as_mut().ok_or(std::io::ErrorKind::TimedOut).map(Iterator::next).transpose()?
             };
-            Some((piece.map_err(std::io::Error::from), answer))
+            Some((piece.map_err(std::io::Error::from).flatten(), answer))
         }))
     }
 }
@@ -95,5 +95,5 @@ pub async fn bound(State(answers): State<Arc<Answers>>, mut request: Request, ne
     head.headers.insert(header::CONTENT_LENGTH, len.into());
     // Copies, since a slice would keep all of it.
     let piece = move |start| Bytes::copy_from_slice(&whole[start..len.min(start + PIECE_BYTES)]);
-    Response::from_parts(head, outlet.body(len, (0..len).step_by(PIECE_BYTES).map(piece)))
+    Response::from_parts(head, outlet.body(len, (0..len).step_by(PIECE_BYTES).map(piece).map(Ok)))
 }

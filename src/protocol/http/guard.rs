@@ -93,7 +93,9 @@ pub async fn guard(
     let Some(caller) = identify(&handle, anonymous, text(request.headers(), header::AUTHORIZATION)).await else {
         return unauthorized("the user, password or token is wrong".into());
     };
-    let needed = match (request.method().is_safe(), request.uri().path().starts_with("/api/v1/variables")) {
+    let is_operators =
+        ["/api/v1/variables", "/api/v1/alarms/"].iter().any(|path| request.uri().path().starts_with(path));
+    let needed = match (request.method().is_safe(), is_operators) {
         (true, _) => Role::Viewer,
         (false, true) => Role::Operator,
         (false, false) => Role::Engineer,

@@ -46,7 +46,7 @@ struct Point {
     forced: bool,
 }
 
-fn instant(text: &str, now: i64) -> Result<i64, Problem> {
+pub fn instant(text: &str, now: i64) -> Result<i64, Problem> {
     let ago = || Some(now.saturating_sub(literal::duration(text.strip_prefix('-')?)?.0));
     // A query string turns the `+` of a zone into a space.
     let given = chrono::DateTime::parse_from_rfc3339(&text.replace(' ', "+")).ok();

@@ -11,7 +11,7 @@ use prometheus::{Gauge, GaugeVec, Opts, Registry, TextEncoder};
 use tokio::sync::Mutex;
 
 use super::problem::{Problem, off_thread};
-use crate::plant::RunState;
+use crate::plant::{RunState, alarms};
 use crate::runtime::{Handle, Image};
 use crate::value::json;
 
@@ -64,13 +64,17 @@ fn from_image(image: &Image, troubles: &BTreeMap<&str, String>) -> prometheus::R
     let forced = gauge("gateway_variable_forced", "1 for each value that is forced.", "name")?;
     image.forces.iter().for_each(|force| forced.with_label_values(&[&force.name]).set(1.0));
     let store = gauge("gateway_store_ok", "1 while this part of the state directory can be written.", "part")?;
-    ["state", "history"]
+    ["state", "history", "alarm journal"]
         .iter()
         .for_each(|part| store.with_label_values(&[part]).set(f64::from(!troubles.contains_key(part))));
     let errors = gauge("gateway_store_error", "1, with why the state directory cannot be written.", "reason")?;
     troubles.values().for_each(|why| errors.with_label_values(&[why]).set(1.0));
     let online = gauge("gateway_device_online", "1 while the device answers.", "device")?;
+    let bad_tags = gauge("gateway_device_bad_tags", "How many of the device's tags that are read are bad.", "device")?;
     for device in &image.plant.devices {
+        let inputs = device.tags.iter().filter(|tag| tag.poll.is_some() && tag.output.is_none());
+        let bad = inputs.filter(|tag| image.snapshot().read(&tag.part).quality.is_bad());
+        bad_tags.with_label_values(&[&device.name]).set(bad.count() as f64);
         online.with_label_values(&[&device.name]).set(image.memory.get::<bool>(device.status.online).into());
     }
     let values =
@@ -83,5 +87,24 @@ fn from_image(image: &Image, troubles: &BTreeMap<&str, String>) -> prometheus::R
             values.with_label_values(&[name]).set(value);
         }
     }
+    add_alarms(image, &registry)?;
     Ok(registry)
+}
+
+fn add_alarms(image: &Image, registry: &Registry) -> prometheus::Result<()> {
+    let counts = GaugeVec::new(Opts::new("gateway_alarms", "How many alarms are in this state."), &["state"])?;
+    let each = Opts::new("gateway_alarm", "The severity of each alarm that is active, unacknowledged or shelved.");
+    let each = GaugeVec::new(each, &["name", "state"])?;
+    let blind = Gauge::new("gateway_alarms_blind", "How many alarms cannot see their input.")?;
+    let by_rank = alarms::State::NAMES.map(|state| counts.with_label_values(&[state]));
+    for (alarm, state) in image.plant.alarms.iter().zip(&image.alarms) {
+        by_rank[state.rank()].inc();
+        blind.add(state.is_blind().into());
+        if state.is_standing() {
+            each.with_label_values(&[alarm.name.as_str(), state.name()]).set(alarm.severity.into());
+        }
+    }
+    registry.register(Box::new(counts))?;
+    registry.register(Box::new(each))?;
+    registry.register(Box::new(blind))
 }

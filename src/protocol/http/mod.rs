@@ -1,5 +1,6 @@
 //! REST, health checks, metrics and the live page.
 
+mod alarms;
 mod answers;
 mod control;
 mod devices;
@@ -7,6 +8,7 @@ mod forces;
 mod graph;
 mod guard;
 mod history;
+mod journal;
 mod metrics;
 mod page;
 mod problem;
@@ -56,6 +58,13 @@ const IDLE: Duration = Duration::from_secs(120);
         forces::force,
         forces::release,
         history::history,
+        alarms::list_alarms,
+        alarms::read_alarm,
+        alarms::acknowledge,
+        alarms::shelve,
+        alarms::unshelve,
+        alarms::comment,
+        journal::journal,
         graph::graph,
         stream::stream,
         page::session,
@@ -79,6 +88,13 @@ fn router(handle: Handle) -> Router {
         .route("/api/v1/forces", get(forces::list_forces))
         .route("/api/v1/forces/{name}", put(forces::force).delete(forces::release))
         .route("/api/v1/history/{name}", get(history::history))
+        .route("/api/v1/alarms", get(alarms::list_alarms))
+        .route("/api/v1/alarms/{name}", get(alarms::read_alarm))
+        .route("/api/v1/alarms/{name}/ack", post(alarms::acknowledge))
+        .route("/api/v1/alarms/{name}/shelve", post(alarms::shelve))
+        .route("/api/v1/alarms/{name}/unshelve", post(alarms::unshelve))
+        .route("/api/v1/alarms/{name}/comment", post(alarms::comment))
+        .route("/api/v1/alarm-journal", get(journal::journal))
         .route("/api/v1/reload", post(control::reload))
         .route("/api/v1/graph", get(graph::graph))
         .route("/api/v1/stream", get(stream::stream))

@@ -6,6 +6,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::plant::alarms::Refusal;
 use crate::runtime::{ReloadError, WriteError};
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -39,14 +40,18 @@ impl From<WriteError> for Problem {
     fn from(error: WriteError) -> Self {
         let status = match error {
             WriteError::Denied(_) | WriteError::ReadOnly(_) => StatusCode::FORBIDDEN,
-            WriteError::WrongType(..) | WriteError::OutOfRange(..) => StatusCode::UNPROCESSABLE_ENTITY,
+            WriteError::WrongType(..) | WriteError::OutOfRange(..) | WriteError::Alarm(_, Refusal::ShelvingTime) => {
+                StatusCode::UNPROCESSABLE_ENTITY
+            }
             WriteError::Refused { .. } => StatusCode::BAD_GATEWAY,
             WriteError::Unanswered(..) => StatusCode::GATEWAY_TIMEOUT,
-            WriteError::NotForced(_) => StatusCode::NOT_FOUND,
-            WriteError::NotStored(_) => StatusCode::INSUFFICIENT_STORAGE,
-            WriteError::Changed | WriteError::Forced(_) | WriteError::NotRunning(_) | WriteError::NotStopped => {
-                StatusCode::CONFLICT
-            }
+            WriteError::NotForced(_) | WriteError::Alarm(_, Refusal::Unknown) => StatusCode::NOT_FOUND,
+            WriteError::NotStored(_) | WriteError::AlarmNotStored(_) => StatusCode::INSUFFICIENT_STORAGE,
+            WriteError::Alarm(..)
+            | WriteError::Changed
+            | WriteError::Forced(_)
+            | WriteError::NotRunning(_)
+            | WriteError::NotStopped => StatusCode::CONFLICT,
             WriteError::Busy | WriteError::Unsettled | WriteError::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
         };
         Self::new(status, error.to_string())

@@ -30,11 +30,13 @@ pub struct Status {
     overruns: u64,
     variables: usize,
     forces: usize,
+    alarms_active: i32,
+    alarms_unacked: i32,
     /// Rises with each reload.
     reloads: u64,
     /// Open connections, by server.
     clients: std::collections::BTreeMap<String, i64>,
-    /// Why `state` or `history` cannot be saved; empty if all is well.
+    /// Why `state`, `history` or `alarm journal` cannot be saved; empty if all is well.
     store_errors: std::collections::BTreeMap<String, String>,
     tasks: Vec<TaskStatus>,
 }
@@ -78,6 +80,8 @@ impl Status {
             overruns: image.plant.system.overruns(&image.memory),
             variables: image.plant.variables.count(),
             forces: image.forces.len(),
+            alarms_active: image.memory.get(image.plant.alarms.totals.active),
+            alarms_unacked: image.memory.get(image.plant.alarms.totals.unacked),
             clients: [Protocol::Modbus, Protocol::Opcua, Protocol::Http]
                 .map(|server| (server.name().to_owned(), handle.metrics().server(server).connections.get()))
                 .into(),

@@ -23,7 +23,7 @@ use crate::value::format::Rfc3339;
 use crate::value::json::{self, Spelling};
 
 /// Looking through more names than this for a suggestion would let a client keep the server busy.
-const NAMES_SEARCHED: usize = 5_000;
+pub const NAMES_SEARCHED: usize = 5_000;
 /// A longer list is made piece by piece.
 const LISTED_AT_ONCE: usize = 1_000;
 
@@ -220,7 +220,7 @@ pub async fn list(
             return Json(Variables::new(&image, ids.iter().map(|id| variables.whole(*id)))).into_response();
         }
         let held = 2 * size_of_val(image.memory.words()) + size_of_val(&ids[..]);
-        ([(header::CONTENT_TYPE, "application/json")], outlet.body(held, in_pieces(image, ids))).into_response()
+        ([(header::CONTENT_TYPE, "application/json")], outlet.body(held, in_pieces(image, ids).map(Ok))).into_response()
     })
     .await
 }

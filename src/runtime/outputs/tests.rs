@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::engine::Patch;
 use crate::engine::ports::Nowhere;
-use crate::plant::{Carry, Device};
+use crate::plant::Device;
 use crate::scheduler::{Logic, Swap};
 use crate::testing::{compile, fuzz_cases, runner};
 use crate::value::{MILLISECOND, Quality, Reason};
@@ -232,9 +232,8 @@ impl Rig {
             }
             Event::Start => self.logic.start(None, now),
             Event::Reload(layout) => {
-                let (old, new) = (&self.logic.plant, plant(&layout, self.extra));
-                let (engine, carry) = (crate::engine::Engine::new(new.program.clone()), Carry::plan(old, &new));
-                self.logic.swap(&mut Swap { plant: new, engine, carry, stored: Default::default() }, now);
+                let new = Arc::into_inner(plant(&layout, self.extra)).unwrap();
+                self.logic.swap(&mut Swap::new(&self.logic.plant, new), now, 0);
                 self.watcher.follow(&self.logic);
                 self.layout = layout;
                 self.scan();

@@ -67,7 +67,7 @@ impl<'a> Declarer<'a, '_, '_> {
             Some(first) => report
                 .error(name.span, format!("the name `{}` is taken", name.value))
                 .also(first, "by this")
-                .help("variables, blocks and devices share one namespace, which ignores letter case"),
+                .help("variables, blocks, devices and alarms share one namespace, which ignores letter case"),
         };
         false
     }

@@ -60,7 +60,7 @@ impl<'a> Declarer<'a, '_, '_> {
             config.tags.iter().filter_map(|tag| Some((tag, self.tag(tag, config, &inside)?))).unzip();
         scale_from::link(&configs, &mut tags, config, self.report);
         read_together(&configs, &mut tags, config, self.report);
-        let is_tried = self.network.layout.allocate(&[0]);
+        let [is_tried, is_known] = [(); 2].map(|()| self.network.layout.allocate(&[0]));
         let mut status = |pin: &str, scalar: Scalar, description: &str| {
             let slot = self.network.layout.allocate(&[0]);
             let details = Details { description: Some(description.to_owned()), ..Details::default() };
@@ -76,6 +76,7 @@ impl<'a> Declarer<'a, '_, '_> {
             errors: status("errors", Scalar::Udint, "Requests that failed"),
             latency: status("latency", Scalar::Time, "How long the last answer took"),
             is_tried,
+            is_known,
         };
         Some(Device { name, link: config.link.clone()?, settings: config.settings.clone(), tags, status })
     }

@@ -1,6 +1,7 @@
 //! Gives every variable and pin its name, and every wire and block its node.
 
 mod addresses;
+pub mod alarms;
 mod blocks;
 mod declarer;
 mod devices;
@@ -27,7 +28,7 @@ pub fn declare<'a>(
     config: &'a Config,
     graph: Graph,
     report: &mut Report,
-) -> (SystemSlots, Vec<Device>) {
+) -> (SystemSlots, Vec<Device>, alarms::Declared) {
     // A guess, which spares a large plant most of the regrowing.
     network.symbols.values.reserve(graph.variables.len() + 6 * graph.blocks.len() + 16);
     network.nodes.reserve(graph.variables.len() + graph.blocks.len());
@@ -46,7 +47,7 @@ pub fn declare<'a>(
         .values()
         .filter(|global| !Location::is_one(&global.name.value))
         .for_each(|global| declarer.global(global));
-    let devices = config.devices.iter().filter_map(|device| declarer.device(device, &context)).collect();
+    let devices: Vec<_> = config.devices.iter().filter_map(|device| declarer.device(device, &context)).collect();
     let system = SystemSlots::declare(|name, ty, description| {
         let slot = declarer.network.layout.allocate_type(&ty);
         let details = Details { description: Some(description.to_owned()), ..Details::default() }.into();
@@ -54,7 +55,8 @@ pub fn declare<'a>(
         declarer.network.symbols.add_pin("system", name, symbol);
         slot
     });
-    (system, devices)
+    let alarms = declarer.alarms(&config.alarms, &devices, &context);
+    (system, devices, alarms)
 }
 
 /// Declares one instance of a composite, with nothing around it.

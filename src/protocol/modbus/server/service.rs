@@ -28,6 +28,8 @@ impl From<WriteError> for Exception {
             | WriteError::NotForced(_)
             | WriteError::NotRunning(_)
             | WriteError::NotStored(_)
+            | WriteError::AlarmNotStored(_)
+            | WriteError::Alarm(..)
             | WriteError::ShuttingDown => Exception::DEVICE_FAILURE,
             WriteError::Refused { modbus, .. } => Exception(modbus),
             WriteError::Unanswered(..) => Exception::TARGET_FAILED,

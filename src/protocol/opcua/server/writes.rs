@@ -10,6 +10,7 @@ use super::limits;
 use super::nodes::Node;
 use super::state::{Call, Later};
 use super::wire::{Outcome, Reader, Writer};
+use crate::plant::alarms::Refusal;
 use crate::plant::{Part, Plant};
 use crate::protocol::opcua::variant;
 use crate::runtime::{Caller, Handle, Write, WriteError};
@@ -18,7 +19,7 @@ use crate::value::Type;
 /// Of one request's writes, how many are with the scan thread at a time.
 const WRITES_AT_ONCE: usize = 64;
 
-fn refusal(error: WriteError) -> StatusCode {
+pub fn refusal(error: WriteError) -> StatusCode {
     match error {
         WriteError::Denied(_) => StatusCode::BadUserAccessDenied,
         WriteError::ReadOnly(_) | WriteError::Forced(_) | WriteError::NotForced(_) => StatusCode::BadNotWritable,
@@ -29,12 +30,18 @@ fn refusal(error: WriteError) -> StatusCode {
         | WriteError::Unsettled
         | WriteError::NotStopped
         | WriteError::NotStored(_)
+        | WriteError::AlarmNotStored(_)
         | WriteError::Changed => StatusCode::BadResourceUnavailable,
         WriteError::Unanswered(..) => StatusCode::BadNoCommunication,
         WriteError::Refused { opcua: Some(status), .. } => StatusCode::from(status),
         WriteError::Refused { modbus: 0x01 | 0x02, .. } => StatusCode::BadNotWritable,
         WriteError::Refused { modbus: 0x03, .. } => StatusCode::BadOutOfRange,
         WriteError::Refused { .. } => StatusCode::BadDeviceFailure,
+        WriteError::Alarm(_, Refusal::Unknown) => StatusCode::BadNodeIdUnknown,
+        WriteError::Alarm(_, Refusal::AlreadyAcknowledged) => StatusCode::BadConditionBranchAlreadyAcked,
+        WriteError::Alarm(_, Refusal::Outdated) => StatusCode::BadEventIdUnknown,
+        WriteError::Alarm(_, Refusal::NotShelved) => StatusCode::BadConditionNotShelved,
+        WriteError::Alarm(_, Refusal::ShelvingTime) => StatusCode::BadShelvingTimeOutOfRange,
         WriteError::ShuttingDown => StatusCode::BadShutdown,
     }
 }
