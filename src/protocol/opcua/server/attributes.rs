@@ -6,12 +6,13 @@ use ::opcua::types::{
 };
 
 use super::changes::Extent;
+use super::events::Condition;
 use super::index_range::IndexRange;
 use super::nodes::{Node, Property};
 use super::standard::Standard;
 use super::state::{Call, View};
 use super::wire::{Outcome, Reader, Sample, Writer};
-use super::{limits, server_object, units};
+use super::{limits, methods, server_object, units};
 use crate::config::Role;
 use crate::plant::{Plant, Variable, VariableId};
 use crate::protocol::opcua::variant;
@@ -32,7 +33,7 @@ pub struct Target {
 }
 
 impl Target {
-    /// The Server object takes subscriptions to its events, though it raises none.
+    /// All events are the Server object's.
     pub fn is_of_events(&self) -> bool {
         self.attribute == AttributeId::EventNotifier && self.id == ObjectId::Server
     }
@@ -84,6 +85,13 @@ impl View<'_> {
             (AttributeId::Value, Node::Standard(node)) if node.class() == NodeClass::Variable => {
                 server_object::value(self, node)
             }
+            (AttributeId::Value, Node::Member(_, member)) if member.name == "InputArguments" => {
+                (methods::arguments(member), changes.plant_time)
+            }
+            (AttributeId::Value, Node::Member(alarm, member)) if member.class() == NodeClass::Variable => {
+                let condition = Condition::current(&changes.image, alarm as usize, self.now.wall);
+                (condition.field(member), condition.state.time.max(changes.plant_time))
+            }
             (attribute, _) => (self.attribute(node, attribute)?, Sample::NO_TIME),
         };
         Ok(target.range.apply(Sample { value, status: StatusCode::Good, source_time, server_time: self.now.wall }))
@@ -125,13 +133,13 @@ impl View<'_> {
             }
             (_, Node::Property(_, Property::Range)) => read_only(DataTypeId::Range as u32, SCALAR_RANK, attribute)?,
             (_, Node::Property(_, Property::EnumValues)) => read_only(DataTypeId::EnumValueType as u32, 1, attribute)?,
-            (_, Node::Standard(node)) => standard_attribute(node, attribute)?,
+            (_, Node::Standard(node) | Node::Member(_, node)) => standard_attribute(node, attribute, self.role())?,
             _ => return Err(StatusCode::BadAttributeIdInvalid),
         })
     }
 }
 
-fn standard_attribute(node: &Standard, attribute: AttributeId) -> Outcome<Variant> {
+fn standard_attribute(node: &Standard, attribute: AttributeId, role: Role) -> Outcome<Variant> {
     use NodeClass::{DataType, Method, ObjectType, ReferenceType, Variable, VariableType};
     Ok(match (attribute, node.class()) {
         (_, Variable)
@@ -142,7 +150,8 @@ fn standard_attribute(node: &Standard, attribute: AttributeId) -> Outcome<Varian
         (AttributeId::DataTypeDefinition, DataType) => node.fields().ok_or(StatusCode::BadAttributeIdInvalid)?.into(),
         (AttributeId::Symmetric, ReferenceType) => node.inverse_name.is_empty().into(),
         (AttributeId::InverseName, ReferenceType) => LocalizedText::from(node.inverse_name).into(),
-        (AttributeId::Executable | AttributeId::UserExecutable, Method) => true.into(),
+        (AttributeId::Executable, Method) => methods::role_for(node).is_some().into(),
+        (AttributeId::UserExecutable, Method) => methods::role_for(node).is_some_and(|needed| role >= needed).into(),
         _ => return Err(StatusCode::BadAttributeIdInvalid),
     })
 }
@@ -164,7 +173,7 @@ fn description(plant: &Plant, node: Node) -> Option<&str> {
     match node {
         Node::Group(index) => plant.groups[index as usize].description.as_deref(),
         Node::Variable(id) => plant.variables[id].details.description.as_deref(),
-        Node::Standard(_) | Node::Property(..) => None,
+        Node::Standard(_) | Node::Property(..) | Node::Member(..) => None,
     }
 }
 

@@ -107,7 +107,11 @@ fn few_references(plant: &Plant, node: Node) -> Vec<Reference> {
             let properties = Property::ALL.into_iter().filter(|property| property.is_on(&plant.variables[id]));
             all.extend(properties.map(|property| forward(ReferenceTypeId::HasProperty, Node::Property(id, property))));
         }
-        _ => {}
+        _ => all.extend(
+            node.members(plant)
+                .into_iter()
+                .filter_map(|target| Some(Reference { ty: target.parent(plant)?.1, is_forward: true, target })),
+        ),
     }
     all
 }

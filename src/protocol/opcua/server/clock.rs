@@ -32,6 +32,7 @@ pub async fn run(server: &Server) {
         tokio::select! {
             () = tokio::time::sleep_until(wakes_at.into()) => {}
             () = server.stirred.notified() => {}
+            () = server.alarms.filled() => {}
             () = server.handle.images_waiting() => {}
         }
     }

@@ -6,12 +6,12 @@ use ::opcua::types::{
 };
 
 use super::attributes::Target;
-use super::limits;
 use super::nodes::Node;
 use super::sampling::Watch;
 use super::state::{Call, View};
 use super::subscriptions::{Item, Millis, Settings, weight};
 use super::wire::{Outcome, Reader, Sample, Writer, status};
+use super::{events, limits};
 
 /// Of one item's queue. One of large values is so shorter.
 const QUEUE_BYTES: usize = 4 << 20;
@@ -32,10 +32,6 @@ fn filter(view: &View, watch: &Watch, filter: &ExtensionObject) -> Outcome<(Data
         }
         _ => view.sample(&watch.target).is_ok_and(|sample| sample.value.is_numeric()),
     };
-    if watch.target.is_of_events() {
-        let is_fit = filter.inner_is::<EventFilter>();
-        return is_fit.then_some((DataChangeTrigger::Status, None)).ok_or(StatusCode::BadMonitoredItemFilterInvalid);
-    }
     let Some(&DataChangeFilter { trigger, deadband_type, deadband_value }) = filter.inner_as() else {
         return match filter.is_null() {
             true => Ok((DataChangeTrigger::StatusValue, None)),
@@ -53,13 +49,31 @@ fn filter(view: &View, watch: &Watch, filter: &ExtensionObject) -> Outcome<(Data
     }
 }
 
-/// Makes `watch` as near to what is `wanted` as it can be. `publishing` is its subscription's interval.
+/// Makes `watch` as near to what is `wanted` as it can be. `publishing` is its subscription's interval, and `result` is
+/// set to what is wrong with an event filter.
 fn settle(
     view: &View,
     watch: &mut Watch,
     (wanted, timestamps): (&MonitoringParameters, TimestampsToReturn),
     publishing: Millis,
+    result: &mut ExtensionObject,
 ) -> Outcome<Settings> {
+    let (handle, discards_oldest) = (wanted.client_handle, wanted.discard_oldest);
+    if watch.target.is_of_events() {
+        let filter;
+        (filter, *result) = events::Filter::new(&wanted.filter);
+        watch.events = Some(filter?.into());
+        let (queue_size, trigger) = (limits::EVENT_QUEUE_SIZE as u32, DataChangeTrigger::Status);
+        return Ok(Settings {
+            handle,
+            queue_size,
+            discards_oldest,
+            trigger,
+            deadband: None,
+            timestamps,
+            is_of_events: true,
+        });
+    }
     let (trigger, deadband) = filter(view, watch, &wanted.filter)?;
     watch.percent = deadband.filter(|(_, is_percent)| *is_percent).map(|(percent, _)| percent);
     let deadband = match watch.percent {
@@ -71,7 +85,6 @@ fn settle(
         view.plant(),
     );
     let longest = (QUEUE_BYTES / watch.bytes as usize).clamp(1, limits::QUEUE_SIZE) as u32;
-    let (handle, discards_oldest) = (wanted.client_handle, wanted.discard_oldest);
     Ok(Settings {
         handle,
         queue_size: wanted.queue_size.clamp(1, longest),
@@ -79,12 +92,13 @@ fn settle(
         trigger,
         deadband,
         timestamps,
+        is_of_events: false,
     })
 }
 
-fn put_revised(writer: &mut Writer, revised: Option<(f64, u32)>) {
+fn put_revised(writer: &mut Writer, revised: Option<(f64, u32)>, result: &ExtensionObject) {
     let (interval, queue_size) = revised.unwrap_or_default();
-    writer.put(&interval).put(&queue_size).put(&ExtensionObject::null());
+    writer.put(&interval).put(&queue_size).put(result);
 }
 
 /// The watch of `target`, and its first sample.
@@ -107,6 +121,7 @@ pub fn create(call: &mut Call, reader: &mut Reader, writer: &mut Writer) -> Outc
     })?;
     let mut is_counted = false;
     writer.results(wanted, |writer, (target, mode, parameters)| {
+        let mut result = ExtensionObject::null();
         let made = target.and_then(|target| {
             let (view, mode) = (call.view(), mode?);
             let (mut watch, sample) = begin(&view, target)?;
@@ -115,6 +130,7 @@ pub fn create(call: &mut Call, reader: &mut Reader, writer: &mut Writer) -> Outc
                 &mut watch,
                 (&parameters, timestamps),
                 view.session.publisher.subscriptions[index].interval(),
+                &mut result,
             )?;
             if call.state.item_cost + watch.cost() > limits::ITEMS && !std::mem::replace(&mut is_counted, true) {
                 call.state.count_items();
@@ -131,7 +147,7 @@ pub fn create(call: &mut Call, reader: &mut Reader, writer: &mut Writer) -> Outc
             Ok((id, revised))
         });
         writer.put(&status(&made)).put(&made.map_or(0, |(id, _)| id));
-        put_revised(writer, made.ok().map(|(_, revised)| revised));
+        put_revised(writer, made.ok().map(|(_, revised)| revised), &result);
     })
 }
 
@@ -139,11 +155,11 @@ pub fn modify(call: &mut Call, reader: &mut Reader, writer: &mut Writer) -> Outc
     let (index, timestamps) = (call.session_mut().publisher.find(reader.take()?)?, reader.timestamps()?);
     let wanted =
         reader.operations(limits::OPERATIONS, |reader| Ok((reader.take()?, reader.take::<MonitoringParameters>()?)))?;
-    let mut modify = |id: u32, parameters: &MonitoringParameters| {
+    let mut modify = |id: u32, parameters: &MonitoringParameters, result: &mut ExtensionObject| {
         let view = call.view();
         let subscription = &view.session.publisher.subscriptions[index];
         let mut watch = subscription.item(id)?.watch.clone();
-        let settings = settle(&view, &mut watch, (parameters, timestamps), subscription.interval())?;
+        let settings = settle(&view, &mut watch, (parameters, timestamps), subscription.interval(), result)?;
         let (now, interval) = (call.now.millis, watch.interval(view.plant()));
         let subscription = &mut call.session_mut().publisher.subscriptions[index];
         watch.schedule(subscription, now);
@@ -151,8 +167,9 @@ pub fn modify(call: &mut Call, reader: &mut Reader, writer: &mut Writer) -> Outc
         Ok((interval, settings.queue_size))
     };
     writer.results(wanted, |writer, (id, parameters)| {
-        let revised = modify(id, &parameters);
-        put_revised(writer.put(&status(&revised)), revised.ok());
+        let mut result = ExtensionObject::null();
+        let revised = modify(id, &parameters, &mut result);
+        put_revised(writer.put(&status(&revised)), revised.ok(), &result);
     })
 }
 

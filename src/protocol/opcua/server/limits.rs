@@ -23,6 +23,12 @@ pub const SUBSCRIPTIONS_OF_A_SESSION: usize = 100;
 pub const ITEMS: usize = 1_000_000;
 pub const ITEMS_OF_A_SUBSCRIPTION: usize = 100_000;
 pub const QUEUE_SIZE: usize = 1_000;
+/// Whatever a client asks for, so that a flood of alarms fits.
+pub const EVENT_QUEUE_SIZE: usize = 100_000;
+/// What an item for events counts as.
+pub const EVENT_ITEM_COST: usize = 1_000;
+/// The fields of an event filter, and the operators and operands of its where clause.
+pub const EVENT_FILTER_PARTS: usize = 1_000;
 /// Past this, for all sessions together, no queue grows.
 pub const QUEUED_BYTES: usize = 128 << 20;
 

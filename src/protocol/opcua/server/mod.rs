@@ -9,6 +9,8 @@ mod clock;
 mod connection;
 mod continuations;
 mod endpoints;
+mod event_delivery;
+mod events;
 mod history;
 mod index_range;
 mod items;
@@ -107,6 +109,7 @@ impl Server {
         Self {
             metrics: handle.metrics().server(Protocol::Opcua),
             state: State::new(Changes::new(handle.image().clone())).into(),
+            alarms: handle.tap_alarms(),
             handle,
             main,
             address,

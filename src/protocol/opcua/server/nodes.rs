@@ -6,13 +6,13 @@ use ::opcua::types::{
     Identifier, NodeClass, NodeId, ObjectId, ObjectTypeId, QualifiedName, ReferenceTypeId, VariableTypeId,
 };
 
-use super::standard::Standard;
+use super::events::conditions::{self, Member};
+use super::standard::{NAMESPACE, Standard};
 use crate::plant::{GroupKind, Plant, Variable, VariableId};
 use crate::st::Location;
 use crate::value::{NameRef, Type};
 
-pub const NAMESPACE: u16 = 2;
-/// Between a variable's name and its property's. No variable's name contains it.
+/// Between a variable's name and its property's, and an alarm's and its members'. No variable's name contains it.
 const PROPERTY_MARK: char = '/';
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,6 +23,8 @@ pub enum Node {
     /// An object if it is a struct.
     Variable(VariableId),
     Property(VariableId, Property),
+    /// Of the alarm with this index, whose own node is a group.
+    Member(u32, Member),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -75,17 +77,39 @@ impl Node {
         let Some((owner, property)) = name.as_ref().split_once(PROPERTY_MARK) else {
             return Node::named(plant, name.as_ref());
         };
+        if let Some(alarm) = plant.alarms.find(owner) {
+            let member = conditions::find(property.split(PROPERTY_MARK))?;
+            return conditions::has(&plant.alarms[alarm], member).then_some(Node::Member(alarm as u32, member));
+        }
         let owner = plant.variables.find(owner)?;
         let property =
             Property::ALL.into_iter().find(|known| known.name() == property && known.is_on(&plant.variables[owner]))?;
         Some(Node::Property(owner, property))
     }
 
-    /// For a property, its variable's.
+    /// The index of the alarm that it is.
+    pub fn alarm(self, plant: &Plant) -> Option<usize> {
+        let Node::Group(index) = self else { return None };
+        plant.alarms.find(&self.name(plant)).filter(|_| plant.groups[index as usize].kind == GroupKind::Alarm)
+    }
+
+    /// What an alarm has from its type, or the parts of one such member.
+    pub fn members(self, plant: &Plant) -> Vec<Node> {
+        let (alarm, owner) = match (self, self.alarm(plant)) {
+            (Node::Member(alarm, owner), _) => (alarm as usize, Some(owner)),
+            (_, Some(alarm)) => (alarm, None),
+            _ => return Vec::new(),
+        };
+        let members = conditions::members(owner).filter(|member| conditions::has(&plant.alarms[alarm], member));
+        members.map(|member| Node::Member(alarm as u32, member)).collect()
+    }
+
+    /// For a property, its variable's; for a member, its alarm's.
     pub fn name(self, plant: &Plant) -> Cow<'_, str> {
         match self {
             Node::Standard(node) => node.name.into(),
             Node::Group(index) => plant.groups.get_index(index as usize).map_or("", |(name, _)| name).into(),
+            Node::Member(alarm, _) => plant.alarms[alarm as usize].name.as_str().into(),
             Node::Variable(id) | Node::Property(id, _) => plant.variables.name(id),
         }
     }
@@ -95,6 +119,9 @@ impl Node {
             Node::Standard(node) => NodeId::new(0, node.id),
             Node::Property(_, property) => {
                 NodeId::new(NAMESPACE, format!("{}{PROPERTY_MARK}{}", self.name(plant), property.name()))
+            }
+            Node::Member(_, member) => {
+                NodeId::new(NAMESPACE, format!("{}{}", self.name(plant), conditions::path(member)))
             }
             _ => NodeId::new(NAMESPACE, self.name(plant).into_owned()),
         }
@@ -108,6 +135,10 @@ impl Node {
     pub fn parent(self, plant: &Plant) -> Option<(Node, u32)> {
         let (parent, reference) = match self {
             Node::Standard(node) => return Some((Node::standard(node.parent)?, node.reference)),
+            Node::Member(alarm, member) => {
+                let owner = conditions::owner(member).map(|owner| Node::Member(alarm, owner));
+                return Some((owner.or_else(|| Node::named(plant, &self.name(plant)))?, member.reference));
+            }
             Node::Property(owner, _) => (Node::Variable(owner), ReferenceTypeId::HasProperty),
             _ => match split(&self.name(plant)).0.and_then(|name| Node::named(plant, name)) {
                 Some(parent) if parent.is_folder(plant) => (parent, ReferenceTypeId::Organizes),
@@ -124,12 +155,12 @@ impl Node {
     }
 
     pub fn is_folder(self, plant: &Plant) -> bool {
-        matches!(self, Node::Group(index) if !matches!(plant.groups[index as usize].kind, GroupKind::Block(_)))
+        matches!(self, Node::Group(index) if !matches!(plant.groups[index as usize].kind, GroupKind::Block(_) | GroupKind::Alarm))
     }
 
     pub fn class(self, plant: &Plant) -> NodeClass {
         match self {
-            Node::Standard(node) => node.class(),
+            Node::Standard(node) | Node::Member(_, node) => node.class(),
             Node::Variable(id) if plant.variables[id].is_leaf() => NodeClass::Variable,
             Node::Property(..) => NodeClass::Variable,
             _ => NodeClass::Object,
@@ -138,7 +169,7 @@ impl Node {
 
     pub fn browse_name(self, plant: &Plant) -> QualifiedName {
         match self {
-            Node::Standard(node) => QualifiedName::new(0, node.name),
+            Node::Standard(node) | Node::Member(_, node) => QualifiedName::new(0, node.name),
             Node::Property(_, property) => QualifiedName::new(0, property.name()),
             _ => QualifiedName::new(NAMESPACE, split(&self.name(plant)).1),
         }
@@ -147,7 +178,7 @@ impl Node {
     /// The id of its type definition; 0 if it has none.
     pub fn definition(self, plant: &Plant) -> u32 {
         match self {
-            Node::Standard(node) => node.definition,
+            Node::Standard(node) | Node::Member(_, node) => node.definition,
             Node::Property(..) => VariableTypeId::PropertyType as u32,
             Node::Variable(id) if plant.variables[id].is_leaf() => {
                 let variable = &plant.variables[id];
@@ -159,7 +190,9 @@ impl Node {
                 }
             }
             _ if self.is_folder(plant) => ObjectTypeId::FolderType as u32,
-            _ => ObjectTypeId::BaseObjectType as u32,
+            _ => self
+                .alarm(plant)
+                .map_or(ObjectTypeId::BaseObjectType as u32, |alarm| conditions::type_of(&plant.alarms[alarm])),
         }
     }
 }

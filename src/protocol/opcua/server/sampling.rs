@@ -3,14 +3,15 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use ::opcua::types::{AttributeId, DataChangeTrigger};
+use ::opcua::types::{AttributeId, DataChangeTrigger, ObjectTypeId};
 
 use super::attributes::{self, Target};
 use super::changes::Extent;
+use super::events::{Filter, Notice};
 use super::limits;
 use super::nodes::Node;
 use super::state::{Server, State, View};
-use super::subscriptions::{Item, Millis, Now, Subscription};
+use super::subscriptions::{Item, Millis, Now, Subscription, Watched};
 use super::wire::Sample;
 use crate::config::Role;
 use crate::plant::{Plant, VariableId};
@@ -36,6 +37,7 @@ pub struct Watch {
     /// Its deadband, if that is in per cent of its range.
     pub percent: Option<f64>,
     pub target: Target,
+    pub events: Option<Arc<Filter>>,
 }
 
 /// Why items are looked at.
@@ -54,8 +56,17 @@ fn cycle(plant: &Plant) -> f64 {
 impl Watch {
     pub fn new(target: Target, plant: &Plant, bytes: usize) -> Self {
         let (seen, due) = (i64::MIN.into(), 0.into());
-        let mut watch =
-            Self { variable: None, seen, due, interval: 0, follows_scans: false, bytes: 0, percent: None, target };
+        let mut watch = Self {
+            variable: None,
+            seen,
+            due,
+            interval: 0,
+            follows_scans: false,
+            bytes: 0,
+            percent: None,
+            target,
+            events: None,
+        };
         watch.resolve(plant);
         // A value that is bad or short just now may yet take all its room.
         let room = watch.variable.map_or(0, |(id, _)| match &plant.variables[id].ty {
@@ -74,7 +85,7 @@ impl Watch {
 
     /// How many items it counts as.
     pub fn cost(&self) -> usize {
-        1 + self.bytes as usize / ITEM_BYTES
+        if self.target.is_of_events() { limits::EVENT_ITEM_COST } else { 1 + self.bytes as usize / ITEM_BYTES }
     }
 
     pub fn set_interval(&mut self, milliseconds: f64, plant: &Plant) {
@@ -87,7 +98,11 @@ impl Watch {
 
     /// As its client is told.
     pub fn interval(&self, plant: &Plant) -> f64 {
-        if self.follows_scans { cycle(plant).max(self.interval as f64) } else { self.interval as f64 }
+        match self.follows_scans {
+            _ if self.events.is_some() => 0.0,
+            true => cycle(plant).max(self.interval as f64),
+            false => self.interval as f64,
+        }
     }
 
     /// `None` if its variable has no range.
@@ -98,7 +113,8 @@ impl Watch {
 
     pub fn schedule(&self, subscription: &mut Subscription<Watch>, now: Millis) {
         subscription.follows_scans |= self.follows_scans;
-        if !self.follows_scans {
+        subscription.has_event_items |= self.events.is_some();
+        if !self.follows_scans && self.events.is_none() {
             subscription.samples_at = subscription.samples_at.min(self.postpone(subscription, now));
         }
     }
@@ -113,6 +129,13 @@ impl Watch {
     pub fn sample(&self, view: &View) -> Option<Sample> {
         let sample = (!self.target.is_of_events()).then(|| view.sample(&self.target))?;
         Some(sample.unwrap_or_else(|status| Sample::failed(status, view.now.wall)))
+    }
+}
+
+impl Watched for Watch {
+    fn overflow_event(&self, now: i64) -> Vec<u8> {
+        let notice = Notice::Server(ObjectTypeId::EventQueueOverflowEventType, now);
+        self.events.as_ref().map(|filter| filter.fields(&notice)).unwrap_or_default()
     }
 }
 
@@ -170,6 +193,7 @@ impl State {
                 }
             }
         }
+        self.deliver_alarms(server, now);
     }
 
     fn follow_reload(&mut self, old: &Plant) {
@@ -223,7 +247,7 @@ impl State {
         let view = self.view(server, session, now);
         let subscription = &view.session.publisher.subscriptions[index];
         let (mut samples, mut bytes, mut samples_at, mut follows_scans) = (Vec::new(), 0, Millis::MAX, false);
-        for (id, item) in subscription.items() {
+        for (id, item) in subscription.items().filter(|(_, item)| item.watch.events.is_none()) {
             let watch = &item.watch;
             let is_due = match cause {
                 Cause::Scan => watch.follows_scans,
@@ -247,6 +271,10 @@ impl State {
         (subscription.samples_at, subscription.follows_scans) = (samples_at, follows_scans);
         subscription.offer(samples, self.is_tight);
         self.queued_bytes += bytes;
+        self.mind_queues();
+    }
+
+    pub fn mind_queues(&mut self) {
         if self.queued_bytes > limits::QUEUED_BYTES && !self.is_tight {
             self.count_queues();
         }

@@ -68,6 +68,7 @@ fn fixed(view: &View, node: &Standard) -> Option<Variant> {
     let uri = endpoints.application.application_uri.as_ref();
     let strings = |all: &[&str]| Vec::from_iter(all.iter().map(|text| (*text).to_owned())).into();
     Some(match node.name {
+        "InputArguments" | "OutputArguments" => methods::arguments(node),
         _ if node.modelling_rule != 0 => return None,
         "ServerArray" => strings(&[uri]),
         "NamespaceArray" => strings(&["http://opcfoundation.org/UA/", uri, &endpoints.namespace]),
@@ -102,8 +103,6 @@ fn fixed(view: &View, node: &Standard) -> Option<Variant> {
         "SecondsTillShutdown" | "MaxReturnEventValues" => 0_u32.into(),
         "EnabledFlag" | "AccessHistoryDataCapability" | "ServerTimestampSupported" => true.into(),
         name if name == "Auditing" || name.ends_with("Capability") => false.into(),
-        "InputArguments" => methods::arguments(&["SubscriptionId"], -1),
-        "OutputArguments" => methods::arguments(&["ServerHandles", "ClientHandles"], 1),
         _ if node.id == VariableId::RedundancySupport_EnumStrings as u32 => {
             texts(&["None", "Cold", "Warm", "Hot", "Transparent", "HotAndMirrored"])
         }

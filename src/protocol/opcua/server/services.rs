@@ -178,6 +178,7 @@ fn run(
             return Err(StatusCode::BadUserAccessDenied);
         }
         id::WRITE => return writes::write(call, reader, writer).map(Progress::Later),
+        id::CALL => return methods::call(call, reader, writer).map(Progress::Later),
         id::HISTORY_READ => {
             return history::read(call, reader, writer, &header.authentication_token).map(Progress::Later);
         }
@@ -186,7 +187,6 @@ fn run(
         id::TRANSLATE => browse::translate,
         id::REGISTER_NODES => browse::register,
         id::UNREGISTER_NODES => browse::unregister,
-        id::CALL => methods::call,
         id::CREATE_ITEMS => items::create,
         id::MODIFY_ITEMS => items::modify,
         id::SET_MONITORING_MODE => items::set_mode,

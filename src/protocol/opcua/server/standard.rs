@@ -7,6 +7,9 @@ use ::opcua::types::{
     StructureField,
 };
 
+/// The plant's, which follows this one and the server's own.
+pub const NAMESPACE: u16 = 2;
+
 /// Its fields that are ids are 0 where it has none.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Standard {

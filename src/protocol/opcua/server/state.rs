@@ -18,13 +18,14 @@ use super::wire::{Outcome, Writer};
 use crate::config::Role;
 use crate::plant::Plant;
 use crate::protocol::opcua::TrustStore;
-use crate::runtime::{Caller, Handle, ServerMetrics, wall_clock};
+use crate::runtime::{Caller, Handle, ServerMetrics, Tap, wall_clock};
 
 pub struct Server {
     pub handle: Handle,
     /// The runtime of the other servers, for what waits on the disk or on a device.
     pub main: tokio::runtime::Handle,
     pub metrics: ServerMetrics,
+    pub alarms: Arc<Tap>,
     pub address: SocketAddr,
     pub endpoints: Endpoints,
     pub trust: TrustStore,
@@ -55,6 +56,8 @@ pub struct State {
     pub wakes_at: Millis,
     /// When scans were last missed, and that was logged.
     pub missed_at: Option<Millis>,
+    /// The time in the events of the last ConditionRefresh.
+    pub refreshed_at: i64,
 }
 
 /// A request of an active session, which is an index of [`Sessions::all`].
@@ -104,6 +107,7 @@ impl State {
             is_tight: false,
             wakes_at: 0,
             missed_at: None,
+            refreshed_at: 0,
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use ::opcua::types::{DataChangeTrigger, MonitoringMode, StatusCode, TimestampsToReturn, Variant};
 
-use crate::protocol::opcua::server::wire::Sample;
+use crate::protocol::opcua::server::wire::{Sample, Writer};
 
 /// The Overflow bit, and the InfoType that gives it its meaning.
 const OVERFLOW: u32 = 0x480;
@@ -19,6 +19,13 @@ pub struct Settings {
     /// In the value's own units.
     pub deadband: Option<f64>,
     pub timestamps: TimestampsToReturn,
+    /// Each of its samples is then a ByteString with an event's encoded fields.
+    pub is_of_events: bool,
+}
+
+pub trait Watched {
+    /// For an item of events: the encoded fields of the event that says that some have been lost.
+    fn overflow_event(&self, now: i64) -> Vec<u8>;
 }
 
 /// `watch` is what it samples.
@@ -47,6 +54,7 @@ pub fn weight(value: &Variant) -> usize {
     size_of::<Sample>()
         + match value {
             Variant::String(text) => text.as_ref().len(),
+            Variant::ByteString(bytes) => bytes.as_ref().len(),
             Variant::Array(array) => array.values.iter().map(weight).sum(),
             Variant::ExtensionObject(_) => 512,
             _ => 0,
@@ -72,6 +80,10 @@ impl<W> Item<W> {
 
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    pub fn queued(&self) -> usize {
+        self.queue.len()
     }
 
     pub fn is_enabled(&self) -> bool {
@@ -105,7 +117,7 @@ impl<W> Item<W> {
         if !self.is_enabled() || !(self.has_new_meaning || self.is_news(&sample)) {
             return None;
         }
-        self.last = Some(sample.clone());
+        self.last = (!self.settings.is_of_events).then(|| sample.clone());
         if std::mem::take(&mut self.has_new_meaning) {
             flag(&mut sample, SEMANTICS_CHANGED);
         }
@@ -131,6 +143,23 @@ impl<W> Item<W> {
         flag(&mut self.queue[first], kept | if is_queue { OVERFLOW } else { 0 });
         self.triggered = self.triggered.min(size as u32);
         is_queue
+    }
+
+    /// Writes the oldest of its queue as a notification, or what stands for that if it `is_too_large`. Returns how many
+    /// it has written.
+    pub(super) fn put(&self, writer: &mut Writer, is_too_large: bool, now: i64) -> u32
+    where
+        W: Watched,
+    {
+        let (Settings { handle, timestamps, .. }, sample) = (self.settings, &self.queue[0]);
+        let Some(Variant::ByteString(fields)) = Some(&sample.value).filter(|_| self.settings.is_of_events) else {
+            let too_large = Sample { value: Variant::Empty, status: StatusCode::BadEncodingLimitsExceeded, ..*sample };
+            writer.put(&handle).sample(if is_too_large { &too_large } else { sample }, timestamps);
+            return 1;
+        };
+        let overflow = (is_too_large || sample.status.bits() & OVERFLOW != 0).then(|| self.watch.overflow_event(now));
+        let events = overflow.as_deref().into_iter().chain(Some(fields.as_ref()).filter(|_| !is_too_large));
+        events.map(|fields| writer.put(&handle).bytes.extend_from_slice(fields)).count() as u32
     }
 
     pub(super) fn pop(&mut self) {

@@ -4,7 +4,7 @@ mod item;
 mod publisher;
 mod subscription;
 
-pub use item::{Item, Settings, weight};
+pub use item::{Item, Settings, Watched, weight};
 pub use publisher::{Publication, Publisher, Ticket};
 pub use subscription::{Subscription, Timing};
 

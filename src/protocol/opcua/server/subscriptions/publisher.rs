@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use ::opcua::types::StatusCode;
 
-use super::{Millis, Now, Subscription};
+use super::{Millis, Now, Subscription, Watched};
 use crate::protocol::opcua::server::limits;
 use crate::protocol::opcua::server::wire::Outcome;
 
@@ -45,7 +45,7 @@ impl<W> Default for Publisher<W> {
     }
 }
 
-impl<W> Publisher<W> {
+impl<W: Watched> Publisher<W> {
     /// Any service that names a subscription keeps it alive.
     pub fn find(&mut self, id: u32) -> Outcome<usize> {
         let index =

@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use ::opcua::types::{MonitoringMode, NodeId, ObjectId, StatusCode, SubscriptionDiagnosticsDataType, Variant};
+use ::opcua::types::{MonitoringMode, NodeId, ObjectId, StatusCode, SubscriptionDiagnosticsDataType};
 use indexmap::IndexMap;
 
-use super::item::{Item, Settings, weight};
+use super::item::{Item, Settings, Watched, weight};
 use super::{Millis, Now};
 use crate::protocol::opcua::server::limits;
 use crate::protocol::opcua::server::wire::{Outcome, Sample, Writer};
@@ -16,6 +16,8 @@ const LONGEST_LIFE: Millis = limits::LONGEST_LIFE.as_millis() as Millis;
 const KEPT_MESSAGES: usize = 2 * super::publisher::WAITING_REQUESTS;
 /// A longer message is split, so that others need not wait for it.
 const MESSAGE_BYTES: usize = 1 << 20;
+/// What a message with one kind of notification has before the first.
+const HEAD_BYTES: usize = 29;
 const KEPT_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,10 +41,12 @@ pub struct Counts {
     republishes_asked: u32,
     republished: u32,
     published: u32,
-    notifications: u32,
+    data_changes: u32,
+    events: u32,
     late: u32,
     discarded: u32,
     overflows: u32,
+    event_overflows: u32,
 }
 
 pub struct Subscription<W> {
@@ -52,6 +56,8 @@ pub struct Subscription<W> {
     /// For whoever samples its items: when that is next due, and whether some follow every scan.
     pub samples_at: Millis,
     pub follows_scans: bool,
+    /// It has had one, at least.
+    pub has_event_items: bool,
     pub(super) timing: Timing,
     /// When the publishing timer expires.
     pub(super) publishes_at: Millis,
@@ -72,6 +78,18 @@ pub struct Subscription<W> {
     kept: VecDeque<(u32, Vec<u8>)>,
 }
 
+/// How many notifications there are of one kind, and their encoding.
+type List = (u32, Writer);
+
+fn put_list(writer: &mut Writer, encoding: ObjectId, (count, list): List, tail: &[u8]) {
+    if count > 0 {
+        let len = size_of::<u32>() + list.bytes.len() + tail.len();
+        writer.put(&NodeId::from(encoding)).put(&1_u8).put(&(len as u32)).put(&count);
+        writer.bytes.extend_from_slice(&list.bytes);
+        writer.bytes.extend_from_slice(tail);
+    }
+}
+
 impl Timing {
     /// What the server makes of a client's wishes.
     pub fn revised(interval: f64, lifetime: u32, keep_alive: u32, most_notifications: u32, priority: u8) -> Self {
@@ -82,7 +100,7 @@ impl Timing {
     }
 }
 
-impl<W> Subscription<W> {
+impl<W: Watched> Subscription<W> {
     pub fn new(id: u32, timing: Timing, is_enabled: bool, now: Millis) -> Self {
         Self {
             id,
@@ -90,6 +108,7 @@ impl<W> Subscription<W> {
             counts: Counts::default(),
             samples_at: Millis::MAX,
             follows_scans: false,
+            has_event_items: false,
             timing,
             publishes_at: now + timing.interval,
             is_late: false,
@@ -156,9 +175,13 @@ impl<W> Subscription<W> {
     /// Its next NotificationMessage, of about `most_bytes` at most, and whether there is more.
     pub(super) fn message(&mut self, now: Now, most_bytes: usize) -> (Vec<u8>, bool) {
         let mut writer = Writer::new(usize::MAX);
-        writer.put(&self.sequence).time(now.wall).put(&u32::from(self.has_notifications()));
-        if self.has_notifications() {
-            self.notifications(&mut writer, most_bytes);
+        writer.put(&self.sequence).time(now.wall);
+        let lists = self.has_notifications().then(|| self.notifications(now, most_bytes));
+        writer.put(&(lists.iter().flatten().filter(|(count, _)| *count > 0).count() as u32));
+        if let Some([data, events]) = lists {
+            // A DataChangeNotification ends in its diagnostics.
+            put_list(&mut writer, ObjectId::DataChangeNotification_Encoding_DefaultBinary, data, &[0; 4]);
+            put_list(&mut writer, ObjectId::EventNotificationList_Encoding_DefaultBinary, events, &[]);
             self.kept.push_back((self.sequence, writer.bytes.clone()));
             self.forget_messages(KEPT_BYTES);
             self.sequence = self.sequence.checked_add(1).unwrap_or(1);
@@ -169,38 +192,36 @@ impl<W> Subscription<W> {
         (writer.bytes, self.has_more)
     }
 
-    fn notifications(&mut self, writer: &mut Writer, most_bytes: usize) {
-        writer.put(&NodeId::from(ObjectId::DataChangeNotification_Encoding_DefaultBinary)).put(&1_u8);
-        let (start, mut count) = (writer.bytes.len(), 0);
-        writer.put(&0_u32).put(&0_u32);
+    /// The changes of data, and the events.
+    fn notifications(&mut self, now: Now, most_bytes: usize) -> [List; 2] {
+        let (mut lists, mut count, mut bytes) = ([(); 2].map(|()| (0, Writer::new(usize::MAX))), 0, HEAD_BYTES);
         while let Some(item) = self.ready.front().and_then(|id| self.items.get_mut(id)) {
+            let (listed, writer) = &mut lists[usize::from(item.settings.is_of_events)];
             let before = writer.bytes.len();
-            writer.put(&item.settings.handle).sample(&item.queue[0], item.settings.timestamps);
-            if writer.bytes.len() > most_bytes {
+            let mut written = item.put(writer, false, now.wall);
+            if bytes + writer.bytes.len() - before > most_bytes {
                 writer.bytes.truncate(before);
                 if count > 0 {
                     break;
                 }
-                let status = StatusCode::BadEncodingLimitsExceeded;
-                let too_large = Sample { value: Variant::Empty, status, ..item.queue[0] };
-                writer.put(&item.settings.handle).sample(&too_large, item.settings.timestamps);
+                written = item.put(writer, true, now.wall);
             }
+            (*listed, bytes) = (*listed + written, bytes + writer.bytes.len() - before);
             item.pop();
             item.is_listed = item.is_ready();
             if !item.is_listed {
                 self.ready.pop_front();
             }
             count += 1;
-            if count == self.timing.most_notifications || writer.bytes.len() > MESSAGE_BYTES {
+            if count == self.timing.most_notifications || bytes > MESSAGE_BYTES {
                 // One that changes faster than messages go must not keep the others waiting.
                 self.ready.rotate_left(item.is_listed.into());
                 break;
             }
         }
-        writer.put(&0_u32);
-        writer.patch(start, writer.bytes.len() - start - 4);
-        writer.patch(start + 4, count as usize);
-        self.counts.notifications = self.counts.notifications.wrapping_add(count);
+        self.counts.data_changes = self.counts.data_changes.wrapping_add(lists[0].0);
+        self.counts.events = self.counts.events.wrapping_add(lists[1].0);
+        lists
     }
 
     /// The NotificationMessage that tells a session that it has this subscription no longer.
@@ -323,7 +344,9 @@ impl<W> Subscription<W> {
         for (id, sample) in samples {
             let Some(item) = self.items.get_mut(&id) else { continue };
             let Some(has_overflowed) = item.offer(sample, is_tight) else { continue };
-            self.counts.overflows = self.counts.overflows.wrapping_add(has_overflowed.into());
+            let overflows =
+                if item.settings.is_of_events { &mut self.counts.event_overflows } else { &mut self.counts.overflows };
+            *overflows = overflows.wrapping_add(has_overflowed.into());
             triggered.extend_from_slice(&item.links);
             if item.is_ready() && !std::mem::replace(&mut item.is_listed, true) {
                 self.ready.push_back(id);
@@ -390,9 +413,9 @@ impl<W> Subscription<W> {
             transferred_to_alt_client_count: counts.transfers_to_other,
             transferred_to_same_client_count: counts.transfers_to_same,
             publish_request_count: counts.published,
-            data_change_notifications_count: counts.notifications,
-            event_notifications_count: 0,
-            notifications_count: counts.notifications,
+            data_change_notifications_count: counts.data_changes,
+            event_notifications_count: counts.events,
+            notifications_count: counts.data_changes.wrapping_add(counts.events),
             late_publish_request_count: counts.late,
             current_keep_alive_count: keep_alive - self.until_keep_alive,
             current_lifetime_count: self.unattended,
@@ -402,7 +425,7 @@ impl<W> Subscription<W> {
             disabled_monitored_item_count: self.items.values().filter(|item| !item.is_enabled()).count() as u32,
             monitoring_queue_overflow_count: counts.overflows,
             next_sequence_number: self.sequence,
-            event_queue_overflow_count: 0,
+            event_queue_overflow_count: counts.event_overflows,
         }
     }
 }

@@ -12,7 +12,14 @@ use Sent::{Data, Ended, KeepAlive, Refused};
 
 const INTERVAL: Millis = 100;
 const TIMING: Timing = Timing { interval: INTERVAL, lifetime: 9, keep_alive: 3, most_notifications: 0, priority: 0 };
+impl super::Watched for () {
+    fn overflow_event(&self, _: i64) -> Vec<u8> {
+        vec![0; 4]
+    }
+}
+
 const SETTINGS: Settings = Settings {
+    is_of_events: false,
     handle: 0,
     queue_size: 10,
     discards_oldest: true,
@@ -338,4 +345,26 @@ fn wishes_are_revised_to_what_can_work() {
             assert!(timing.interval >= 10 && timing.keep_alive >= 1 && timing.lifetime >= 3 * timing.keep_alive);
         }
     }
+}
+
+#[test]
+fn a_queue_of_events_that_overflows_says_so_with_an_event() {
+    use ::opcua::types::{EventNotificationList, NotificationMessage, StatusCode, Variant};
+
+    use crate::protocol::opcua::server::wire::{Reader, Sample};
+
+    let mut subscription = Subscription::new(1, TIMING, true, 0);
+    let id =
+        subscription.add(Item::new((), Settings { queue_size: 2, is_of_events: true, ..SETTINGS }, Reporting)).unwrap();
+    // One field, which is a Byte.
+    let event = |byte| Sample {
+        value: Variant::ByteString(vec![1, 0, 0, 0, 3, byte].into()),
+        ..Sample::failed(StatusCode::Good, 0)
+    };
+    subscription.offer([1, 2, 2].map(|byte| (id, event(byte))), false);
+    let (bytes, _) = subscription.message(Now { millis: 0, wall: 0 }, usize::MAX);
+    let lists = Reader::new(&bytes).take::<NotificationMessage>().unwrap().notification_data.unwrap();
+    let events = lists[0].inner_as::<EventNotificationList>().unwrap().events.iter().flatten();
+    let fields = Vec::from_iter(events.map(|event| event.event_fields.clone().unwrap()));
+    assert_eq!(fields, [vec![], vec![Variant::Byte(2)], vec![Variant::Byte(2)]]);
 }
