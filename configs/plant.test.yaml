@@ -12,7 +12,9 @@ tests:
     - run: 8s
     - expect: {heater: 100, too_hot.IN: true, alarm: false}
     - run: 3s
-    - expect: {alarm: true}
+    - expect: {alarm: true, overheated.unacked: true}
+    - set: {overheated.ack: true}
+    - expect: {overheated.active: true, overheated.unacked: false}
 
   the pump keeps the level for an hour, starting twice a minute:
     - run: 1h

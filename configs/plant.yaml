@@ -62,6 +62,11 @@ blocks:
       RUN: true
       XIN: SEL(pump, 0.0, 3.0) - 1.0
 
+# What an operator is told of, and must acknowledge: curl http://127.0.0.1:8080/api/v1/alarms
+alarms:
+  overheated: {when: alarm, severity: 800, message: The water is too far above the setpoint}
+  drum_level: {value: level, low_low: 20, low: 30, high: 70, deadband: 2, delay: 1s, message: The water level is out of range}
+
 # Every variable is served on Modbus TCP (port 5020), OPC UA (4840) and HTTP (8080).
 modbus:
   # Fixed addresses, and the only ones that can be written. `gateway map` lists the rest.
@@ -74,5 +79,6 @@ modbus:
     pump_starts: "ir:6"
     auto: "co:0"
     reset_starts: "co:1"
+    system.alarms_ack: "co:2"
     pump: "di:0"
     alarm: "di:1"

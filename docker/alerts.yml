@@ -17,6 +17,26 @@ groups:
         expr: gateway_state{state="faulted"} == 1
         for: 0s
         annotations: {summary: "The logic has faulted"}
+      - alert: UrgentAlarm
+        expr: gateway_alarm{state="unacknowledged"} >= 800
+        for: 0s
+        annotations: {summary: "The alarm {{ $labels.name }} is active"}
+      - alert: AlarmNotAcknowledged
+        expr: max without (state) (gateway_alarm{state=~"unacknowledged|returned"}) > 0
+        for: 15m
+        annotations: {summary: "Nobody has acknowledged the alarm {{ $labels.name }}"}
+      - alert: AlarmFlood
+        expr: increase(gateway_alarm_events_total{event="raised"}[10m]) > 10
+        for: 0s
+        annotations: {summary: "More than ten alarms in ten minutes"}
+      - alert: BlindAlarms
+        expr: gateway_alarms_blind > 0
+        for: 5m
+        annotations: {summary: "{{ $value }} alarms cannot see their input"}
+      - alert: BadTags
+        expr: gateway_device_bad_tags > 0 and gateway_device_online == 1
+        for: 5m
+        annotations: {summary: "Device {{ $labels.device }} answers, but {{ $value }} of its tags are bad"}
       - alert: ForgottenForce
         expr: gateway_variable_forced == 1
         for: 4h

@@ -26,7 +26,6 @@ devices:
 variables:
   level_sp:  {type: REAL, init: 2.5, writable: true, retain: true, history: true, min: 1, max: 4, unit: m, group: Well}
   night_sp:  {type: REAL, init: 1.5, writable: true, retain: true, min: 1, max: 4, unit: m, group: Well}
-  ack:       {type: BOOL, writable: true, momentary: true, description: Acknowledges all alarms}
   speed_ref: {type: REAL, from: pid.XOUT, unit: Hz, history: {deadband: 0.2}, group: Pumps}
   total_kw:  {type: REAL, from: "SUM(meter${1..12}.power)", unit: kW, history: {deadband: 0.5}, group: Metering}
   volume:    {type: REAL, from: table.OUT, unit: m³, history: {deadband: 0.5}, group: Well}
@@ -52,32 +51,28 @@ blocks:
   second: {type: HYSTERESIS, group: Pumps, inputs: {XIN1: 3.5, XIN2: well.level, EPS: 0.3}}
   duty:   {type: DUTY, retain: true, group: Pumps, inputs: {
     WANTED: "SUM(first.Q, second.Q)", AVAILABLE: "vfd${1..4}.ready AND NOT vfd${1..4}.fault", BY_TURN: true}}
-  a_${alarm.name}:
-    <<: &alarm {type: ALARM, retain: true, group: Alarms, inputs: {IN: "${alarm.when}", DELAY: "${alarm.delay}", ACK: ack}}
-    for: {alarm: &alarms [
-      {bit: 0, name: level_high, delay: 5s, when: well.level > 4.0},
-      {bit: 1, name: level_hihi, delay: 1s, when: well.float_high},
-      {bit: 2, name: level_low, delay: 5s, when: well.level < 0.5},
-      {bit: 3, name: level_lost, delay: 5s, when: NOT IS_GOOD(well.level)},
-      {bit: 4, name: door, delay: 0s, when: well.door},
-      {bit: 5, name: mains_low, delay: 2s, when: meter1.voltage < 207},
-      {bit: 6, name: mains_high, delay: 2s, when: meter1.voltage > 253},
-      {bit: 7, name: meters_lost, delay: 10s, when: NOT IS_GOOD(total_kw)}]}
-  a_p${n}_${alarm.name}:
-    <<: *alarm
-    for: {n: 1..4, alarm: &of_a_pump [
-      {bit: 0, name: trip, delay: 0s, when: "vfd${n}.fault"},
-      {bit: 1, name: comms, delay: 5s, when: "NOT vfd${n}.status.online"},
-      {bit: 2, name: no_start, delay: 10s, when: "duty.RUN[${n}] AND NOT vfd${n}.running"}]}
+
+alarms: # and one for each device that is offline, without being asked
+  well_level: {value: well.level, low: 0.5, high: 4.0, deadband: 0.1, delay: 5s, on_bad: alarm, group: Well}
+  flooding:   {when: well.float_high, delay: 1s, severity: 900, message: The high float is up, group: Well}
+  door_open:  {when: well.door, severity: 300, message: The door is open, group: Well}
+  mains:      {value: meter1.voltage, low: 207, high: 253, deadband: 2, delay: 2s, group: Metering}
+  pump${n}_trip: {for: {n: 1..4}, when: "vfd${n}.fault", severity: 800, message: "Pump ${n} has tripped", group: "Pumps/${n}"}
+  pump${n}_no_start:
+    for: {n: 1..4}
+    when: duty.RUN[${n}] AND NOT vfd${n}.running
+    delay: 10s
+    message: Pump ${n} does not start
+    group: Pumps/${n}
 
 modbus:
-  on_bad: last # or else SCADA could read no alarm while one device is down
+  on_bad: last # or else SCADA could read no block of registers while one device in it is down
   map:
     level_sp: hr:0
     night_sp: hr:2
     pid.X0: hr:4
     pid.AUTO: co:0
-    ack: co:1
+    system.alarms_ack: co:1
     well.level: ir:0
     volume: ir:2
     speed_ref: ir:4
@@ -85,5 +80,11 @@ modbus:
     energy: {at: "ir:8", type: REAL}
     meter${n}: {for: {n: 1..12}, at: "ir:${100 * n}"}
     vfd${n}: {for: {n: 1..4}, at: "ir:${2000 + 20 * n}"}
-    a_${alarm.name}.Q: {for: {alarm: *alarms}, at: "di:${alarm.bit}"}
-    a_p${n}_${alarm.name}.Q: {for: {n: 1..4, alarm: *of_a_pump}, at: "di:${5 + 3 * n + alarm.bit}"}
+    # Each alarm takes four addresses: active, unacked, shelved and blind.
+    well_level: di:0
+    flooding: di:4
+    door_open: di:8
+    mains: di:12
+    pump${n}_trip: {for: {n: 1..4}, at: "di:${20 * n}"}
+    pump${n}_no_start: {for: {n: 1..4}, at: "di:${20 * n + 4}"}
+    vfd${n}.status.offline: {for: {n: 1..4}, at: "di:${20 * n + 8}"}

@@ -71,7 +71,7 @@ def test_the_pumping_station_runs_on_its_simulated_field():
         with ModbusTcpClient(gateway.host, port=21001) as drive, gateway.modbus() as scada:
             drive.write_coil(0, True)
             gateway.shows("vfd2.running", True)
-            assert scada.read_discrete_inputs(8).bits[0]
+            assert scada.read_discrete_inputs(20).bits[0]
             assert number(scada.read_input_registers(1200, count=2).registers) == 231
     finally:
         assert gateway.stop() == 0
