@@ -151,11 +151,7 @@ fn check<'c, 'a>(
         report.push(size::too_many_operations());
         return None;
     }
-    for (alarm, nodes) in &mut alarms.all {
-        if let Source::Wires(wires) = &mut alarm.source {
-            passes::alarms::settle(wires, nodes.clone(), (&mut ordered.network, &ordered.order), &config.tasks);
-        }
-    }
+    passes::alarms::settle(&mut alarms.all, &mut ordered.network, &ordered.order, &config.tasks, &devices);
     // The Modbus map is built later, and may name a type too.
     let raw_types = config.servers.modbus.iter().flat_map(|modbus| &modbus.map).flat_map(|entry| &entry.placement.raw);
     raw_types.for_each(|raw| _ = catalogue.data_type(raw, Realm::User, report));

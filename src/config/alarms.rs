@@ -63,7 +63,7 @@ impl AlarmConfig {
         });
         let delay = section.get("delay").and_then(|node| {
             let is_fit = |time: &Time| (0..=366 * DAY).contains(&time.0);
-            node.parse("a time from 0s to 366d, such as 5s", report, |text| literal::duration(text).filter(is_fit))
+            node.parse("a time from 0s to 366d, such as 5s", report, |text| literal::time(text).filter(is_fit))
         });
         let message = section.get("message").and_then(|node| {
             let what = format!("a message of 1 to {} bytes", limits::ALARM_TEXT_BYTES);

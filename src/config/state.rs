@@ -68,7 +68,7 @@ impl HistoryConfig {
         }
         let is_long = |time: &Time| *time >= Time(SECOND);
         let retention = section.get("retention").and_then(|node| {
-            node.parse("a time of at least 1s, such as 30d", report, |text| literal::duration(text).filter(is_long))
+            node.parse("a time of at least 1s, such as 30d", report, |text| literal::time(text).filter(is_long))
         });
         Some(Self { span, deadband: deadband.unwrap_or(0.0), retention: retention.unwrap_or(Time(7 * DAY)) })
     }

@@ -74,6 +74,12 @@ impl Annunciator {
             }
         }
         self.show_all(look.memory);
+        for (old, index) in old.plant.alarms.iter().zip(places).filter_map(|(old, place)| Some((old, (*place)?))) {
+            let new = &self.plant.alarms[index];
+            if self.states[index].is_standing() && (new.severity, &new.message) != (old.severity, &old.message) {
+                self.record(index, Change::Watch, None, look);
+            }
+        }
     }
 
     pub fn show_all(&mut self, memory: &mut Memory) {
@@ -113,7 +119,7 @@ impl Annunciator {
                 (true, false, word) => Value::Word(Scalar::Lreal, word),
                 (true, true, word) => Value::Word(Scalar::Real, (f64::from_word(word) as f32).to_word()),
             },
-            Source::Device(_) => Value::Word(Scalar::Bool, state.is_active().into()),
+            Source::Device { .. } => Value::Word(Scalar::Bool, state.is_active().into()),
             Source::Fault => state.value.clone(),
         };
         state.stamp(change, value, remark, look.wall);
@@ -168,21 +174,16 @@ impl Annunciator {
         }
         self.is_watching = true;
         let plant = self.plant.clone();
-        let are_devices_untried = std::cell::OnceCell::new();
+        let is_any_awaited = (0..plant.devices.len()).any(|device| self.is_awaited(device, look));
         for &index in plant.alarms.of_task(task) {
             let Some(wires) = plant.alarms[index].wires() else { continue };
             let (reading, quality) = read(wires, look.memory);
             let suppress = wires.suppress.map(|slot| (look.memory.get(slot), look.memory.quality(slot)));
-            // What is bad only because its turn has not come must not raise anything.
-            let is_early = |quality: Quality| match quality.reason() {
-                Some(Reason::NotComputed) => is_first_round,
-                Some(Reason::NotRead) => *are_devices_untried.get_or_init(|| {
-                    look.reads_devices
-                        && plant.devices.iter().any(|device| !look.memory.get::<bool>(device.status.is_tried))
-                }),
-                _ => false,
-            };
-            let is_early = is_early(quality) || suppress.is_some_and(|(_, quality)| is_early(quality));
+            // What is as it is only because its turn has not come must not raise anything.
+            let is_early = |quality: Quality| is_first_round && quality.reason() == Some(Reason::NotComputed);
+            let is_early = is_early(quality)
+                || suppress.is_some_and(|(_, quality)| is_early(quality))
+                || (is_any_awaited && wires.feeders.iter().any(|device| self.is_awaited(*device, look)));
             if self.states[index].is_unwatched != is_early {
                 self.set_unwatched(index, is_early, look);
             }
@@ -204,6 +205,14 @@ impl Annunciator {
         }
     }
 
+    /// Its tags and its status will say something soon, but do not yet.
+    fn is_awaited(&self, device: usize, look: &Look) -> bool {
+        let (status, alarms) = (self.plant.devices[device].status, &self.plant.alarms);
+        let is_asked = || matches!(alarms[alarms.built_in[device]].source, Source::Device { is_asked: true });
+        look.reads_devices
+            && (!look.memory.get::<bool>(status.is_tried) || (!look.memory.get::<bool>(status.is_known) && is_asked()))
+    }
+
     /// A button that is stuck, or that was pressed while it could not be read, acknowledges nothing.
     fn check_button(&mut self, index: usize, slot: Slot, look: &mut Look) {
         let is_pressed = (!look.memory.quality(slot).is_bad()).then(|| look.memory.get(slot));
@@ -213,24 +222,33 @@ impl Annunciator {
         }
     }
 
+    pub fn check_devices(&mut self, look: &mut Look) {
+        for device in 0..self.plant.devices.len() {
+            let (status, index) = (self.plant.devices[device].status, self.plant.alarms.built_in[device]);
+            let is_online = look.memory.get::<bool>(status.online);
+            let is_unknown = look.reads_devices && !look.memory.get::<bool>(status.is_known);
+            let is_asked =
+                !look.reads_devices || matches!(self.plant.alarms[index].source, Source::Device { is_asked: true });
+            if self.states[index].is_unwatched != (is_unknown || !is_asked) {
+                self.set_unwatched(index, is_unknown || !is_asked, look);
+            }
+            // One that is never asked would otherwise stand for good after one failed write.
+            if !is_unknown || !is_asked {
+                self.change(index, look, |state, wall| {
+                    state.set_level((is_asked && !is_online).then_some(Level::On), wall)
+                });
+            }
+        }
+    }
+
     /// What goes on whether or not the logic runs. Returns when the next shelving ends.
     pub fn check_others(&mut self, fault: Option<&Fault>, look: &mut Look) -> Option<i64> {
-        for at in 0..self.plant.alarms.built_in.len() {
-            let index = self.plant.alarms.built_in[at];
-            let is_on = if let Source::Device(device) = self.plant.alarms[index].source {
-                let status = self.plant.devices[device].status;
-                if look.reads_devices && !look.memory.get::<bool>(status.is_known) {
-                    continue;
-                }
-                !look.memory.get::<bool>(status.online)
-            } else {
-                if let Some(fault) = fault.filter(|_| !self.states[index].is_active()) {
-                    self.states[index].value = Value::Text(fault.to_string().into());
-                }
-                fault.is_some()
-            };
-            self.change(index, look, |state, wall| state.set_level(is_on.then_some(Level::On), wall));
+        self.check_devices(look);
+        let index = self.plant.alarms.built_in[self.plant.devices.len()];
+        if let Some(fault) = fault.filter(|_| !self.states[index].is_active()) {
+            self.states[index].value = Value::Text(fault.to_string().into());
         }
+        self.change(index, look, |state, wall| state.set_level(fault.map(|_| Level::On), wall));
         if self.shelved == 0 {
             return None;
         }

@@ -227,6 +227,12 @@ impl Logic {
         if is_first && self.has_first_readings {
             self.show_first_readings(true);
         }
+        // So that `suppress: pump.status.offline.active` is there as soon as the pump's tags are bad.
+        self.alarms.check_devices(&mut Look {
+            memory: self.engine.memory_mut(),
+            wall,
+            reads_devices: self.reads_devices,
+        });
         let fault = self.engine.scan(task, now.since(self.paused), wall).err();
         if fault.is_none() && !self.is_stepping {
             let look = &mut Look { memory: self.engine.memory_mut(), wall, reads_devices: self.reads_devices };

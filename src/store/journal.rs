@@ -6,14 +6,15 @@ use std::sync::Arc;
 use rusqlite::{Connection, Row, named_params, params};
 
 use super::database::{self, Database, Fate};
-use crate::plant::alarms::{Change, Event, Level, Remark, Shelf, State, Value};
+use crate::plant::alarms::{Alarms, Change, Event, Level, Remark, Shelf, State, Value};
 use crate::value::{Scalar, Time};
 
 const FILE: &str = "alarms.db";
 const SCHEMA: &str = "
     CREATE TABLE states (name TEXT COLLATE NOCASE PRIMARY KEY, level TEXT, unacked INTEGER, suppressed INTEGER,
         shelved_until INTEGER, shelved_for INTEGER, one_shot INTEGER, since INTEGER, raised INTEGER, time INTEGER,
-        revision INTEGER, announced INTEGER, type TEXT, value, user TEXT, client TEXT, comment TEXT) WITHOUT ROWID;
+        revision INTEGER, announced INTEGER, type TEXT, value, user TEXT, client TEXT, comment TEXT,
+        bad_input INTEGER) WITHOUT ROWID;
     CREATE TABLE journal (id INTEGER PRIMARY KEY, time INTEGER, name TEXT, event TEXT, state TEXT, level TEXT,
         severity INTEGER, message TEXT, value TEXT, user TEXT, client TEXT, comment TEXT, shelved_until INTEGER);";
 /// A commit is on disk when it returns.
@@ -72,6 +73,7 @@ fn state_in(row: &Row) -> rusqlite::Result<(String, State)> {
         is_unacked: row.get("unacked")?,
         is_suppressed: row.get("suppressed")?,
         shelf: row.get::<_, Option<i64>>("shelved_until")?.map(shelf).transpose()?,
+        has_bad_input: row.get("bad_input")?,
         since: row.get("since")?,
         raised: row.get("raised")?,
         time: row.get("time")?,
@@ -114,7 +116,8 @@ fn put_state(connection: &Connection, name: &str, state: &State) -> rusqlite::Re
     };
     let (shelf, nobody) = (state.shelf, Remark::default());
     let Remark { user, client, comment } = state.remark.as_deref().unwrap_or(&nobody);
-    let mut statement = connection.prepare_cached("REPLACE INTO states VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)")?;
+    let mut statement =
+        connection.prepare_cached("REPLACE INTO states VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)")?;
     let row = params![
         name,
         state.level.map(Level::name),
@@ -132,7 +135,8 @@ fn put_state(connection: &Connection, name: &str, state: &State) -> rusqlite::Re
         value,
         user,
         client,
-        comment
+        comment,
+        state.has_bad_input
     ];
     statement.execute(row).map(drop)
 }
@@ -163,6 +167,19 @@ fn put_event(connection: &Connection, Event { alarm, change, state, remark }: &E
     }
 }
 
+/// Of alarms that the config lost while the gateway was not running, and that must not come back standing.
+fn remove_others(connection: &Connection, alarms: &Alarms, now: i64) -> rusqlite::Result<()> {
+    let names: rusqlite::Result<Vec<String>> =
+        connection.prepare("SELECT name FROM states")?.query_map([], |row| row.get(0))?.collect();
+    let entry = "INSERT INTO journal (time, name, event, state, severity, message, value)
+        VALUES (?1, ?2, 'removed', 'normal', 0, ?2, 'null')";
+    for name in names?.iter().filter(|name| alarms.find(name).is_none()) {
+        connection.prepare_cached(entry)?.execute(params![now, name])?;
+        put_state(connection, name, &State::default())?;
+    }
+    Ok(())
+}
+
 impl Journal {
     /// With the states that it holds. The file is made when there is something to put in it.
     pub fn open(directory: &Path) -> Result<(Self, Vec<(String, State)>), String> {
@@ -184,16 +201,18 @@ impl Journal {
     pub fn append<'a>(
         &mut self,
         events: impl Iterator<Item = &'a Event>,
-        states: impl Iterator<Item = (&'a str, &'a State)>,
+        (alarms, states): (&Alarms, &[State]),
         most: u32,
+        now: i64,
     ) -> Result<(), String> {
         let mut database = self.connect()?;
         let write = || {
             let transaction = database.begin()?;
-            states
-                .take_while(|_| self.lacks_states)
-                .try_for_each(|(name, state)| put_state(&transaction, name, state))?;
             events.into_iter().try_for_each(|event| put_event(&transaction, event))?;
+            if self.lacks_states {
+                alarms.iter().zip(states).try_for_each(|(alarm, state)| put_state(&transaction, &alarm.name, state))?;
+                remove_others(&transaction, alarms, now)?;
+            }
             transaction.execute("DELETE FROM journal WHERE id <= (SELECT max(id) FROM journal) - ?", [most])?;
             transaction.commit()
         };
@@ -222,10 +241,11 @@ impl Journal {
         Database::open(&self.path, SETTINGS)?.map_or_else(|| Database::create(&self.path, SCHEMA, SETTINGS), Ok)
     }
 
-    /// The last `count` of `selection`: the ids of the first and the last of them.
+    /// The ids of the first and the last of `count` entries of `selection`: its first if it has a `first`, or else its last.
     pub fn bounds(&self, selection: &Selection, count: u32) -> Result<Option<(i64, i64)>, String> {
+        let order = if selection.first > 0 { "ASC" } else { "DESC" };
         let wanted = format!(
-            "SELECT id FROM journal WHERE id BETWEEN :first AND :last AND {PASSES} ORDER BY id DESC LIMIT :count"
+            "SELECT id FROM journal WHERE id BETWEEN :first AND :last AND {PASSES} ORDER BY id {order} LIMIT :count"
         );
         let ends = |row: &Row| Ok(row.get::<_, Option<i64>>(0)?.zip(row.get(1)?));
         Ok(self.select(&format!("SELECT min(id), max(id) FROM ({wanted})"), selection, count, ends)?.pop().flatten())

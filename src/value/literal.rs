@@ -25,6 +25,11 @@ pub fn scalar(scalar: Scalar, text: &str) -> Option<u64> {
     Some(nanoseconds as u64)
 }
 
+/// A duration, with or without `T#`.
+pub fn time(text: &str) -> Option<Time> {
+    scalar(Scalar::Time, text).map(|word| Time(word as i64))
+}
+
 /// The type that `prefix#` announces.
 pub fn prefix_type(prefix: &str) -> Option<Scalar> {
     let short = [("T", Scalar::Time), ("LT", Scalar::Time), ("D", Scalar::Date)];

@@ -46,6 +46,14 @@ fn a_bad_input_raises_only_if_asked_to() {
 }
 
 #[test]
+fn a_lost_input_is_news_even_to_an_active_alarm_and_its_return_skips_no_delay() {
+    let project = alarm("value: x, high: 90, high_high: 95, delay: T#1s, on_bad: alarm");
+    assert_eq!(project.traces("x,a.ack 91,0 91,0 91,1 bad,0 bad,0", "a.unacked"), ["0 1 0 0 1"]);
+    let input = "x,a.ack bad,0 bad,0 bad,1 96,0 50,0";
+    assert_eq!(project.traces(input, "a.active a.unacked"), ["0 1 1 1 0", "0 1 0 0 0"]);
+}
+
+#[test]
 fn a_worse_level_needs_a_new_acknowledgement_and_a_milder_one_does_not() {
     let project = alarm("value: x, low_low: 5, low: 10, high: 90, high_high: 95, deadband: 1");
     let input = "x,a.ack 90,0 91,0 89.5,1 96,0 94.5,1 93,0 94.5,0 96,0 89,1 9,0 10.5,1 4,0 11,1";
@@ -83,6 +91,8 @@ variables: {enabled: {type: BOOL, init: true, writable: true}, n: {type: INT}, r
 blocks: {c: {type: count, task: fast}}
 alarms:
   of_pin: {when: c.Q AND enabled}
+  second: {when: first.active}
+  first: {when: of_pin.active}
   of_shared: {when: n = 7}
   too_early: {when: enabled, suppress: rests, on_bad: alarm}",
     )
@@ -90,8 +100,9 @@ alarms:
         "blocks/count.st",
         "FUNCTION_BLOCK count VAR_EXTERNAL n : INT; END_VAR VAR_OUTPUT Q : BOOL; END_VAR n := n + 1; Q := n = 5; END_FUNCTION_BLOCK",
     );
-    let traces = project.traces("enabled 1 1", "of_pin.unacked of_shared.unacked of_pin.active too_early.unacked");
-    assert_eq!(traces, ["0 1", "0 1", "0 0", "0 0"]);
+    let traces = project
+        .traces("enabled 1 1", "of_pin.unacked of_shared.unacked of_pin.active too_early.unacked second.unacked");
+    assert_eq!(traces, ["0 1", "0 1", "0 0", "0 0", "0 1"]);
 }
 
 #[test]

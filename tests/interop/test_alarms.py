@@ -171,3 +171,49 @@ def test_a_lost_device_and_a_fault_are_alarms_unasked(run, scripted):
     reaches(gateway, "d.status.offline", "returned")
     gateway.post("start")
     reaches(gateway, "system.logic_fault", "returned")
+
+
+def test_a_device_that_is_slow_to_answer_raises_nothing_and_its_loss_suppresses_in_time(run, scripted):
+    device = scripted().start()
+    alarms = """alarms:
+  lost: {when: NOT d.status.online}
+  unread: {when: NOT IS_GOOD(d.t)}
+  quiet: {value: d.t, high: 5, on_bad: alarm, suppress: d.status.offline.active}
+"""
+    gateway = run("variables: {x: {type: INT}}")
+    device.tamper = lambda request, pdu, frame: [0.3, frame(pdu)]
+    gateway.reload("cycle: 10ms\ndevices:\n" + device.config("t: {at: 'hr:0', type: INT}", timeout="10s") + alarms)
+    gateway.shows("lost.blind", False)
+    assert changes(gateway) == []
+    device.stop()
+    reaches(gateway, "quiet", "suppressed")
+    raised = {event["name"] for event in journal(gateway, "event=raised")}
+    assert raised == {"d.status.offline", "lost", "unread"}
+
+
+def test_a_device_that_is_never_asked_has_a_blind_alarm(run, scripted):
+    device = scripted()
+    gateway = run("devices:\n" + device.config("t: {at: 'hr:0', type: INT, poll: never, writable: true}"))
+    assert gateway.put("d.t", 1) != 200
+    gateway.scans(2)
+    assert [alarm(gateway, "d.status.offline")[key] for key in ("state", "blind")] == ["normal", True]
+
+
+def test_a_restart_knows_what_was_bad_and_what_has_left_the_config(run):
+    gateway = run(PLANT + "  blind: {value: 0.0 / (level - 50.0), high: 1}\n" + USERS)
+    gateway.set("door", True)
+    reaches(gateway, "open", "unacknowledged")
+    assert act(gateway, "open/comment", {"comment": "seen"}) == act(gateway, "open/ack", token="a") == 200
+    assert [alarm(gateway, "open")[key] for key in ("user", "comment")] == ["anna", "seen"]
+    assert gateway.stop() == 0
+    whole = gateway.config.read_text()
+    gateway.config.write_text(whole.replace("open:", "other:"))
+    gateway.start()
+    assert changes(gateway, "name=open") == ["raised", "commented", "acknowledged", "removed"]
+    assert changes(gateway, "name=open&after=0&limit=1") == ["raised"]
+    assert gateway.stop() == 0
+    gateway.config.write_text(whole)
+    assert alarm(gateway.start(), "open")["since"] is None
+    gateway.set("level", 51)
+    gateway.shows("blind.blind", False)
+    assert changes(gateway, "name=blind") == ["input_bad", "input_good"]

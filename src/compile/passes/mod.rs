@@ -6,6 +6,7 @@ pub mod alarms;
 pub mod cycles;
 pub mod effects;
 mod feedback;
+mod feeders;
 pub mod idle;
 pub mod look_back;
 pub mod loops;

@@ -1,14 +1,14 @@
 //! What can be known of outputs before they run: which would fight, and which devices feed each.
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeSet, HashMap};
 
+use super::feeders;
 use super::order::Order;
 use crate::compile::ir::network::{Network, Work};
 use crate::config::Link;
-use crate::plant::{Device, Kind, OutputIndex, Station, Tag};
+use crate::plant::{Device, OutputIndex, Station, Tag};
 use crate::register::Table;
 use crate::source::diagnostic::Report;
-use crate::value::{NameMap, NameRef};
 
 /// Until the symbols become variables, a tag's `part.id` is the index of its symbol.
 fn symbol_of(tag: &Tag) -> usize {
@@ -90,54 +90,14 @@ fn report_broadcasts(
     }
 }
 
-/// Follows every wire, block and shared variable from each device's tags and status to the outputs.
+/// An output waits for the devices that feed it.
 pub fn find_feeders(network: &Network, order: &Order, devices: &mut [Device]) {
-    let (outputs, symbols) = (list(devices), &network.symbols);
-    if outputs.is_empty() {
-        return;
-    }
-    // Nodes, and after them the shared variables.
-    let mut readers: Vec<Vec<usize>> = vec![Vec::new(); network.nodes.len()];
-    let mut shared = HashMap::new();
-    for (id, uses) in order.uses.iter().enumerate() {
-        for symbol in &uses.shares {
-            let vertex = *shared.entry(*symbol).or_insert(readers.len());
-            readers.resize(readers.len().max(vertex + 1), Vec::new());
-            readers[id].push(vertex);
-        }
-    }
-    let by_name: NameMap<usize> =
-        devices.iter().enumerate().map(|(i, device)| (device.name.as_str().into(), i)).collect();
-    let mut direct = Vec::new();
-    for (node, read) in order.uses.iter().enumerate().flat_map(|(node, uses)| uses.reads.iter().map(move |r| (node, r)))
-    {
-        let symbol = &symbols[read.symbol];
-        symbol.producer.iter().chain(shared.get(&read.symbol)).for_each(|source| readers[*source].push(node));
-        if matches!(symbol.kind, Kind::Tag | Kind::Status) {
-            let device = symbols.name(read.symbol).split('.').next().and_then(|name| by_name.get(&NameRef(name)));
-            direct.extend(device.map(|device| (*device, node)));
-        }
-    }
-    // A bit for each of 64 devices at a time.
-    for first in (0..devices.len()).step_by(64) {
-        let (mut fed, mut changed) = (vec![0_u64; readers.len()], VecDeque::new());
-        for &(device, node) in direct.iter().filter(|(device, _)| (first..first + 64).contains(device)) {
-            fed[node] |= 1 << (device - first);
-            changed.push_back(node);
-        }
-        while let Some(source) = changed.pop_front() {
-            for &reader in &readers[source] {
-                if fed[source] & !fed[reader] != 0 {
-                    fed[reader] |= fed[source];
-                    changed.push_back(reader);
-                }
-            }
-        }
-        for index in &outputs {
-            let tag = &mut devices[index.device].tags[index.tag];
-            if let Some((node, output)) = symbols[symbol_of(tag)].producer.zip(tag.output.as_mut()) {
-                output.feeders.extend((0..64).filter(|bit| fed[node] >> bit & 1 == 1).map(|bit| first + bit));
-            }
+    let outputs = list(devices);
+    let producer = |index: &OutputIndex| network.symbols[symbol_of(&devices[index.device].tags[index.tag])].producer;
+    let nodes = Vec::from_iter(outputs.iter().map(|index| producer(index).map_or(0..0, |node| node..node + 1)));
+    for (index, feeders) in outputs.iter().zip(feeders::of(&nodes, network, order, devices)) {
+        if let Some(output) = &mut devices[index.device].tags[index.tag].output {
+            output.feeders = feeders;
         }
     }
     share_feeders(devices, &outputs);

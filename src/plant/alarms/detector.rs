@@ -57,21 +57,23 @@ impl Detector {
             }
             Reading::Bad => {
                 let level = if rule.has_limits { Level::Bad } else { Level::On };
-                current.or(has_lasted(level, true).then_some(level))
+                has_lasted(level, true).then_some(level).or(current)
             }
             Reading::Switch(is_on) => {
                 (has_lasted(Level::On, is_on) || (is_on && current.is_some())).then_some(Level::On)
             }
             Reading::Number(value, limits) => {
                 has_lasted(Level::Bad, false);
-                // An alarm that is active already does not clear just to wait for the delay again.
-                let is_held = |level| current.is_some_and(|now| now.includes(level) || !Level::LIMITS.contains(&now));
+                let is_held = |level| current.is_some_and(|now| now.includes(level));
                 let mut reached = None;
                 for level in [Level::Low, Level::High, Level::LowLow, Level::HighHigh] {
                     let is_beyond =
                         limits[level as usize].is_some_and(|limit| rule.is_beyond(level, value, limit, current));
                     if has_lasted(level, is_beyond) || (is_beyond && is_held(level)) {
                         reached = Some(level);
+                    } else if is_beyond {
+                        // One that is active for another reason does not clear just to wait for the delay.
+                        reached = reached.or(current.filter(|now| !Level::LIMITS.contains(now)));
                     }
                 }
                 reached

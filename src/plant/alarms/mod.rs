@@ -21,8 +21,10 @@ pub struct Alarm {
 
 pub enum Source {
     Wires(Wires),
-    /// The device with this index is offline.
-    Device(usize),
+    /// A device is offline. Nothing shows whether it is, unless it `is_asked` something without a client's doing.
+    Device {
+        is_asked: bool,
+    },
     Fault,
 }
 
@@ -38,6 +40,8 @@ pub struct Wires {
     pub rule: Rule,
     /// The first variable that the input reads.
     pub watched: Option<VariableId>,
+    /// The devices that its wires depend on.
+    pub feeders: Vec<usize>,
 }
 
 /// Its variables.
@@ -63,6 +67,7 @@ pub struct Alarms {
     all: NameMap<Arc<Alarm>>,
     /// For each task, those that it checks.
     by_task: Vec<Vec<usize>>,
+    /// Those of the devices, in their order, and that of the fault.
     pub built_in: Vec<usize>,
     pub totals: Totals,
 }

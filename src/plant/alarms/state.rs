@@ -27,7 +27,7 @@ pub struct State {
     pub is_suppressed: bool,
     pub shelf: Option<Shelf>,
     pub has_bad_input: bool,
-    /// The logic has not checked it since it last stopped.
+    /// It cannot be checked just now: the logic is stopped, or a device has yet to be heard from.
     pub is_unwatched: bool,
     /// When it last became active or inactive, or went to another level; 0 if it never has.
     pub since: i64,
@@ -110,7 +110,7 @@ pub enum Change {
     InputGood,
     /// By a reload.
     Removed,
-    /// The logic has stopped or started while it is standing. That is only for those who show it as blind.
+    /// While it is standing, the logic has stopped or started, or a reload has reworded it. Only lists need to know.
     Watch,
 }
 
@@ -274,9 +274,14 @@ impl State {
         if matches!(change, Change::Raised | Change::Unshelved) {
             self.announced = self.revision;
         }
+        let Some(new) = remark else { return };
         // One that says nothing leaves the last comment standing.
-        let says_more = |new: &&Arc<Remark>| new.comment.is_some() || self.comment().is_none();
-        self.remark = remark.filter(says_more).cloned().or(self.remark.take());
+        self.remark = Some(match self.comment().filter(|_| new.comment.is_none()) {
+            Some(comment) => {
+                Remark { user: new.user.clone(), client: new.client.clone(), comment: Some(comment.to_owned()) }.into()
+            }
+            None => new.clone(),
+        });
     }
 
     pub fn comment(&self) -> Option<&str> {

@@ -210,7 +210,7 @@ pub async fn shelve(
     body: Body,
 ) -> Result<Json<Alarm>, Problem> {
     let Shelving { r#for, comment } = parse_body(body, r#"{"for": "1h"}"#)?;
-    let length = literal::duration(&r#for)
+    let length = literal::time(&r#for)
         .ok_or_else(|| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, format!("`{}` is not a time like 1h", r#for)))?;
     act(handle, &caller, name, Action::Shelve { length, is_one_shot: false }, comment).await
 }

@@ -56,7 +56,7 @@ pub struct Filter {
     after: Option<i64>,
     /// Only those with a lesser id.
     before: Option<i64>,
-    /// Only the last so many.
+    /// Only the last so many; with `after`, the first.
     limit: Option<u32>,
     /// json or csv.
     format: Option<String>,

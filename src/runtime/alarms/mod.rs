@@ -94,8 +94,8 @@ impl Handle {
             return Ok(());
         }
         let events = batches.iter().flat_map(|batch| batch.events.iter());
-        let states = image.plant.alarms.iter().map(|alarm| alarm.name.as_str()).zip(&image.alarms);
-        let saved = journal.append(events, states, image.plant.state.alarm_events);
+        let states = (&image.plant.alarms, &image.alarms[..]);
+        let saved = journal.append(events, states, image.plant.state.alarm_events, super::wall_clock());
         self.shared.troubles.set("alarm journal", saved.clone().err());
         while saved.is_ok() && tap.next(image.number).is_some() {}
         saved

@@ -30,12 +30,13 @@ impl Declarer<'_, '_, '_> {
         };
         total("alarms_ack", Scalar::Bool, "Acknowledges all alarms");
         let fault = ("system.logic_fault".into(), "The logic has faulted".into(), FAULT_SEVERITY, Source::Fault);
-        let offline = devices.iter().enumerate().map(|(index, Device { name, .. })| {
+        let offline = devices.iter().map(|Device { name, tags, .. }| {
+            let is_asked = tags.iter().any(|tag| tag.poll.is_some() || tag.output.is_some());
             (
                 format!("{name}.status.offline"),
                 format!("{name} does not answer"),
                 OFFLINE_SEVERITY,
-                Source::Device(index),
+                Source::Device { is_asked },
             )
         });
         let mut all = Vec::from_iter(configs.iter().filter_map(|config| self.alarm(config, context)));
@@ -80,6 +81,7 @@ impl Declarer<'_, '_, '_> {
             rule: Rule { has_limits, is_real: false, deadband, delay, raises_on_bad },
             task: context.task,
             watched: None,
+            feeders: Vec::new(),
         };
         Some((Alarm { name, message, severity, source: Source::Wires(wires), slots }, first..self.network.nodes.len()))
     }
