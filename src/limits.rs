@@ -43,6 +43,11 @@ pub const RETIRED_OUTPUTS: usize = 100_000;
 pub const ALARM_TEXT_BYTES: usize = 1_000;
 /// Changes of alarms that wait for the journal, the log or a server. The changes of one scan always have room.
 pub const QUEUED_ALARM_EVENTS: usize = 200_000;
+/// Changes for an MQTT broker that the disk has not taken.
+pub const UNSAVED_SPOOL_BYTES: u64 = 32 << 20;
+/// A longer message from a broker is skipped.
+pub const MQTT_MESSAGE_BYTES: usize = 1 << 20;
+pub const QUEUED_MQTT_COMMANDS: usize = 256;
 pub const FORCES: usize = 256;
 /// Recorded changes between the scan thread and the store, and then waiting for the disk.
 pub const QUEUED_SAMPLES: usize = 16_384;

@@ -1,4 +1,4 @@
-// The state of the logic, the devices, the forces and the clients.
+// The state of the logic, the devices, the forces, the clients and the broker.
 
 import { get, may } from "./api.js";
 import { release } from "./dialogs.js";
@@ -48,6 +48,17 @@ const logic = (status) =>
     ),
   );
 
+const broker = (mqtt) =>
+  mqtt
+    ? html(
+        "div",
+        {},
+        html("p", {}, badge(mqtt.state, mqtt.state === "online"), " ", html("code", {}, mqtt.broker)),
+        table(["Delivered", "Waiting", "Dropped"], [[mqtt.delivered, mqtt.spooled, mqtt.dropped]]),
+        mqtt.last_error && html("p", {}, mqtt.last_error, html("span", { class: "hint" }, ` ${when(mqtt.last_error_at)}`)),
+      )
+    : html("p", { class: "hint" }, "Not in the config.");
+
 const device = (each) => [
   each.name,
   badge(each.state, each.state === "online"),
@@ -67,13 +78,14 @@ const force = (each) => [
 
 export function health(_, _watchers, _again, signal) {
   const cards = Object.fromEntries(
-    ["Logic", "Devices", "Forces", "Connected clients"].map((title) => [title, html("div")]),
+    ["Logic", "Devices", "Forces", "Connected clients", "MQTT"].map((title) => [title, html("div")]),
   );
   // Only what has changed is drawn again, so that a button stays under the finger.
   const put = (title, content) =>
     cards[title].firstChild?.isEqualNode(content) || cards[title].replaceChildren(content);
   async function fill(status) {
     put("Logic", logic(status));
+    put("MQTT", broker(status.mqtt));
     put(
       "Connected clients",
       table(Object.values(SERVERS), [Object.keys(SERVERS).map((server) => status.clients[server])]),

@@ -12,7 +12,7 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use tokio_rustls::rustls::{self, DigitallySignedStruct, SignatureScheme};
 
 use super::Outcome;
-use crate::protocol::http::tls::provider;
+use crate::protocol::tls::provider;
 use crate::source::diagnostic::Report;
 
 const PATIENCE: Duration = Duration::from_secs(3);

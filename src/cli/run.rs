@@ -18,9 +18,10 @@ use crate::protocol::drivers;
 use crate::protocol::http;
 use crate::protocol::listener;
 use crate::protocol::modbus;
+use crate::protocol::mqtt;
 use crate::protocol::opcua;
 use crate::runtime::{Handle, Origin, Protocol};
-use crate::store::Store;
+use crate::store::{Spool, Store};
 
 /// Bounds the memory that requests for a whole large plant can take at once.
 const BLOCKING_THREADS: usize = 8;
@@ -107,12 +108,19 @@ async fn serve(
     // A file that outgrows a limit is a full disk, and no reason to die.
     let _ignored = signal(SignalKind::from_raw(libc::SIGXFSZ))?;
     let store = Store::open(&loaded.directory)?;
+    let spool = Spool::open(&loaded.directory)?;
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     // Every port is ours before the logic makes its first move.
     let modbus = bind("Modbus", plant.servers.modbus.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let opcua = bind("OPC UA", plant.servers.opcua.as_ref().map(|server| &server.listen), &arguments.bind).await?;
     let http = bind("HTTP", plant.servers.http.as_ref().map(|server| &server.listen), &arguments.bind).await?;
-    let tls = plant.servers.http.as_ref().and_then(|http| http.tls.as_ref()).map(http::tls::acceptor).transpose()?;
+    let tls = plant
+        .servers
+        .http
+        .as_ref()
+        .and_then(|http| http.tls.as_ref())
+        .map(crate::protocol::tls::acceptor)
+        .transpose()?;
     let identity =
         Arc::new(opcua::Identity::new(&plant, &loaded.directory, opcua.as_ref().map(|(_, address)| address.ip())));
     let keys = match opcua.as_ref().map(|_| identity.keys()).transpose() {
@@ -136,6 +144,8 @@ async fn serve(
     let drivers = tokio::spawn(drivers::run(handle.clone(), identity.clone(), deaths));
     let outputs = handle.clone();
     let mut outputs = tokio::spawn(async move { outputs.outputs().follow().await });
+    let (stop_mqtt, is_stopping) = tokio::sync::watch::channel(false);
+    let mut mqtt = tokio::spawn(mqtt::run(handle.clone(), spool, is_stopping));
     handle.begun().await;
     let mut servers = JoinSet::new();
     servers.spawn(for_ever("saving the state", handle.clone().keep_saving_retained()));
@@ -180,6 +190,7 @@ async fn serve(
         _ = interrupt.recv() => None,
         Some(ended) = servers.join_next() => Some(ended.unwrap_or_else(|error| format!("a server died: {error}"))),
         why = death.recv() => Some(why.unwrap_or("the devices' drivers ended".into())),
+        _ = &mut mqtt => Some("the MQTT client died".to_owned()),
         _ = &mut outputs => Some("passing on the outputs ended".to_owned()),
         _ = &mut scan_thread => Some(SCAN_DIED.to_owned()),
     };
@@ -188,11 +199,12 @@ async fn serve(
     if !scan_thread.is_terminated() && scan_thread.await.is_err() {
         failure = Some(SCAN_DIED.to_owned());
     }
+    stop_mqtt.send_replace(true);
     // A task of its own, so that a slow disk does not hold up the safe values.
     let saver = handle.clone();
     let saving = tokio::spawn(async move { saver.close_store().await });
     let (delivered, ()) = tokio::join!(handle.outputs().shut_down(), pumps.finish());
-    _ = tokio::join!(tokio::time::timeout(CLOSING, drivers), saving);
+    _ = tokio::join!(tokio::time::timeout(CLOSING, drivers), saving, stop_mqtt.closed());
     tracing::info!("stopped");
     let failures: Vec<String> = failure.into_iter().chain(delivered.err()).collect();
     if failures.is_empty() { Ok(()) } else { Err(failures.join("; ").into()) }

@@ -6,11 +6,11 @@ mod check;
 mod ir;
 mod layout;
 mod map_members;
-mod metered;
 mod openplc_map;
 mod passes;
 pub mod reference;
 mod register_map;
+mod selection;
 mod unused_files;
 
 use std::collections::HashMap;
@@ -226,7 +226,8 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
     }
     let (wiring, externals) = wiring.shown(&ids);
     let register_map = register_map::build(config, given, (&variables, &groups), &catalogue, report);
-    let metered = metered::select(config, &variables, report);
+    let metered = selection::metered(config, &variables, report);
+    let published = selection::published(config, &variables, report);
     let recorded = cells::recorded(std::mem::take(&mut layout.recorded), &variables, report);
     let program = layout.finish(program, report);
     if report.has_errors() {
@@ -276,6 +277,8 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
         servers: config.servers.clone(),
         register_map,
         metered,
+        published,
+        mqtt: config.mqtt.clone(),
         wiring,
         page_groups: config.groups.clone(),
     })

@@ -11,6 +11,7 @@ pub mod expand;
 mod graph;
 mod groups;
 mod link;
+pub mod mqtt;
 mod node;
 pub mod openplc;
 mod registers;
@@ -59,6 +60,7 @@ pub struct Config {
     pub definitions: Definitions,
     pub options: Options,
     pub servers: Servers,
+    pub mqtt: Option<mqtt::MqttConfig>,
     pub state: StateConfig,
     pub access: Access,
     pub hardware: Hardware,
@@ -103,6 +105,7 @@ pub const KEYS: &[Key] = &[
     servers::MODBUS,
     servers::OPCUA,
     servers::HTTP,
+    mqtt::MQTT,
     state::STATE,
     access::USERS,
     access::ANONYMOUS,
@@ -195,6 +198,7 @@ impl Config {
         Config {
             openplc: has_program.then_some(layout),
             groups: Groups::read(root, report),
+            mqtt: mqtt::MqttConfig::read(&section, &name, folder, report),
             name,
             tasks,
             devices: DeviceConfig::read_all(devices, &mut lines, folder, report),

@@ -53,6 +53,9 @@ pub struct Plant {
     pub register_map: RegisterMap,
     /// The variables in `/metrics`.
     pub metered: Vec<VariableId>,
+    pub mqtt: Option<crate::config::mqtt::MqttConfig>,
+    /// The variables that MQTT publishes.
+    pub published: Vec<VariableId>,
     /// The variables that are not input pins, by slot.
     pub by_slot: Vec<VariableId>,
     /// By target.

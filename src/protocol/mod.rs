@@ -4,4 +4,6 @@ pub mod drivers;
 pub mod http;
 pub mod listener;
 pub mod modbus;
+pub mod mqtt;
 pub mod opcua;
+pub mod tls;

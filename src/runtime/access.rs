@@ -13,6 +13,7 @@ pub enum Protocol {
     ModbusRtu,
     Opcua,
     Http,
+    Mqtt,
     Local,
 }
 
@@ -35,6 +36,7 @@ impl Protocol {
             Protocol::ModbusRtu => "modbus_rtu",
             Protocol::Opcua => "opcua",
             Protocol::Http => "http",
+            Protocol::Mqtt => "mqtt",
             Protocol::Local => "local",
         }
     }
@@ -49,6 +51,11 @@ impl Caller {
         Caller { protocol: Protocol::ModbusRtu, peer: None, user: None, stamp: 0, is_near: !read_only }
     }
 
+    /// The broker does not say which of its clients it is.
+    pub fn mqtt() -> Caller {
+        Caller { protocol: Protocol::Mqtt, peer: None, user: None, stamp: 0, is_near: false }
+    }
+
     pub fn local(cause: &str) -> Caller {
         Caller { protocol: Protocol::Local, peer: None, user: Some(cause.to_owned()), stamp: 0, is_near: true }
     }
@@ -58,6 +65,7 @@ impl Caller {
         let (access, operator_if) = (&plant.access, |may_write| if may_write { Role::Operator } else { Role::Viewer });
         match (self.protocol, &self.user) {
             (Protocol::Local, _) => Role::Engineer,
+            (Protocol::Mqtt, _) => operator_if(plant.mqtt.as_ref().is_some_and(|mqtt| mqtt.commands)),
             (Protocol::ModbusRtu, _) => operator_if(self.is_near),
             (Protocol::Modbus, _) => {
                 operator_if(match plant.servers.modbus.as_ref().and_then(|server| server.write_from.as_ref()) {
@@ -87,6 +95,7 @@ impl Caller {
             (Protocol::Modbus, _, Some(peer)) => {
                 format!("`modbus: {{write_from: [{}]}}` would allow it", peer.ip().to_canonical())
             }
+            (Protocol::Mqtt, ..) => "`mqtt.commands: true` would allow it".to_owned(),
             (Protocol::ModbusRtu, ..) => "`modbus.rtu.read_only: false` would allow it".to_owned(),
             (_, Some(user), _) => format!("`users.{user}.role: {role}` would allow it"),
             _ => format!("a login from `users:`, or `anonymous: {role}`, would allow it"),

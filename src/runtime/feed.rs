@@ -1,4 +1,4 @@
-//! Hands every image to one follower, who so sees each scan without holding up the next.
+//! Hands every image to a follower, who so sees each scan without holding up the next.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::{Handle, Image};
+use super::Image;
 
 /// How far the follower may fall behind.
 const MOST_IMAGES: usize = 256;
@@ -47,23 +47,30 @@ impl Feed {
             }
         }
     }
-}
 
-impl Handle {
-    /// Whether images are to wait for [`Handle::next_image`].
-    pub fn follow_images(&self, is_wanted: bool) {
-        let room = if is_wanted { (MOST_BYTES / self.image().bytes()).clamp(2, MOST_IMAGES) } else { 0 };
-        self.shared.feed.room.store(room, Relaxed);
+    /// Whether images like `image` are to wait for [`Feed::next`].
+    pub fn follow(&self, is_wanted: bool, image: &Image) {
+        self.room.store(if is_wanted { (MOST_BYTES / image.bytes()).clamp(2, MOST_IMAGES) } else { 0 }, Relaxed);
     }
 
     /// The oldest that is waiting. Their numbers show if any have been left out.
-    pub fn next_image(&self) -> Option<Arc<Image>> {
-        let feed = &self.shared.feed;
-        feed.receiver.lock().try_recv().ok().inspect(|_| _ = feed.waiting.fetch_sub(1, Relaxed))
+    pub fn next(&self) -> Option<Arc<Image>> {
+        self.receiver.lock().try_recv().ok().inspect(|_| _ = self.waiting.fetch_sub(1, Relaxed))
     }
 
     /// Resolves when enough are waiting to be worth a look.
-    pub async fn images_waiting(&self) {
-        self.shared.feed.filled.notified().await;
+    pub async fn filled(&self) {
+        self.filled.notified().await;
     }
+
+    pub fn wake(&self) {
+        self.filled.notify_one();
+    }
+}
+
+#[derive(Default)]
+pub struct Feeds {
+    pub opcua: Feed,
+    /// It is followed whenever the plant has `mqtt:`, so from the first scan.
+    pub mqtt: Feed,
 }

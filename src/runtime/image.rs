@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 
-use super::feed::Feed;
+use super::feed::Feeds;
 use super::wall_clock;
 use crate::engine::{Fault, Memory};
 use crate::plant::{Drive, Forced, Plant, RunState, Snapshot, VariableId, alarms};
@@ -134,10 +134,10 @@ impl ImagePool {
         self.published + 1
     }
 
-    pub fn publish(&mut self, to: &ArcSwap<Image>, feed: &Feed, fill: impl FnOnce(&mut Image)) {
+    pub fn publish(&mut self, to: &ArcSwap<Image>, feeds: &Feeds, fill: impl FnOnce(&mut Image)) {
         let free = self.images.iter_mut().position(|image| Arc::get_mut(image).is_some()).unwrap_or_else(|| {
             // If slow readers hold every image, they keep one and `make_mut` allocates its successor.
-            if self.images.len() < POOL_SIZE + feed.room() {
+            if self.images.len() < POOL_SIZE + feeds.opcua.room().max(feeds.mqtt.room()) {
                 self.images.push(self.images[0].clone());
             }
             self.images.len() - 1
@@ -146,8 +146,9 @@ impl ImagePool {
         self.published += 1;
         image.number = self.published;
         fill(image);
+        feeds.mqtt.offer(&self.images[free]);
         to.store(self.images[free].clone());
-        feed.offer(&self.images[free]);
+        feeds.opcua.offer(&self.images[free]);
     }
 
     /// Those that are seldom used would keep the plant from before a reload.

@@ -11,6 +11,7 @@ mod forces;
 mod image;
 mod logins;
 mod metrics;
+mod mqtt_report;
 mod outputs;
 mod realtime;
 mod recorder;
@@ -34,6 +35,7 @@ pub use driver::{Driver, back_off};
 pub use image::Image;
 pub use logins::Credentials;
 pub use metrics::{Metrics, ServerMetrics};
+pub use mqtt_report::MqttReport;
 pub use outputs::{Outcome, OutputWrite, Outputs, Phase, Stray, Target};
 pub use reload::{Origin, Reload, ReloadError};
 pub use writes::{Write, WriteError};
@@ -55,7 +57,8 @@ pub struct Handle {
 
 struct Shared {
     image: ArcSwap<Image>,
-    feed: feed::Feed,
+    feeds: feed::Feeds,
+    mqtt: parking_lot::Mutex<MqttReport>,
     metrics: Metrics,
     started: Instant,
     devices: devices::Devices,
@@ -135,6 +138,10 @@ impl Handle {
 
     pub fn plant(&self) -> Arc<Plant> {
         self.image().plant.clone()
+    }
+
+    pub fn feeds(&self) -> &feed::Feeds {
+        &self.shared.feeds
     }
 
     pub fn metrics(&self) -> &Metrics {

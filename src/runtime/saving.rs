@@ -110,7 +110,7 @@ impl Handle {
         }
     }
 
-    /// By the part of the store: `state`, `history` or `alarm journal`.
+    /// By the part of the store: `state`, `history`, `alarm journal` or `spool`.
     pub fn store_troubles(&self) -> BTreeMap<&'static str, String> {
         self.shared.troubles.all()
     }

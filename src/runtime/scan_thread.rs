@@ -12,7 +12,7 @@ use super::image::{Image, ImagePool};
 use super::metrics::{Metrics, TaskMetrics};
 use super::outputs::{Outputs, Watcher};
 use super::recorder::Recorder;
-use super::{Shared, Write, WriteError, wall_clock};
+use super::{MqttReport, Shared, Write, WriteError, wall_clock};
 use crate::engine::{Patch, Start};
 use crate::limits;
 use crate::plant::alarms::{Action, Remark};
@@ -109,7 +109,8 @@ impl ScanThread {
             acknowledgements: Vec::with_capacity(COMMANDS_AT_ONCE),
             shared: Arc::new(Shared {
                 image: ArcSwap::new(image),
-                feed: Default::default(),
+                feeds: Default::default(),
+                mqtt: MqttReport { state: "connecting", ..MqttReport::default() }.into(),
                 metrics,
                 started: Instant::now(),
                 devices: Default::default(),
@@ -173,6 +174,7 @@ impl ScanThread {
     fn follow_plant(&mut self) {
         self.metrics = self.logic.plant.program.tasks.iter().map(|task| self.shared.metrics.task(&task.name)).collect();
         self.recorder.watch(&self.logic.plant);
+        self.shared.feeds.mqtt.follow(self.logic.plant.mqtt.is_some(), &self.shared.image.load());
     }
 
     pub(super) fn shared(&self) -> Arc<Shared> {
@@ -231,7 +233,7 @@ impl ScanThread {
         self.publish_by = None;
         let has_events = self.check_alarms();
         let due = self.logic.next_due().map(|due| self.epoch + due.to_duration());
-        self.pool.publish(&self.shared.image, &self.shared.feed, |image| {
+        self.pool.publish(&self.shared.image, &self.shared.feeds, |image| {
             image.update(&self.logic, due);
             self.recorder.sample(image);
         });
@@ -360,6 +362,7 @@ impl ScanThread {
         self.publish();
         // The journal has new alarms to take in.
         self.shared.alarms.taps.wake();
+        self.shared.feeds.mqtt.wake();
         Ok((swap, changes))
     }
 

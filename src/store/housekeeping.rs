@@ -60,7 +60,7 @@ pub fn has_room_for_log(database: &mut Database, max_bytes: u64) -> bool {
 }
 
 /// The bytes that are free, and those that are to be left so. Some file systems tell no size.
-fn disk(path: &Path) -> Option<(u64, u64)> {
+pub fn disk(path: &Path) -> Option<(u64, u64)> {
     let disk = rustix::fs::statvfs(path).ok().filter(|disk| disk.f_blocks > 0)?;
     Some((
         disk.f_bavail.saturating_mul(disk.f_frsize),

@@ -9,6 +9,7 @@ mod journal;
 mod keeper;
 mod leaps;
 mod read_only;
+pub mod spool;
 mod stamp;
 mod thinning;
 mod values;
@@ -21,6 +22,7 @@ pub use clock::STEP as CLOCK_STEP;
 pub use history::{History, Mark, Point, Query, Sample};
 pub use journal::{Entry, Journal, Selection};
 pub use keeper::{Keeper, given_addresses};
+pub use spool::Spool;
 pub use thinning::Thinner;
 
 /// All of the files, as a gateway finds them when it starts.

@@ -75,5 +75,10 @@ impl fmt::Display for Time {
     }
 }
 
+/// As clients are given the time of a value: RFC 3339, to the microsecond.
+pub fn timestamp(nanoseconds: i64) -> String {
+    Rfc3339(Scalar::Dt, nanoseconds - nanoseconds.rem_euclid(1_000)).to_string()
+}
+
 #[cfg(test)]
 mod tests;

@@ -13,7 +13,7 @@ use crate::limits;
 use crate::source::diagnostic::{FileId, Report};
 
 /// The sections that several files may each have a part of.
-const SHARED: [&str; 16] = [
+const SHARED: [&str; 17] = [
     "variables",
     "blocks",
     "alarms",
@@ -28,11 +28,12 @@ const SHARED: [&str; 16] = [
     "map",
     "opcua",
     "http",
+    "mqtt",
     "state",
     "openplc",
 ];
 /// The keys that hold paths. `*` is any name.
-const PATHS: [&str; 11] = [
+const PATHS: [&str; 14] = [
     "devices.*.tags_file",
     "devices.*.tags_file.path",
     "serial.*.path",
@@ -44,6 +45,9 @@ const PATHS: [&str; 11] = [
     "opcua.private_key",
     "http.certificate",
     "http.private_key",
+    "mqtt.ca",
+    "mqtt.certificate",
+    "mqtt.private_key",
 ];
 
 pub struct Included<'a> {

@@ -7,12 +7,12 @@ use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use prometheus::{Gauge, GaugeVec, Opts, Registry, TextEncoder};
+use prometheus::{Gauge, GaugeVec, IntCounter, Opts, Registry, TextEncoder};
 use tokio::sync::Mutex;
 
 use super::problem::{Problem, off_thread};
 use crate::plant::{RunState, alarms};
-use crate::runtime::{Handle, Image};
+use crate::runtime::{Handle, Image, MqttReport};
 use crate::value::json;
 
 const LONG_BYTES: usize = 1 << 20;
@@ -44,6 +44,7 @@ pub async fn metrics(State(handle): State<Handle>) -> Result<impl IntoResponse, 
 fn encode(handle: &Handle) -> prometheus::Result<String> {
     let mut families = handle.metrics().registry.gather();
     families.extend(from_image(&handle.image(), &handle.store_troubles())?.gather());
+    families.extend(handle.mqtt_report().map(of_mqtt).transpose()?.iter().flat_map(Registry::gather));
     TextEncoder::new().encode_to_string(&families)
 }
 
@@ -64,7 +65,7 @@ fn from_image(image: &Image, troubles: &BTreeMap<&str, String>) -> prometheus::R
     let forced = gauge("gateway_variable_forced", "1 for each value that is forced.", "name")?;
     image.forces.iter().for_each(|force| forced.with_label_values(&[&force.name]).set(1.0));
     let store = gauge("gateway_store_ok", "1 while this part of the state directory can be written.", "part")?;
-    ["state", "history", "alarm journal"]
+    ["state", "history", "alarm journal", "spool"]
         .iter()
         .for_each(|part| store.with_label_values(&[part]).set(f64::from(!troubles.contains_key(part))));
     let errors = gauge("gateway_store_error", "1, with why the state directory cannot be written.", "reason")?;
@@ -107,4 +108,30 @@ fn add_alarms(image: &Image, registry: &Registry) -> prometheus::Result<()> {
     registry.register(Box::new(counts))?;
     registry.register(Box::new(each))?;
     registry.register(Box::new(blind))
+}
+
+fn of_mqtt(report: MqttReport) -> prometheus::Result<Registry> {
+    let registry = Registry::new();
+    for (name, help, value) in [
+        ("gateway_mqtt_connected", "1 while changes go to a broker.", u64::from(report.state == "online")),
+        ("gateway_mqtt_spooled", "Changes that the broker has not confirmed yet.", report.spooled),
+        ("gateway_mqtt_spool_bytes", "The room that they take.", report.spool_bytes),
+    ] {
+        let gauge = Gauge::new(name, help)?;
+        gauge.set(value as f64);
+        registry.register(Box::new(gauge))?;
+    }
+    for (name, help, value) in [
+        ("gateway_mqtt_delivered_total", "Changes that the broker has confirmed.", report.delivered),
+        ("gateway_mqtt_dropped_total", "Changes that the spool had no room for.", report.dropped),
+        ("gateway_mqtt_missed_scans_total", "Scans whose changes were not looked for.", report.missed_scans),
+    ] {
+        let counter = IntCounter::new(name, help)?;
+        counter.inc_by(value);
+        registry.register(Box::new(counter))?;
+    }
+    let error =
+        GaugeVec::new(Opts::new("gateway_mqtt_error", "1, with the last error of the connection."), &["reason"])?;
+    report.last_error.iter().for_each(|why| error.with_label_values(&[why]).set(1.0));
+    registry.register(Box::new(error)).map(|()| registry)
 }

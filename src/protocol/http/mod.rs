@@ -14,7 +14,6 @@ mod page;
 mod problem;
 mod status;
 mod stream;
-pub mod tls;
 mod variables;
 
 use std::net::SocketAddr;

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use super::problem::Problem;
 use crate::plant::RunState;
-use crate::runtime::{Handle, Image, Protocol};
+use crate::runtime::{Handle, Image, MqttReport, Protocol};
 
 /// A scan this long overdue means that the logic is not scanning.
 const OVERDUE: Duration = Duration::from_secs(5);
@@ -36,8 +36,10 @@ pub struct Status {
     reloads: u64,
     /// Open connections, by server.
     clients: std::collections::BTreeMap<String, i64>,
-    /// Why `state`, `history` or `alarm journal` cannot be saved; empty if all is well.
+    /// Why `state`, `history`, `alarm journal` or `spool` cannot be saved; empty if all is well.
     store_errors: std::collections::BTreeMap<String, String>,
+    /// Null unless the plant has `mqtt:`.
+    mqtt: Option<MqttReport>,
     tasks: Vec<TaskStatus>,
 }
 
@@ -87,6 +89,7 @@ impl Status {
                 .into(),
             store_errors: handle.store_troubles().into_iter().map(|(part, why)| (part.to_owned(), why)).collect(),
             reloads: handle.metrics().reloads.with_label_values(&["applied"]).get(),
+            mqtt: handle.mqtt_report(),
             tasks: tasks.collect(),
         }
     }

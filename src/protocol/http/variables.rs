@@ -18,8 +18,7 @@ use super::problem::{Problem, off_thread};
 use crate::plant::{Part, Plant, VariableId};
 use crate::runtime::{Caller, Handle, Image, Write, WriteError};
 use crate::source::diagnostic::nearest;
-use crate::value::Scalar;
-use crate::value::format::Rfc3339;
+pub use crate::value::format::timestamp;
 use crate::value::json::{self, Spelling};
 
 /// Looking through more names than this for a suggestion would let a client keep the server busy.
@@ -95,10 +94,6 @@ pub struct NewValue {
 
 pub fn has_prefix(name: &str, prefix: Option<&str>) -> bool {
     prefix.is_none_or(|prefix| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)))
-}
-
-pub fn timestamp(nanoseconds: i64) -> String {
-    Rfc3339(Scalar::Dt, nanoseconds - nanoseconds.rem_euclid(1_000)).to_string()
 }
 
 impl Variable {

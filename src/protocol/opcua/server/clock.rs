@@ -33,7 +33,7 @@ pub async fn run(server: &Server) {
             () = tokio::time::sleep_until(wakes_at.into()) => {}
             () = server.stirred.notified() => {}
             () = server.alarms.filled() => {}
-            () = server.handle.images_waiting() => {}
+            () = server.handle.feeds().opcua.filled() => {}
         }
     }
 }
@@ -70,5 +70,5 @@ fn round(server: &Server, state: &mut State, now: Now) {
         state.count_items();
         (state.item_cost < counted).then(crate::heap::trim);
     }
-    server.handle.follow_images(!state.sessions.all.is_empty() || state.changes.image.bytes() <= SMALL_PLANT_BYTES);
+    server.follow_images(!state.sessions.all.is_empty() || state.changes.image.bytes() <= SMALL_PLANT_BYTES);
 }

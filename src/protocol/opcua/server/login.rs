@@ -91,7 +91,7 @@ pub async fn create(server: &Arc<Server>, peer: &Arc<Peer>, reader: &mut Reader<
     writer.put(&server.endpoints.certificate()).put(&Some(server.describe_endpoints(peer)));
     writer.put(&0_u32).put(&signature).put(&(limits::MESSAGE_BYTES as u32));
     state.sessions.all.insert(token, session);
-    server.handle.follow_images(true);
+    server.follow_images(true);
     Ok(())
 }
 

@@ -83,7 +83,7 @@ pub fn serve(
                     let keys = files.as_ref().and_then(|files| Keys::read(files).ok());
                     endpoints.keys = keys.map(Arc::new).or(endpoints.keys);
                 }
-                () = alive.closed() => return handle.follow_images(false),
+                () = alive.closed() => return handle.feeds().opcua.follow(false, &handle.image()),
             }
             tracing::warn!("the OPC UA server starts again");
         }

@@ -158,7 +158,7 @@ impl State {
     pub fn catch_up(&mut self, server: &Server, now: Now) {
         // Taken first, so that none before it is still on its way.
         let latest = Arc::clone(&server.handle.image());
-        while let Some(image) = server.handle.next_image() {
+        while let Some(image) = server.handle.feeds().opcua.next() {
             // A scan that is faster than this must not keep it here for ever.
             let is_last = image.number >= latest.number;
             self.take_in(server, image, now);

@@ -84,6 +84,10 @@ impl Server {
         Now { millis: self.started.0.elapsed().as_millis() as Millis, wall: wall_clock() }
     }
 
+    pub fn follow_images(&self, is_wanted: bool) {
+        self.handle.feeds().opcua.follow(is_wanted, &self.handle.image());
+    }
+
     /// Away from the thread that keeps the subscriptions on time.
     pub async fn with_keys<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Outcome<T> {
         let _turn = self.key_work.acquire().await;

@@ -1,12 +1,28 @@
-//! Chooses the variables that `/metrics` shows.
+//! Chooses the variables that `/metrics` shows, and those that MQTT publishes.
 
 use crate::config::Config;
 use crate::plant::{Kind, VariableId, Variables};
-use crate::source::diagnostic::Report;
+use crate::source::diagnostic::{Located, Report};
 
-pub fn select(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
-    let Some(patterns) = config.servers.http.as_ref().and_then(|http| http.metric_variables.as_ref()) else {
-        return variables.leaves().filter(|(_, variable)| variable.kind <= Kind::Tag).map(|(id, ..)| id).collect();
+pub fn metered(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
+    let patterns = config.servers.http.as_ref().and_then(|http| http.metric_variables.as_deref());
+    select(patterns, &[Kind::Declared, Kind::Tag], variables, report)
+}
+
+pub fn published(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
+    let kinds = [Kind::Declared, Kind::Tag, Kind::Alarm];
+    config.mqtt.as_ref().map_or(Vec::new(), |mqtt| select(mqtt.publish.as_deref(), &kinds, variables, report))
+}
+
+/// With no patterns, those of the `usual` kinds.
+fn select(
+    patterns: Option<&[Located<String>]>,
+    usual: &[Kind],
+    variables: &Variables,
+    report: &mut Report,
+) -> Vec<VariableId> {
+    let Some(patterns) = patterns else {
+        return variables.leaves().filter(|(_, variable)| usual.contains(&variable.kind)).map(|(id, ..)| id).collect();
     };
     let mut chosen = Vec::new();
     for pattern in patterns {
