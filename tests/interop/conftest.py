@@ -4,8 +4,11 @@ import os
 import shutil
 
 import pytest
+from broker import Link, Mosquitto
 from harness import ROOT, Gateway
 from peers import Scripted
+
+TOOLS = f"{ROOT}/target/tools/usr/bin:{ROOT}/target/tools/usr/sbin"
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -54,7 +57,7 @@ def tool():
     """Finds a program. Without it the test is skipped, except in CI, where it fails."""
 
     def tool(name):
-        if path := shutil.which(name) or shutil.which(name, path=ROOT / "target/tools/usr/bin"):
+        if path := shutil.which(name) or shutil.which(name, path=TOOLS):
             return path
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
 
@@ -73,3 +76,24 @@ def scripted():
     yield scripted
     for device in made:
         device.stop()
+
+
+@pytest.fixture
+def brokers(tool, tmp_path):
+    """Makes brokers that are yet to be started, each with a `link` to it, and ends them after the test."""
+    made = []
+
+    def brokers():
+        made.append(Mosquitto(tool("mosquitto"), tmp_path))
+        made[-1].link = Link(made[-1])
+        return made[-1]
+
+    yield brokers
+    for broker in made:
+        broker.link.close()
+        broker.kill()
+
+
+@pytest.fixture
+def broker(brokers):
+    return brokers().start()
