@@ -41,6 +41,14 @@ groups:
         expr: gateway_variable_forced == 1
         for: 4h
         annotations: {summary: "{{ $labels.name }} has been forced for four hours"}
+      - alert: BrokerLost
+        expr: gateway_mqtt_connected == 0
+        for: 5m
+        annotations: {summary: "No MQTT broker takes the gateway's changes"}
+      - alert: SpoolFull
+        expr: increase(gateway_mqtt_dropped_total[5m]) > 0
+        for: 0s
+        annotations: {summary: "The MQTT spool is full, and its oldest changes are being dropped"}
       - alert: StateNotSaved
         expr: gateway_store_ok == 0
         for: 1m

@@ -16,6 +16,15 @@ services:
       # Your own plant: a folder, so that a reload sees a file that an editor has replaced.
       # - ./my-plant:/config:ro
 
+  # For a plant with `mqtt: {url: "mqtt://mosquitto"}`.
+  mosquitto:
+    image: eclipse-mosquitto:2.0
+    restart: unless-stopped
+    ports: ["127.0.0.1:1883:1883"]
+    volumes:
+      - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
+      - broker:/mosquitto/data
+
   prometheus:
     image: prom/prometheus:v3.5.0
     restart: unless-stopped
@@ -26,3 +35,4 @@ services:
 
 volumes:
   state:
+  broker:

@@ -91,7 +91,10 @@ async def test_a_container_keeps_its_values_and_its_certificate_while_it_is_scra
 
 def test_the_alert_rules_are_valid_and_name_real_metrics(tool, run):
     subprocess.run([tool("promtool"), "check", "config", ROOT / "docker/prometheus.yml"], check=True)
-    gateway = run(f"variables: {{x: {{type: INT}}}}\ndevices: {{d: {{protocol: modbus_tcp, host: {fresh_host()}}}}}")
+    plant = "variables: {x: {type: INT}}\nalarms: {a: {when: x = 0}}\n"
+    devices = f"devices: {{d: {{protocol: modbus_tcp, host: {fresh_host()}}}}}\n"
+    gateway = run(f"{plant}{devices}mqtt: {{url: 'mqtt://{fresh_host()}'}}")
+    gateway.shows("a.active", True)
     gateway.request("PUT", "/api/v1/forces/x", {"value": 1})
     names, metrics = re.findall(r"gateway_\w+", (ROOT / "docker/alerts.yml").read_text()), gateway.get("/metrics")
-    assert len(names) == 5 and all(f"\n{name}{{" in metrics for name in names)
+    assert names and [name for name in names if not re.search(f"\n{name}[{{ ]", metrics)] == []
