@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import shutil
 import statistics
 import sys
 import tempfile
@@ -9,7 +10,8 @@ import time
 from pathlib import Path
 
 import plants
-from processes import GATEWAY, PEERS, ROOT, api, gateway, metrics, output, running
+from processes import GATEWAY, PEERS, ROOT, api, fetch, gateway, metrics, output, running
+from subscriber import Subscriber
 
 SUMS = (45_030, 5_406)
 PEER_PORT = 15_020
@@ -94,6 +96,51 @@ def polling(config: Path) -> None:
         print(f"Polling: {tags:.0f} tags/s, {share:.1f} % of a core, {megabytes:.0f} MB")
 
 
+def mqtt(config: Path) -> None:
+    program = shutil.which("mosquitto") or ROOT / "target/tools/usr/sbin/mosquitto"
+    edge = (
+        f"opcua: false\nmqtt: {{url: 'mqtt://127.0.0.1:{PEER_PORT}', format: sparkplug, group: g, replay_rate: 200000}}"
+    )
+    with running(PEER_PORT, program, "-p", PEER_PORT), gateway(config, plants.counters(5_000, "100ms") + edge) as ours:
+        heard = Subscriber(PEER_PORT)
+        time.sleep(3)
+        before, share = heard.metrics, ours.share_of_a_core(2 * SECONDS)
+        rate, report = (heard.metrics - before) / (2 * SECONDS), api("status")["mqtt"]
+        assert report["dropped"] == report["missed_scans"] == 0
+        print(f"Sparkplug: {rate:.0f} changes/s, {share:.1f} % of a core, {ours.peak_megabytes():.0f} MB")
+    with gateway(config, plants.counters(5_000, "20ms") + edge) as ours:
+        while not api("status")["mqtt"]["dropped"]:
+            time.sleep(0.5)
+    with gateway(config, plants.counters(5_000, "100ms") + edge) as ours, running(PEER_PORT, program, "-p", PEER_PORT):
+        heard, sizes = Subscriber(PEER_PORT), []
+        time.sleep(1)
+        full, since = api("status")["mqtt"], time.monotonic()
+        while api("status")["mqtt"]["spooled"] > 50_000:
+            sizes.append(ours.megabytes())
+            time.sleep(0.5)
+        assert heard.metrics >= full["spooled"]
+        held = f"{full['spooled']} changes in {full['spool_bytes'] / 2**20:.0f} MiB"
+        quarters = ", ".join(f"{sizes[len(sizes) * n // 4]:.0f}" for n in (1, 2, 3))
+        memory = f"{quarters} MB at each quarter, {ours.peak_megabytes():.0f} at most"
+        print(f"A full spool, {held}: drained in {time.monotonic() - since:.0f} s, {memory}")
+
+
+def alarms(config: Path) -> None:
+    flood = "variables: {trip: {type: BOOL, writable: true}}\nalarms:\n  a${n}: {for: {n: 1..10000}, when: trip}"
+    with gateway(config, flood):
+        time.sleep(2)
+        before = api("status")["tasks"][0]["overruns"]
+        fetch("/api/v1/variables/trip", "PUT", b'{"value": true}')
+        time.sleep(2)
+        skipped, buckets = (
+            api("status")["tasks"][0]["overruns"] - before,
+            metrics("gateway_scan_duration_seconds_bucket"),
+        )
+        longest = next(series for series, count in buckets.items() if count == max(buckets.values())).split('"')[1::2]
+        assert len(api("alarm-journal?event=raised")["events"]) == 10_000
+        print(f"10,000 alarms in one scan of 10 ms: {skipped} scans skipped; the longest within {longest}")
+
+
 def percentile_99(totals: list[tuple[float, float]]) -> float:
     """From upper bounds, and how many lie below each."""
     wanted = 0.99 * totals[-1][1]
@@ -151,7 +198,7 @@ def idle(config: Path) -> None:
 
 
 if __name__ == "__main__":
-    for measure in (loops, modbus, opcua, polling, lateness, start, idle):
+    for measure in (loops, modbus, opcua, polling, mqtt, alarms, lateness, start, idle):
         if measure.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as folder:
                 measure(Path(folder) / "plant.yaml")

@@ -19,8 +19,9 @@ def output(*command: object) -> str:
     return subprocess.check_output([str(part) for part in command], text=True, stderr=subprocess.DEVNULL)
 
 
-def fetch(path: str) -> str:
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://127.0.0.1:8080{path}") as answer:
+def fetch(path: str, method: str = "GET", body: bytes | None = None) -> str:
+    request = urllib.request.Request(f"http://127.0.0.1:8080{path}", body, method=method)
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as answer:
         return str(answer.read().decode())
 
 
@@ -58,8 +59,11 @@ class Process:
         time.sleep(seconds)
         return 100 * (self.cpu_seconds() - before) / seconds
 
+    def megabytes(self, field: str = "VmRSS:") -> float:
+        return int(Path(f"/proc/{self.child.pid}/status").read_text().split(field)[1].split()[0]) * 1024 / 1e6
+
     def peak_megabytes(self) -> float:
-        return int(Path(f"/proc/{self.child.pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+        return self.megabytes("VmHWM:")
 
 
 @contextlib.contextmanager
