@@ -1,14 +1,13 @@
 //! `gateway blocks`.
 
 use std::io::{BufWriter, Write};
-use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{Failure, Outcome, reporting, table};
+use super::{ConfigFile, Failure, Outcome, reporting, table};
 use crate::compile::reference::{self, Entry, PinEntry};
 use crate::compile::{Catalogue, Realm};
-use crate::config::{self, Definitions};
+use crate::config::Definitions;
 use crate::source::diagnostic::{Diagnostic, Report, nearest};
 
 #[derive(Args)]
@@ -16,9 +15,8 @@ pub struct Arguments {
     /// The block or function to describe
     #[arg(value_name = "TYPE")]
     name: Option<String>,
-    /// Include this plant's own blocks [default: those in ./blocks]
-    #[arg(short, long, value_name = "FILE")]
-    config: Option<PathBuf>,
+    #[command(flatten)]
+    file: ConfigFile,
     /// Print the standard library's whole reference, as Markdown
     #[arg(long, conflicts_with_all = ["name", "config"])]
     markdown: bool,
@@ -56,11 +54,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
 /// Everything, or only what is named.
 fn describe(arguments: &Arguments, report: &mut Report) -> Option<Families> {
-    let definitions = match &arguments.config {
-        Some(path) => config::load(path, report)?.definitions.in_full(report),
-        None if arguments.markdown => Definitions::standard(report),
-        None => Definitions::nearby(report),
-    };
+    let definitions =
+        if arguments.markdown { Definitions::standard(report) } else { arguments.file.own_blocks(report)? };
     let catalogue = Catalogue::new(&definitions, report);
     let families = match arguments.name.as_ref().map(|name| (name, catalogue.find(name, Realm::User))) {
         None => reference::families(&catalogue, report),

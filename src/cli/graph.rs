@@ -4,13 +4,14 @@ use std::io::{BufWriter, Write};
 
 use clap::{Args, ValueEnum};
 
-use super::{ConfigFile, Outcome, reporting};
+use super::config_file::BareConfigFile;
+use super::{Outcome, reporting};
 use crate::plant::{Arrow, Diagram};
 
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
-    file: ConfigFile,
+    file: BareConfigFile,
     #[arg(long, default_value = "mermaid")]
     format: Format,
 }
@@ -34,11 +35,12 @@ fn label(diagram: &Diagram, arrow: &Arrow) -> String {
 
 pub fn run(arguments: &Arguments) -> Outcome {
     if arguments.format == Format::Ir {
-        let text =
-            reporting(|report| crate::compile::print(crate::config::load(&arguments.file.config, report)?, report))?;
+        let text = reporting(|report| {
+            crate::compile::print(crate::config::load(&arguments.file.file().path(), report)?, report)
+        })?;
         return Ok(std::io::stdout().write_all(text.as_bytes())?);
     }
-    let plant = arguments.file.compile()?;
+    let plant = arguments.file.file().compile()?;
     let (diagram, mut out) = (Diagram::new(&plant, ""), BufWriter::new(std::io::stdout().lock()));
     let is_dot = arguments.format == Format::Dot;
     writeln!(out, "{}", if is_dot { "digraph plant {\n  rankdir=LR" } else { "flowchart LR" })?;

@@ -101,8 +101,11 @@ pub fn start(format: Format, level: LevelFilter) -> std::io::Result<()> {
     // The OPC UA library reports each client's slip as an error, so it is heard only when debugging.
     let libraries = if level >= LevelFilter::DEBUG { LevelFilter::INFO } else { LevelFilter::OFF };
     let filter = Targets::new().with_default(libraries).with_target("gateway", level);
-    let lines =
-        tracing_subscriber::fmt::layer().with_writer(|| Lines(queue)).with_target(false).log_internal_errors(false);
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(|| Lines(queue))
+        .with_target(false)
+        .with_ansi(format == Format::Text && super::terminal::has_colour(std::io::stderr()))
+        .log_internal_errors(false);
     let lines = if format == Format::Json { lines.json().flatten_event(true).boxed() } else { lines.boxed() };
     tracing_subscriber::registry().with(filter).with(lines).init();
     std::panic::set_hook(Box::new(|panic| {

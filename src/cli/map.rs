@@ -4,7 +4,8 @@ use std::io::{BufWriter, Write};
 
 use clap::{Args, ValueEnum};
 
-use super::{ConfigFile, Outcome, table};
+use super::config_file::BareConfigFile;
+use super::{Outcome, table};
 use crate::config::OnBad;
 use crate::plant::{MapRow, Mapping, Plant};
 use crate::register::Codec;
@@ -12,7 +13,7 @@ use crate::register::Codec;
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
-    file: ConfigFile,
+    file: BareConfigFile,
     #[command(flatten)]
     state: super::StateDir,
     /// yaml is ready to paste as `modbus.map`
@@ -29,7 +30,7 @@ enum Format {
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
-    let plant = arguments.file.compile_with(&arguments.state)?.plant;
+    let plant = arguments.file.file().compile_with(&arguments.state)?.plant;
     if plant.servers.modbus.is_none() {
         return Err("the config turns the Modbus server off".to_owned().into());
     }

@@ -1,6 +1,8 @@
 //! The command line, a file a command.
 
 mod blocks;
+mod completions;
+mod config_file;
 mod graph;
 mod hash_password;
 mod health;
@@ -9,22 +11,24 @@ mod junit;
 mod logging;
 mod map;
 mod probe;
+mod progress;
 mod reloads;
+mod remote;
 mod run;
 mod schema;
 mod sim;
 mod table;
+mod terminal;
 mod test;
 mod trust;
 mod validate;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::plant::Plant;
-use crate::source::diagnostic::{Diagnostic, Report};
+use crate::source::diagnostic::Report;
+use config_file::{ConfigFile, Remembered, StateDir};
 use logging::tell;
 
 /// Runs IEC 61131-3 function blocks wired in one YAML file, and serves every variable over Modbus TCP,
@@ -56,35 +60,18 @@ enum Command {
     Blocks(blocks::Arguments),
     /// Print the JSON Schema of the config, for editors
     Schema(schema::Arguments),
+    #[command(flatten)]
+    Remote(remote::Command),
     /// Exit 0 if a running gateway is ready, or with --live, alive
     Health(health::Arguments),
     /// Read a password from standard input, and print its hash for `password_hash`
     HashPassword,
     /// List, accept and revoke the OPC UA certificates of others
     Trust(trust::Arguments),
-    /// Write a starter plant.yaml
+    /// Write a starter plant, with a test and the schema for editors
     Init,
-}
-
-#[derive(Args)]
-struct ConfigFile {
-    /// The plant's YAML file
-    #[arg(short, long, env = "GATEWAY_CONFIG", value_name = "FILE")]
-    config: PathBuf,
-}
-
-#[derive(Args)]
-struct StateDir {
-    /// Where retained values, addresses, history and certificates are kept [default: `state.dir`, or NAME.state beside NAME.yaml]
-    #[arg(long, env = "GATEWAY_STATE_DIR", value_name = "DIR")]
-    state_dir: Option<PathBuf>,
-}
-
-/// A plant with the Modbus addresses that its state directory remembers.
-struct Remembered {
-    plant: Plant,
-    directory: PathBuf,
-    files: Vec<String>,
+    /// Print the script that completes these commands in a shell
+    Completions(completions::Arguments),
 }
 
 /// Why a command did not succeed.
@@ -141,12 +128,14 @@ pub fn main() -> ExitCode {
         Some(Command::HashPassword) => hash_password::run(),
         Some(Command::Trust(arguments)) => trust::run(&arguments),
         Some(Command::Init) => init::run(),
+        Some(Command::Remote(command)) => remote::run(&command),
+        Some(Command::Completions(arguments)) => completions::run(&arguments, Cli::command()),
     };
     let code = match outcome {
         Ok(()) | Err(Failure::OutputClosed) => ExitCode::SUCCESS,
         Err(Failure::Reported) => ExitCode::FAILURE,
         Err(Failure::Message(message)) => {
-            tell(&format!("error: {message}\n"));
+            tell(&format!("{}: {message}\n", terminal::paint(std::io::stderr(), terminal::RED, "error")));
             ExitCode::FAILURE
         }
         Err(Failure::Usage(message)) => Cli::command().error(clap::error::ErrorKind::ValueValidation, message).exit(),
@@ -159,31 +148,10 @@ pub fn main() -> ExitCode {
 fn reporting<T>(read: impl FnOnce(&mut Report) -> Option<T>) -> Result<T, Failure> {
     let mut report = Report::default();
     let result = read(&mut report);
-    tell(&report.render());
+    tell(&report.render_in(terminal::has_colour(std::io::stderr())));
     if report.has_errors() {
         let count = report.error_count();
         tell(&format!("{count} error{}\n", if count == 1 { "" } else { "s" }));
     }
     result.ok_or(Failure::Reported)
-}
-
-impl ConfigFile {
-    fn compile_with(&self, state: &StateDir) -> Result<Remembered, Failure> {
-        reporting(|report| {
-            let config = crate::config::load(&self.config, report)?;
-            let directory = config.state.directory(&self.config, state.state_dir.as_deref());
-            let given = crate::store::given_addresses(&directory)
-                .map_err(|why| report.push(Diagnostic::unplaced(why)))
-                .unwrap_or_default();
-            Some(Remembered {
-                plant: crate::compile::compile(config, &given, report)?,
-                directory,
-                files: report.files(),
-            })
-        })
-    }
-
-    fn compile(&self) -> Result<Plant, Failure> {
-        reporting(|report| crate::compile::load(&self.config, report))
-    }
 }

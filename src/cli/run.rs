@@ -64,11 +64,11 @@ pub fn run(arguments: Arguments) -> Outcome {
     // Before the config is compiled, which may take seconds. One that comes meanwhile is a reload once it runs.
     let hang_up = runtime.block_on(async { signal(SignalKind::hangup()) })?;
     logging::start(arguments.log_format, arguments.log_level)?;
-    let (loaded_at, file) = (SystemTime::now(), ConfigFile { config });
+    let (loaded_at, file) = (SystemTime::now(), ConfigFile { config: Some(config) });
     let loaded = file.compile_with(&arguments.state)?;
     crate::heap::trim();
     crate::heap::release_code();
-    let outcome = runtime.block_on(serve(loaded, file.config, loaded_at, hang_up, &arguments));
+    let outcome = runtime.block_on(serve(loaded, file.path(), loaded_at, hang_up, &arguments));
     runtime.shutdown_background();
     outcome.map_err(|failure| match failure {
         Failure::Message(message) => {

@@ -1,12 +1,13 @@
 //! `gateway sim`.
 
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
 use serde_json::Value as Json;
 
+use super::progress::Progress;
 use super::{ConfigFile, Failure, Outcome, reporting, tell};
 use crate::plant::{Kind, Part, Plant, Snapshot};
 use crate::sim::{Input, Simulation};
@@ -61,18 +62,22 @@ pub fn run(arguments: &Arguments) -> Outcome {
     if arguments.format == Format::Csv {
         write_csv(&mut out, row(&columns, simulation.snapshot(), arguments.quality).into_iter().map(|(name, _)| name))?;
     }
+    // Rows on the screen are progress enough.
+    let mut progress = Progress::new(scans, arguments.last || !std::io::stdout().is_terminal());
     for scan in 0..scans {
+        progress.count_scan();
         input.apply(scan, &mut simulation);
         let faults = simulation.logic.faults.0;
         simulation.scan();
         if let (true, Some(fault)) = (simulation.logic.faults.0 > faults, &simulation.logic.faults.1) {
+            progress.clear();
             tell(&format!("scan {scan}: the logic has faulted: {fault}\n"));
         }
         if arguments.last && scan + 1 < scans {
             continue;
         }
         if !arguments.quality {
-            tell_quality_changes(&mut columns, simulation.snapshot(), scan);
+            tell_quality_changes(&mut columns, simulation.snapshot(), scan, &mut progress);
         }
         let row = row(&columns, simulation.snapshot(), arguments.quality);
         match arguments.format {
@@ -80,6 +85,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
             Format::Json => writeln!(out, "{}", Json::from_iter(row))?,
         }
     }
+    progress.clear();
     out.flush()?;
     if simulation.logic.fault().is_some() { Err(Failure::Reported) } else { Ok(()) }
 }
@@ -114,11 +120,12 @@ fn row(columns: &[Column], snapshot: Snapshot, with_quality: bool) -> Vec<(Strin
 }
 
 /// A bad variable prints the value that it holds, which must not pass for good.
-fn tell_quality_changes(columns: &mut [Column], snapshot: Snapshot, scan: u64) {
+fn tell_quality_changes(columns: &mut [Column], snapshot: Snapshot, scan: u64, progress: &mut Progress) {
     for column in columns {
         let quality = snapshot.read(&column.part).quality;
         if std::mem::replace(&mut column.level, quality.level()) != quality.level() {
             let reason = quality.reason().map_or(String::new(), |reason| format!(": {}", reason.text()));
+            progress.clear();
             tell(&format!("scan {scan}: `{}` is {}{reason}\n", column.name, quality.level().name()));
         }
     }

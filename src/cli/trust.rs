@@ -10,7 +10,7 @@ use crate::protocol::opcua::TrustStore;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// The plant's file, to find its state directory
+    /// The plant's file, to find its state directory [default: plant.yaml]
     #[arg(short, long, global = true, env = "GATEWAY_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
     /// The state directory
@@ -40,7 +40,8 @@ enum Action {
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
-    let directory = match (&arguments.state_dir, &arguments.config) {
+    let nearby = Some(PathBuf::from(super::config_file::DEFAULT)).filter(|path| path.exists());
+    let directory = match (&arguments.state_dir, &arguments.config.clone().or(nearby)) {
         (Some(directory), _) => directory.clone(),
         // Its secrets need not be in this shell's environment, so its errors do not count.
         (None, Some(path)) => match crate::config::load(path, &mut crate::source::diagnostic::Report::silent()) {

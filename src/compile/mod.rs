@@ -5,6 +5,7 @@ mod backend;
 mod check;
 mod ir;
 mod layout;
+mod listings;
 mod map_members;
 mod openplc_map;
 mod passes;
@@ -233,6 +234,11 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
     if report.has_errors() {
         return None;
     }
+    let (listings, mut fingerprints) = (listings::collect(&catalogue, report), config.fingerprints.clone());
+    report
+        .sources()
+        .filter(|(path, _)| !config.own_files.contains(*path))
+        .for_each(|(path, text)| fingerprints.add_text(path, text));
     let buttons = variables.iter().filter(|(_, v)| v.details.writable && *v.ty.innermost() == Type::BOOL);
     let mut buttons: Vec<_> = buttons.flat_map(|(_, v)| v.slot..v.slot + v.ty.slots()).collect();
     buttons.sort_unstable();
@@ -281,6 +287,8 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
         mqtt: config.mqtt.clone(),
         wiring,
         page_groups: config.groups.clone(),
+        fingerprints,
+        listings,
     })
 }
 

@@ -77,7 +77,7 @@ const KEYS: &[Key] = &[
     Key("protocol", Shape::Choice(link::PROTOCOLS), "How it is spoken to."),
     graph::DESCRIPTION,
     Key("host", Shape::Text, "For Modbus over TCP or UDP: its name or address."),
-    Key("port", Shape::Whole, "For Modbus over TCP or UDP. Default: 502."),
+    Key("port", Shape::Whole(1, 65_535), "For Modbus over TCP or UDP. Default: 502."),
     Key("serial", Shape::Text, "For modbus_rtu and modbus_ascii: an entry of `serial:`."),
     Key("url", Shape::Text, "For opcua: opc.tcp://HOST:PORT."),
     Key(
@@ -88,22 +88,26 @@ const KEYS: &[Key] = &[
     Key("policy", Shape::Choice(security::POLICIES), "For opcua. Default: the strongest that the server offers."),
     Key("user", Shape::Text, "For opcua: the login."),
     Key("password", Shape::Text, "For opcua: its password."),
-    Key("unit_id", Shape::Whole, "For Modbus. Default: 1. In RTU and ASCII, 0 is a broadcast."),
+    Key("unit_id", Shape::Whole(0, 255), "For Modbus. Default: 1. In RTU and ASCII, 0 is a broadcast."),
     Key("broadcast", Shape::Bool, "For Modbus: writes go to every unit, as unit 0, and no answer is awaited."),
     Key("poll", Shape::Duration, "How often tags are read or sampled. Default: 1s."),
     Key("timeout", Shape::Duration, "How long to wait for an answer. Default: 1s for Modbus, 5s for OPC UA."),
-    Key("retries", Shape::Whole, "For Modbus: how often a request with no answer is repeated. Default: 1."),
+    Key("retries", Shape::Whole(0, 10), "For Modbus: how often a request with no answer is repeated. Default: 1."),
     tags::REWRITE,
     registers::ORDER,
-    Key("max_gap", Shape::Whole, "For Modbus: the most unused registers that a merged read may span. Default: 8."),
+    Key(
+        "max_gap",
+        Shape::Whole(0, 125),
+        "For Modbus: the most unused registers that a merged read may span. Default: 8.",
+    ),
     Key(
         "max_read",
-        Shape::Whole,
+        Shape::Whole(1, 125),
         "For Modbus: the most registers in one read; sixteen coils count as one. Default: 125.",
     ),
     Key(
         "max_write",
-        Shape::Whole,
+        Shape::Whole(1, 1968),
         "For Modbus: adjacent outputs go in one request of up to this many registers or coils. Default: one value a request.",
     ),
     Key("workarounds", Shape::Section(WORKAROUND_KEYS), "For Modbus devices that bend the standard."),
@@ -124,11 +128,7 @@ const WORKAROUND_KEYS: &[Key] = &[
     Key("request_delay", Shape::Duration, "A pause between requests."),
     Key("ignore_transaction_id", Shape::Bool, "Accept a reply with another transaction id."),
     Key("ignore_unit_id", Shape::Bool, "Accept a reply with another unit id."),
-    Key(
-        "write_function",
-        Shape::Either(&[Shape::Whole, Shape::Text]),
-        "6 to write only with functions 5 and 6; 16 for only 15 and 16.",
-    ),
+    Key("write_function", Shape::Text, "6 to write only with functions 5 and 6; 16 for only 15 and 16."),
     Key(
         "mask_write",
         Shape::Bool,
@@ -214,7 +214,8 @@ fn settings(section: &Section, protocol: &str, report: &mut Report) -> DeviceSet
     }
     let broadcast = section.flag("broadcast", report);
     let unit = section
-        .whole("unit_id", 0..=if broadcast.is_some() { 0 } else { 255 }, report)
+        .get("unit_id")
+        .and_then(|unit| unit.whole(0..=if broadcast.is_some() { 0 } else { 255 }, report))
         .unwrap_or(broadcast.is_none().into());
     DeviceSettings {
         poll: section.duration("poll", report).unwrap_or(Time(SECOND)),
@@ -222,13 +223,13 @@ fn settings(section: &Section, protocol: &str, report: &mut Report) -> DeviceSet
             .duration("timeout", report)
             .unwrap_or(Time(if protocol == "opcua" { 5_000 } else { 1_000 } * MILLISECOND)),
         rewrite: section.duration("rewrite", report),
-        retries: section.whole("retries", 0..=10, report).unwrap_or(1),
+        retries: section.whole("retries", report).unwrap_or(1),
         unit,
         is_broadcast: broadcast.is_some() || (is_of_line && unit == 0),
         order: registers::order(section, report).unwrap_or_default(),
-        max_gap: section.whole("max_gap", 0..=125, report).unwrap_or(8),
-        max_read: section.whole("max_read", 1..=125, report).unwrap_or(125),
-        max_write: section.whole("max_write", 1..=1968, report),
+        max_gap: section.whole("max_gap", report).unwrap_or(8),
+        max_read: section.whole("max_read", report).unwrap_or(125),
+        max_write: section.whole("max_write", report),
         workarounds: Workarounds {
             connect_delay: quirks.duration("connect_delay", report).unwrap_or_default(),
             request_delay: quirks.duration("request_delay", report).unwrap_or_default(),

@@ -45,9 +45,9 @@ pub struct BlockConfig {
 }
 
 pub const VARIABLES: Key = Key("variables", Shape::Named(&Shape::Section(VARIABLE_KEYS)), "Named values.");
-pub const BLOCKS: Key = Key("blocks", Shape::Named(&Shape::Section(BLOCK_KEYS)), "Instances of blocks and functions.");
+pub const BLOCKS: Key = Key("blocks", Shape::Named(&Shape::Block(BLOCK_KEYS)), "Instances of blocks and functions.");
 
-pub const TYPE: Key = Key("type", Shape::Text, "Such as BOOL, REAL, STRING[20] or ARRAY[1..4] OF INT.");
+pub const TYPE: Key = Key("type", Shape::DataType, "Such as BOOL, REAL, STRING[20] or ARRAY[1..4] OF INT.");
 pub const INIT: Key = Key("init", Shape::Any, "The value at the start: a plain value, or a list or map.");
 pub const FROM: Key = Key("from", Shape::Any, "The wire that sets it in every scan.");
 pub const WRITABLE: Key = Key("writable", Shape::Bool, "Clients may write it.");

@@ -114,7 +114,7 @@ impl Link {
             let host = section
                 .require("host", owner, report)?
                 .parse("a host, without its port", report, |host| Some(host).filter(is_host))?;
-            let (host, port) = (host.to_ascii_lowercase(), section.whole("port", 1..=u16::MAX, report).unwrap_or(502));
+            let (host, port) = (host.to_ascii_lowercase(), section.whole("port", report).unwrap_or(502));
             if protocol == "modbus_udp" { Carrier::Udp { host, port } } else { Carrier::Tcp { host, port } }
         };
         Some(Link::Modbus(ModbusLink { carrier, framing }))

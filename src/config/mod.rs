@@ -8,6 +8,7 @@ pub mod composite;
 mod definitions;
 mod devices;
 pub mod expand;
+mod fingerprints;
 mod graph;
 mod groups;
 mod link;
@@ -34,6 +35,7 @@ pub use access::{Access, Role, Secret, User};
 pub use composite::Composite;
 pub use definitions::{Definition, Definitions};
 pub use devices::{DeviceConfig, DeviceSettings, WriteFunction};
+pub use fingerprints::Fingerprints;
 pub use graph::{BlockConfig, Graph, VariableConfig};
 pub use groups::Groups;
 pub use link::{Carrier, Framing, Link, ModbusLink, OpcuaLink};
@@ -66,6 +68,9 @@ pub struct Config {
     pub hardware: Hardware,
     pub openplc: Option<openplc::Layout>,
     pub groups: Groups,
+    pub fingerprints: Fingerprints,
+    /// The config and those that it includes, all of whose entries have fingerprints.
+    pub own_files: std::collections::HashSet<String>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -88,7 +93,7 @@ pub struct Realtime {
 }
 
 pub const KEYS: &[Key] = &[
-    Key("version", Shape::Whole, "The version of the config format: 1."),
+    Key("version", Shape::Whole(1, 1), "The version of the config format: 1."),
     Key("name", Shape::Text, "The plant's name, which is part of its OPC UA namespace. Default: plant."),
     Key("cycle", Shape::Duration, "The period of the task `main`, at least 1ms. Default: 10ms."),
     expand::INCLUDE,
@@ -130,8 +135,8 @@ const OPTION_KEYS: &[Key] = &[
     Key("realtime", Shape::Section(REALTIME_KEYS), "How the scan thread is scheduled."),
 ];
 const REALTIME_KEYS: &[Key] = &[
-    Key("priority", Shape::Whole, "Its SCHED_FIFO priority, from 1 to 99."),
-    Key("cpu", Shape::Whole, "The CPU that it stays on, from 0."),
+    Key("priority", Shape::Whole(1, 99), "Its SCHED_FIFO priority, from 1 to 99."),
+    Key("cpu", Shape::Whole(0, 1023), "The CPU that it stays on, from 0."),
     Key("lock_memory", Shape::Bool, "No memory is swapped out."),
 ];
 
@@ -169,6 +174,7 @@ impl Config {
     }
 
     fn from_expanded(root: &Node, folder: &Path, report: &mut Report) -> Config {
+        let own_files = report.sources().map(|(path, _)| path.to_owned()).collect();
         let section = Section::read(root, KEYS, report);
         if let Some(version) = section.get("version")
             && version.text(report).is_some_and(|text| text != "1")
@@ -198,6 +204,8 @@ impl Config {
         Config {
             openplc: has_program.then_some(layout),
             groups: Groups::read(root, report),
+            fingerprints: Fingerprints::read(root),
+            own_files,
             mqtt: mqtt::MqttConfig::read(&section, &name, folder, report),
             name,
             tasks,
@@ -207,8 +215,8 @@ impl Config {
             alarms: alarms::AlarmConfig::read_all(&section, report),
             options: Options {
                 realtime: Realtime {
-                    priority: realtime.whole("priority", 1..=99, report),
-                    cpu: realtime.whole("cpu", 0..=1023, report),
+                    priority: realtime.whole("priority", report),
+                    cpu: realtime.whole("cpu", report),
                     lock_memory: realtime.flag("lock_memory", report).is_some(),
                 },
                 watchdog: options.duration("watchdog", report).unwrap_or(Time(SECOND)),

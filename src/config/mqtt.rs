@@ -77,10 +77,14 @@ const KEYS: &[Key] = &[
     Key("commands", Shape::Bool, "The broker's clients may write, as an operator."),
     Key(
         "spool_mb",
-        Shape::Whole,
+        Shape::Whole(1, 1 << 20),
         "The most that an outage may hold back, in MiB; the oldest goes first. Default: 256.",
     ),
-    Key("replay_rate", Shape::Whole, "How many changes a second are sent of what an outage held back. Default: 10000."),
+    Key(
+        "replay_rate",
+        Shape::Whole(1, 10_000_000),
+        "How many changes a second are sent of what an outage held back. Default: 10000.",
+    ),
 ];
 
 impl MqttConfig {
@@ -128,8 +132,8 @@ impl MqttConfig {
             publish: section.get("publish").map(|patterns| patterns.texts(report)),
             interval: section.duration("interval", report).unwrap_or(Time(100 * MILLISECOND)),
             commands: section.flag("commands", report).is_some(),
-            spool_bytes: section.whole("spool_mb", 1..=1_u64 << 20, report).unwrap_or(256) << 20,
-            replay_rate: section.whole("replay_rate", 1..=10_000_000, report).unwrap_or(10_000),
+            spool_bytes: section.whole::<u64>("spool_mb", report).unwrap_or(256) << 20,
+            replay_rate: section.whole("replay_rate", report).unwrap_or(10_000),
         })
     }
 }

@@ -20,7 +20,7 @@ pub const AT: Key = Key(
     Shape::Any,
     "The address: co:, di:, ir: or hr: from 0, with .N for a bit; or a Modicon number such as 40001.",
 );
-pub const RAW_TYPE: Key = Key("type", Shape::Text, "The type in the registers.");
+pub const RAW_TYPE: Key = Key("type", Shape::DataType, "The type in the registers.");
 pub const ORDER: Key =
     Key("order", Shape::Choice(&Order::NAMES), "The order of the bytes, A being the most significant. Default: ABCD.");
 pub const SCALE: Key = Key("scale", Shape::Number, "value = raw × scale + offset.");

@@ -10,16 +10,21 @@ pub struct Key(pub &'static str, pub Shape, pub &'static str);
 pub enum Shape {
     Text,
     Bool,
-    Whole,
+    /// From the first to the second.
+    Whole(i64, i64),
     Number,
     Duration,
     /// The name of a block type.
     BlockType,
+    /// The type of a value.
+    DataType,
     /// A wire or a plain value.
     Any,
     Choice(&'static [&'static str]),
     List(&'static Shape),
     Section(&'static [Key]),
+    /// An instance of a block, whose `inputs` depend on its `type`.
+    Block(&'static [Key]),
     /// A map whose keys the user chooses.
     Named(&'static Shape),
     Either(&'static [Shape]),
@@ -91,11 +96,10 @@ impl<'a> Section<'a> {
         self.get(key).map_or(&[], |node| node.entries(report))
     }
 
-    pub fn whole<T>(&self, key: &str, range: std::ops::RangeInclusive<T>, report: &mut Report) -> Option<T>
-    where
-        T: TryFrom<i128> + PartialOrd + std::fmt::Display,
-    {
-        self.get(key)?.whole(range, report)
+    /// For a key whose shape is [`Shape::Whole`].
+    pub fn whole<T: TryFrom<i64>>(&self, key: &str, report: &mut Report) -> Option<T> {
+        let Key(_, Shape::Whole(min, max), _) = self.keys.iter().find(|known| known.0 == key)? else { return None };
+        self.get(key)?.whole(*min..=*max, report)?.try_into().ok()
     }
 
     /// Reports each of `keys` that is given, since it would have no effect on `what`.

@@ -25,10 +25,10 @@ const KEYS: &[Key] = &[
         Shape::Text,
         "The device file. One under /dev/serial/by-id stays the same when an adapter is plugged in again.",
     ),
-    Key("baud", Shape::Whole, "Default: 9600."),
-    Key("data_bits", Shape::Whole, "From 5 to 8. Default: 8."),
+    Key("baud", Shape::Whole(50, 12_000_000), "Default: 9600."),
+    Key("data_bits", Shape::Whole(5, 8), "From 5 to 8. Default: 8."),
     Key("parity", Shape::Choice(&["none", "even", "odd"]), "Default: none."),
-    Key("stop_bits", Shape::Whole, "1 or 2. Default: 1."),
+    Key("stop_bits", Shape::Whole(1, 2), "1 or 2. Default: 1."),
     Key("echo", Shape::Bool, "The adapter hands back all that it sends."),
 ];
 
@@ -44,14 +44,14 @@ impl SerialLines {
                 .map(|path| folder.join(path));
             let line = SerialLine {
                 path: PathBuf::new(),
-                baud: section.whole("baud", 50..=12_000_000, report).unwrap_or(9600),
-                data_bits: section.whole("data_bits", 5..=8, report).unwrap_or(8),
+                baud: section.whole("baud", report).unwrap_or(9600),
+                data_bits: section.whole("data_bits", report).unwrap_or(8),
                 parity: match section.choice("parity", report) {
                     Some("even") => Parity::Even,
                     Some("odd") => Parity::Odd,
                     _ => Parity::None,
                 },
-                stop_bits: section.whole("stop_bits", 1..=2, report).unwrap_or(1),
+                stop_bits: section.whole("stop_bits", report).unwrap_or(1),
                 handshake: Handshake::None,
                 echo: section.flag("echo", report).is_some(),
             };

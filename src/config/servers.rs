@@ -107,7 +107,7 @@ const MODBUS_KEYS: &[Key] = &[
 ];
 const RTU_KEYS: &[Key] = &[
     Key("serial", Shape::Text, "An entry of `serial:`."),
-    Key("unit_id", Shape::Whole, "The id that it answers to. Default: 1."),
+    Key("unit_id", Shape::Whole(1, 247), "The id that it answers to. Default: 1."),
     Key("read_only", Shape::Bool, "Refuses all writes from the line."),
 ];
 const MAP_KEYS: &[Key] = &[
@@ -212,7 +212,7 @@ fn rtu_server(modbus: &Section, lines: &mut SerialLines, report: &mut Report) ->
     let entry = modbus.entry("rtu")?;
     let section = Section::read(&entry.value, RTU_KEYS, report);
     Some(RtuServer {
-        unit: section.whole("unit_id", 1..=247, report).unwrap_or(1),
+        unit: section.whole("unit_id", report).unwrap_or(1),
         read_only: section.flag("read_only", report).is_some(),
         line: lines.take(section.require("serial", entry.key.span, report)?, "the Modbus server", report)?,
     })

@@ -26,10 +26,14 @@ pub const STATE: Key =
 const STATE_KEYS: &[Key] = &[
     Key("dir", Shape::Text, "The state directory. Default: NAME.state beside NAME.yaml."),
     Key("flush", Shape::Duration, "How soon what the logic changes is saved. Default: 1s."),
-    Key("history_mb", Shape::Whole, "The most that the history may take, in MiB; the oldest goes first. Default: 256."),
+    Key(
+        "history_mb",
+        Shape::Whole(1, 1 << 20),
+        "The most that the history may take, in MiB; the oldest goes first. Default: 256.",
+    ),
     Key(
         "alarm_events",
-        Shape::Whole,
+        Shape::Whole(1, 10_000_000),
         "How many events the alarm journal keeps; the oldest goes first. Default: 100000.",
     ),
 ];
@@ -47,8 +51,8 @@ impl StateConfig {
         Self {
             dir: section.text("dir", report).map(|dir| folder.join(dir)),
             flush: section.duration("flush", report).unwrap_or(Time(SECOND)),
-            history_bytes: section.whole("history_mb", 1..=1_u64 << 20, report).unwrap_or(256) << 20,
-            alarm_events: section.whole("alarm_events", 1..=10_000_000, report).unwrap_or(100_000),
+            history_bytes: section.whole::<u64>("history_mb", report).unwrap_or(256) << 20,
+            alarm_events: section.whole("alarm_events", report).unwrap_or(100_000),
         }
     }
 

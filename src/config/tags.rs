@@ -68,9 +68,13 @@ pub const KEYS: &[Key] = &[
         Shape::Any,
         "A Modbus address such as hr:0, hr:0.3, hr:0.8..15 or 40001, or a node id such as ns=2;s=Speed or nsu=URI;s=Speed.",
     ),
-    Key("type", Shape::Text, "The type in the device. Default for a coil or a bit: BOOL."),
+    Key("type", Shape::DataType, "The type in the device. Default for a coil or a bit: BOOL."),
     Key("encoding", Shape::Choice(&Code::NAMES), "For Modbus: how the number is coded, if not in binary."),
-    Key("registers", Shape::Whole, "For Modbus: how many an integer takes, if fewer than its type: 3 for 48 bits."),
+    Key(
+        "registers",
+        Shape::Whole(1, 4),
+        "For Modbus: how many an integer takes, if fewer than its type: 3 for 48 bits.",
+    ),
     Key(
         "names",
         Shape::Named(&Shape::Text),
@@ -89,7 +93,11 @@ pub const KEYS: &[Key] = &[
     Key("clamp_high", Shape::Number, "A scaled value above this reads as this."),
     Key("invalid", Shape::List(&Shape::Any), "For Modbus: raw values that mean there is none, such as 0x8000."),
     Key("on_bad", Shape::Any, "The value to take, as uncertain, in place of going bad."),
-    Key("poll", Shape::Duration, "How often it is read, or `never` for a write-only one. Default: the device's."),
+    Key(
+        "poll",
+        Shape::Either(&[Shape::Duration, Shape::Choice(&["never"])]),
+        "How often it is read, or `never` for a write-only one. Default: the device's.",
+    ),
     Key("read_with", Shape::Text, "Tags that give the same name are read in one request, which is never split."),
     Key("from", Shape::Any, "The wire that makes it an output."),
     Key(
@@ -272,7 +280,7 @@ impl TagConfig {
             names: section.get("names").map(|names| named_codes(names, report)),
             scale_from: section.get("scale_from").and_then(|node| scale_from(node, report)),
             code: code.unwrap_or(Code::Binary),
-            bits: width.or(section.whole("registers", 1..=4_u32, report).map(|count| count * 16)),
+            bits: width.or(section.whole::<u32>("registers", report).map(|count| count * 16)),
             invalid: section.get("invalid").map(|patterns| patterns.texts(report)).unwrap_or_default(),
             on_bad: section.plain("on_bad"),
             safe: section.plain("safe").filter(|safe| !holds(safe)),

@@ -22,7 +22,7 @@ pub const TASKS: Key =
 
 const KEYS: &[Key] = &[
     Key("cycle", Shape::Duration, "Its period."),
-    Key("priority", Shape::Whole, "Of tasks that are due together, 0 runs first. Default: 10."),
+    Key("priority", Shape::Whole(0, 255), "Of tasks that are due together, 0 runs first. Default: 10."),
     Key("on", Shape::Choice(&["start", "stop", "error"]), "Runs it on this event, and not in cycles."),
 ];
 
@@ -32,7 +32,7 @@ pub fn read(root: &Section, report: &mut Report) -> Vec<TaskConfig> {
     let mut tasks = vec![TaskConfig { name: MAIN.into(), period, priority: DEFAULT_PRIORITY, event: None }];
     for entry in root.entries("tasks", report) {
         let (section, Some(name)) = (Section::read(&entry.value, KEYS, report), entry.name(report)) else { continue };
-        let priority = section.whole("priority", 0..=255, report).unwrap_or(DEFAULT_PRIORITY);
+        let priority = section.whole("priority", report).unwrap_or(DEFAULT_PRIORITY);
         let cycle = section.duration("cycle", report);
         if name.value.eq_ignore_ascii_case(MAIN) {
             section.forbid(

@@ -14,6 +14,8 @@ use crate::value::{NameRef, Portable, Quality, Slot, Type};
 pub struct Changes {
     pub added: Vec<String>,
     pub removed: Vec<String>,
+    /// Entries that read differently; also whole sections such as `mqtt:`, and the files of blocks and tag lists.
+    pub changed: Vec<String>,
     /// These keep their name but not their value.
     pub reset: Vec<String>,
     /// Outputs that have been removed or moved, and whose safe values have yet to arrive.
@@ -90,6 +92,7 @@ impl Carry {
         }
         carry.moves.sort_unstable_by_key(|step| step.from);
         (carry.changes.added, carry.changes.removed) = (names_only_in(new, old), names_only_in(old, new));
+        carry.changes.changed = new.fingerprints.differences(&old.fingerprints);
         carry
     }
 

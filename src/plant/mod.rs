@@ -7,6 +7,7 @@ mod charts;
 mod device;
 mod diagram;
 mod forced;
+mod listing;
 mod map_row;
 mod output;
 mod register_map;
@@ -24,6 +25,7 @@ pub use cells::{Cell, CellKind, Leaf};
 pub use device::{Device, DeviceValue, Encoding, Probed, ScaleFrom, Station, StatusSlots, Tag, rescale};
 pub use diagram::{Arrow, Diagram};
 pub use forced::Forced;
+pub use listing::{ChartStep, ChartTransition, Listing, Listings};
 pub use map_row::MapRow;
 pub use output::Output;
 pub use register_map::{GivenAddress, Mapping, RegisterMap};
@@ -31,7 +33,7 @@ pub use snapshot::{Drive, Reading, Snapshot};
 pub use system::{RunState, SystemSlots};
 pub use variable::{Details, Group, GroupKind, Kind, Part, Variable, VariableId, Variables};
 
-use crate::config::{Access, Groups, Realtime, Servers, StateConfig};
+use crate::config::{Access, Fingerprints, Groups, Realtime, Servers, StateConfig};
 use crate::engine::Program;
 use crate::value::{NameMap, Quality, Slot, Time, Type};
 
@@ -42,6 +44,8 @@ pub struct Plant {
     /// The blocks and folders whose names the variables' names begin with.
     pub groups: NameMap<Group>,
     pub page_groups: Groups,
+    pub fingerprints: Fingerprints,
+    pub listings: Listings,
     pub system: SystemSlots,
     pub alarms: alarms::Alarms,
     pub devices: Vec<Arc<Device>>,
@@ -124,6 +128,12 @@ impl Plant {
         devices
             .filter_map(|(index, device)| Some((index, device.tags.binary_search_by_key(&id, |tag| tag.part.id).ok()?)))
             .next()
+    }
+
+    /// Whether it is a declared variable, a tag or a tuned pin, and not some inside of a block or of the gateway.
+    pub fn is_main(&self, id: VariableId) -> bool {
+        let variable = &self.variables[id];
+        variable.kind <= Kind::Tag || (variable.kind == Kind::Input && variable.details.writable)
     }
 
     /// The variable where a quality's trouble began, unless that was in the middle of a wire.

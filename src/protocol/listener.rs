@@ -10,7 +10,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::Instant;
 
 use crate::limits;
-use crate::runtime::ServerMetrics;
+use crate::runtime::{Peer, ServerMetrics, wall_clock};
 
 const SWEEP: Duration = Duration::from_secs(1);
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
@@ -38,12 +38,18 @@ impl Activity {
 
 struct Connection {
     task: AbortHandle,
+    address: SocketAddr,
+    since: i64,
     activity: Activity,
     has_been_served: bool,
     last_active: Instant,
 }
 
 impl Connection {
+    fn peer(&self, now: Instant) -> Peer {
+        Peer { address: self.address, since: self.since, idle: now.duration_since(self.last_active) }
+    }
+
     fn refresh(&mut self, now: Instant) {
         if self.activity.0.is_active.swap(false, Ordering::Relaxed) {
             (self.has_been_served, self.last_active) = (true, now);
@@ -91,6 +97,7 @@ pub async fn serve<F>(
                 connections.iter_mut().for_each(|connection| connection.refresh(now));
                 let is_over = |c: &&Connection| now.duration_since(c.last_active) > idle || c.activity.0.is_given_up.load(Ordering::Relaxed);
                 connections.iter().filter(is_over).for_each(|c| c.task.abort());
+                *metrics.peers.lock() = connections.iter().map(|connection| connection.peer(now)).collect();
             }
             accepted = listener.accept() => match accepted {
                 Ok((stream, peer)) => {
@@ -100,7 +107,7 @@ pub async fn serve<F>(
                     }
                     let activity = Activity::default();
                     let task = tasks.spawn(handle(stream, peer, activity.clone()));
-                    connections.push(Connection { task, activity, has_been_served: false, last_active: Instant::now() });
+                    connections.push(Connection { task, address: peer, since: wall_clock(), activity, has_been_served: false, last_active: Instant::now() });
                 }
                 // Most likely out of descriptors, which closing a connection mends.
                 Err(error) => {

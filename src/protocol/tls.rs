@@ -34,7 +34,7 @@ pub fn connector(ca: Option<&Path>, keys: Option<&KeyPair>) -> Result<TlsConnect
         ca.map_or_else(|| Ok(rustls_native_certs::load_native_certs().certs), certificates)?,
     );
     if roots.is_empty() {
-        return Err(ca.map_or("this system trusts no authority; give `mqtt.ca`".into(), |ca| {
+        return Err(ca.map_or("this system trusts no authority; give one with `ca`".into(), |ca| {
             format!("{} has no certificate in PEM", ca.display())
         }));
     }

@@ -1,5 +1,11 @@
 //! The counters behind `/metrics`.
 
+use std::collections::HashMap;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
 use prometheus::core::Collector;
 use prometheus::{
     Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
@@ -19,6 +25,7 @@ pub struct Metrics {
     duration: HistogramVec,
     lateness: HistogramVec,
     connections: IntGaugeVec,
+    peers: Mutex<HashMap<&'static str, Peers>>,
     requests: IntCounterVec,
     errors: IntCounterVec,
     pub(super) writes: IntCounterVec,
@@ -52,9 +59,20 @@ pub struct TaskMetrics {
     pub lateness: Histogram,
 }
 
+/// One connection of a server.
+pub struct Peer {
+    pub address: SocketAddr,
+    /// Nanoseconds since 1970.
+    pub since: i64,
+    pub idle: Duration,
+}
+
+type Peers = Arc<Mutex<Vec<Peer>>>;
+
 #[derive(Clone)]
 pub struct ServerMetrics {
     pub connections: IntGauge,
+    pub peers: Peers,
     pub requests: IntCounter,
     pub errors: IntCounter,
 }
@@ -96,6 +114,7 @@ impl Metrics {
                 "Time from when a scan was due to its start.",
                 &["task"],
             ),
+            peers: Mutex::default(),
             connections: gauge("gateway_server_connections", "Open client connections.", &["server"]),
             requests: counter(
                 "gateway_server_requests_total",
@@ -163,6 +182,7 @@ impl Metrics {
 
     pub fn server(&self, protocol: Protocol) -> ServerMetrics {
         ServerMetrics {
+            peers: self.peers.lock().entry(protocol.name()).or_default().clone(),
             connections: self.connections.with_label_values(&[protocol.name()]),
             requests: self.requests.with_label_values(&[protocol.name()]),
             errors: self.errors.with_label_values(&[protocol.name()]),

@@ -34,7 +34,7 @@ pub use devices::{DeviceWrite, PlannedRequest};
 pub use driver::{Driver, back_off};
 pub use image::Image;
 pub use logins::Credentials;
-pub use metrics::{Metrics, ServerMetrics};
+pub use metrics::{Metrics, Peer, ServerMetrics};
 pub use mqtt_report::MqttReport;
 pub use outputs::{Outcome, OutputWrite, Outputs, Phase, Stray, Target};
 pub use reload::{Origin, Reload, ReloadError};

@@ -76,7 +76,7 @@ impl Handle {
             crate::heap::trim();
             match &result {
                 _ if kind == Reload::DryRun => return result,
-                Ok(Changes { added, removed, reset, safe_values_owed, warnings }) => {
+                Ok(Changes { added, removed, reset, safe_values_owed, warnings, .. }) => {
                     if !safe_values_owed.is_empty() {
                         let tags = safe_values_owed.join(", ");
                         tracing::warn!(
@@ -115,7 +115,7 @@ impl Handle {
             return Err(ReloadError::OpensUp(protocol.name()));
         }
         let mut swap = block_in_place(|| Swap::new(&old, new));
-        let Changes { added, removed, .. } = swap.carry.changes.clone();
+        let Changes { added, removed, changed, .. } = swap.carry.changes.clone();
         let mut changes = if kind == Reload::DryRun {
             let image = self.image().clone();
             let mut changes =
@@ -127,7 +127,7 @@ impl Handle {
             Changes { safe_values_owed: self.outputs().still_owed().await, ..changes }
         };
         changes.warnings.extend(Some(warnings).filter(|warnings| !warnings.is_empty()));
-        Ok(Changes { added, removed, ..changes })
+        Ok(Changes { added, removed, changed, ..changes })
     }
 
     async fn swap_in(&self, mut swap: Swap) -> Result<Changes, ReloadError> {

@@ -33,6 +33,10 @@ pub struct Simulation {
     operator: Arc<alarms::Remark>,
 }
 
+fn cycle(plant: &Plant) -> Time {
+    plant.program.tasks.iter().find(|task| task.name == MAIN).map_or(Time(SECOND), |main| main.period)
+}
+
 impl Simulation {
     pub fn new(plant: Arc<Plant>) -> Self {
         let peers = peers::Peers::default();
@@ -47,7 +51,7 @@ impl Simulation {
                 .filter_map(|tag| tag.output.as_ref())
                 .for_each(|output| memory.set_quality(output.delivery, 1, Quality::GOOD));
         }
-        let cycle = plant.program.tasks.iter().find(|task| task.name == MAIN).map_or(Time(SECOND), |main| main.period);
+        let cycle = cycle(&plant);
         Self { plant, logic, peers, now: Time::ZERO, cycle, calendar_start: CALENDAR_START, operator: Arc::default() }
     }
 
@@ -66,6 +70,7 @@ impl Simulation {
     }
 
     /// Runs the scans that fall in the next `duration`.
+    #[cfg(test)]
     pub fn run_for(&mut self, duration: Time) {
         let end = self.now.plus(duration);
         while self.now < end {

@@ -2,14 +2,14 @@
 
 use super::Simulation;
 use super::suite::{Action, Expectation, Suite, Test};
-use crate::plant::{Kind, Reading};
+use crate::plant::{Kind, Plant, Reading};
 use crate::source::diagnostic::Report;
 use crate::value::format::Literal;
 use crate::value::{Number, Type, json};
 
 /// Runs `test` on a fresh plant. The error tells of the first step that fails. A fault fails it,
 /// unless it expects something of `system.*`.
-pub fn run(suite: &Suite, test: &Test, report: &Report) -> Result<(), String> {
+pub fn run(suite: &Suite, test: &Test, report: &Report, mut after_scan: impl FnMut()) -> Result<(), String> {
     let mut simulation = Simulation::new(suite.plant.clone());
     simulation.calendar_start = suite.calendar_start.unwrap_or(simulation.calendar_start);
     let is_system = |id| {
@@ -24,8 +24,10 @@ pub fn run(suite: &Suite, test: &Test, report: &Report) -> Result<(), String> {
             match action {
                 Action::Apply(part, stimulus) => simulation.apply(part, stimulus),
                 Action::OnAlarm(name, action) => simulation.act_on_alarm(name, *action),
-                Action::RunFor(duration) => simulation.run_for(*duration),
-                Action::RunScans(count) => (0..*count).for_each(|_| simulation.scan()),
+                Action::RunFor(_) | Action::RunScans(_) => (0..scans_of(action, &suite.plant)).for_each(|_| {
+                    simulation.scan();
+                    after_scan();
+                }),
                 Action::Feed(peer, bytes) => simulation.peers.feed(peer, bytes),
                 Action::SetPresent(peer, is_present) => simulation.peers.set_present(peer, *is_present),
                 Action::ExpectSent(peer, bytes) => {
@@ -104,4 +106,17 @@ fn expected(expectation: &Expectation, ty: &Type) -> String {
 fn actual(reading: &Reading) -> String {
     let reason = reading.quality.reason().map_or(String::new(), |reason| format!(": {}", reason.text()));
     format!("{} ({}{reason})", show(reading.ty, reading.words), reading.quality.level().name())
+}
+
+fn scans_of(action: &Action, plant: &Plant) -> u64 {
+    match action {
+        Action::RunFor(duration) => (duration.0 as u64).div_ceil(super::cycle(plant).0 as u64),
+        Action::RunScans(count) => *count,
+        _ => 0,
+    }
+}
+
+/// How many it runs, unless it fails.
+pub fn scans(suite: &Suite, test: &Test) -> u64 {
+    test.steps.iter().flat_map(|step| &step.value).map(|action| scans_of(action, &suite.plant)).sum()
 }

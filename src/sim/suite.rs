@@ -74,7 +74,7 @@ const STEP_KEYS: &[Key] = &[
     Key("shelve", Shape::Named(&Shape::Duration), "Shelves alarms, each for a time."),
     Key("unshelve", NAMES, "Ends the shelving of alarms."),
     Key("run", Shape::Duration, "Runs the scans that fall in this much time."),
-    Key("scans", Shape::Whole, "Runs this many scans."),
+    Key("scans", Shape::Whole(1, 0xFFFF_FFFF), "Runs this many scans."),
     Key("expect", Shape::Named(&Shape::Any), "By name: a value, or a map of `value`, `within` and `quality`."),
 ];
 

@@ -1,12 +1,11 @@
 //! Errors and warnings that point at a place in a user's file.
 
+mod render;
+
 use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};
 
-use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
-
 use super::copies::Copies;
-use super::secrets::Masked;
 
 /// Past this many, diagnostics are only counted: rendering and suggesting cost a pass each.
 const MAX_SHOWN: usize = 200;
@@ -281,6 +280,11 @@ impl Report {
         self.sources.get(file.0 as usize).map_or("", |source| &source.path)
     }
 
+    /// The path and the text of each file.
+    pub fn sources(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.sources.iter().map(|source| (source.path.as_str(), source.text.as_str()))
+    }
+
     /// `path:line`.
     pub fn place(&self, span: Span) -> String {
         let span = self.copies.original(span);
@@ -299,64 +303,6 @@ impl Report {
         let mut distinct = Vec::from_iter(distinct.into_values());
         distinct.sort_by_key(|(d, _)| (d.severity == Severity::Warning, d.span));
         distinct
-    }
-
-    /// Every diagnostic with its source line; empty when there is none.
-    pub fn render(&self) -> String {
-        let all = self.distinct();
-        let shown = |source: &'_ Source| !all.is_empty() && !source.path.ends_with(".st");
-        let texts: Vec<_> = self
-            .sources
-            .iter()
-            .map(|source| if shown(source) { Masked::new(&source.text) } else { Masked::plain(&source.text) })
-            .collect();
-        let mut out: String =
-            all.iter().take(MAX_SHOWN).map(|(d, turns)| self.render_one(d, *turns, &texts) + "\n\n").collect();
-        if all.len() > MAX_SHOWN {
-            out += &format!("… and {} more\n", all.len() - MAX_SHOWN);
-        }
-        out
-    }
-
-    fn render_one(&self, diagnostic: &Diagnostic, turns: usize, texts: &[Masked]) -> String {
-        let level = match diagnostic.severity {
-            Severity::Error => Level::ERROR,
-            Severity::Warning => Level::WARNING,
-        };
-        let scrub =
-            |message: &str| match diagnostic.span.and_then(|span| Some((texts.get(span.file.0 as usize)?, span))) {
-                Some((text, span)) => text.scrub(message, span.start as usize..span.end as usize),
-                None => Masked::plain("").scrub(message, 0..0),
-            };
-        let mut group = annotate_snippets::Group::with_title(level.primary_title(scrub(&diagnostic.message)));
-        let others = if turns > 1 { format!(", and in {} more of its turns", turns - 1) } else { String::new() };
-        let turn = diagnostic.turn.as_ref().map(|turn| format!("where {turn}{others}"));
-        let primary = diagnostic.span.map(|span| (span, AnnotationKind::Primary, turn));
-        let related = diagnostic.related.iter().map(|(span, label)| {
-            let label = self.copies.turn(*span).map_or(label.clone(), |turn| format!("{label}, where {turn}"));
-            (self.copies.original(*span), AnnotationKind::Context, Some(label))
-        });
-        let marks: Vec<_> = primary.into_iter().chain(related).collect();
-        for in_file in marks.chunk_by(|a, b| a.0.file == b.0.file) {
-            let Some(source) = self.sources.get(in_file[0].0.file.0 as usize) else { continue };
-            let text = &*texts[in_file[0].0.file.0 as usize].text;
-            let boundary = |at: u32| text.floor_char_boundary(at as usize);
-            let annotations = in_file
-                .iter()
-                .map(|(span, kind, label)| kind.span(boundary(span.start)..boundary(span.end)).label(label.as_deref()));
-            group = group.element(Snippet::source(text).path(&source.path).annotations(annotations));
-        }
-        if let Some(help) = &diagnostic.help {
-            group = group.element(Level::HELP.message(scrub(help)));
-        }
-        let source =
-            diagnostic.span.and_then(|span| Some((&self.sources.get(span.file.0 as usize)?.text, span.start as usize)));
-        let line =
-            source.and_then(|(text, at)| text[text.get(..at)?.rfind('\n').map_or(0, |end| end + 1)..].lines().next());
-        if line.is_some_and(|line| line.contains('\u{a0}')) {
-            group = group.element(Level::NOTE.message("this line has a no-break space; replace it with a plain one"));
-        }
-        Renderer::plain().render(&[group])
     }
 }
 

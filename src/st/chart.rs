@@ -21,6 +21,12 @@ const QUALIFIERS: [(&str, Qualifier, bool); 11] = [
     ("SL", Qualifier::StoredLimited, true),
 ];
 
+impl Qualifier {
+    pub fn name(self) -> &'static str {
+        QUALIFIERS.into_iter().find(|(_, known, _)| *known == self).map_or("", |(name, ..)| name)
+    }
+}
+
 impl Parser<'_> {
     pub fn at_chart(&self) -> bool {
         ["INITIAL_STEP", "STEP", "TRANSITION", "ACTION"].iter().any(|word| self.at(word))

@@ -53,11 +53,12 @@ impl Parser<'_> {
 
     fn top_level(&mut self, file: &mut File) -> Parsed<()> {
         self.refuse_other_languages()?;
-        let doc = self.comment_before();
+        let (doc, start) = (self.comment_before(), self.span());
         if let Some((word, kind)) = UNITS.into_iter().find(|(word, _)| self.take(word)) {
             let mut unit = Unit {
                 kind,
                 name: self.identifier()?,
+                span: start,
                 doc,
                 result: None,
                 variables: Vec::new(),
@@ -73,6 +74,7 @@ impl Parser<'_> {
             if self.flavour.is_windows_1252 {
                 legacy_text::make_room_in(&mut unit);
             }
+            unit.span = self.since(start);
             unit.sets_eno = self.has_set_eno;
             unit.broken = parsed.is_err() || self.errors.len() > errors;
             file.globals.extend(unit.variables.extract_if(.., |variable| variable.section == Section::Global));

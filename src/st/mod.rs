@@ -11,6 +11,7 @@ mod jumps;
 mod legacy_text;
 mod lexer;
 mod location;
+pub mod markup;
 mod parser;
 mod statement;
 pub mod tree;

@@ -48,6 +48,8 @@ pub struct Instance {
 pub struct Unit {
     pub kind: UnitKind,
     pub name: Identifier,
+    /// From its first word to its last.
+    pub span: Span,
     /// The comment above it.
     pub doc: String,
     pub result: Option<TypeSyntax>,

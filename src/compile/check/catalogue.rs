@@ -169,6 +169,16 @@ impl<'a> Catalogue<'a> {
         unit.id
     }
 
+    pub fn wanted_units(&self) -> Vec<Rc<UnitLayout<'a>>> {
+        self.units
+            .borrow()
+            .values()
+            .flatten()
+            .filter(|unit| unit.is_wanted.get() || !unit.versions.borrow().is_empty())
+            .cloned()
+            .collect()
+    }
+
     pub(super) fn definition(&self, name: &str, from: Realm) -> Option<(&'a Definition, Realm)> {
         let Definitions { standard, user, openplc, .. } = self.definitions;
         let within = |all: &'a NameMap<Definition>, name: &str, realm| Some((all.get(&NameRef(name))?, realm));

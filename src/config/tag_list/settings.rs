@@ -12,7 +12,7 @@ pub const KEYS: &[Key] = &[
     Key("path", Shape::Text, "The file: CSV, or an .xlsx workbook."),
     Key("sheet", Shape::Text, "The workbook's sheet. Default: the one that has a list."),
     Key("table", Shape::Choice(&["co", "di", "ir", "hr"]), "The table of addresses that name none."),
-    Key("first_address", Shape::Whole, "0 or 1: what the file calls the first address of a table."),
+    Key("first_address", Shape::Whole(0, 1), "0 or 1: what the file calls the first address of a table."),
     Key("modicon", Shape::Bool, "Its addresses are Modicon numbers: 40001 is hr:0."),
     Key("type", Shape::Text, "The type of the rows that give none."),
     Key("types", Shape::Named(&Shape::Text), "What the file's own names for types mean, as in {INT: DINT}."),
@@ -123,7 +123,7 @@ impl Settings {
             ignore: headings("ignore").unwrap_or_default(),
             sheet: section.text("sheet", report),
             table: section.choice("table", report).and_then(spelling::table),
-            first_address: section.whole("first_address", 0..=1, report),
+            first_address: section.whole("first_address", report),
             is_modicon: section.flag("modicon", report).is_some(),
             default_type: section.text("type", report),
             types: section

@@ -1,6 +1,6 @@
 //! `/api/v1/graph`.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use axum::Json;
 use axum::extract::rejection::QueryRejection;
@@ -16,6 +16,9 @@ use crate::plant::{CellKind, Diagram, GroupKind, Kind, Plant};
 use crate::runtime::Handle;
 use crate::value::{NameRef, Role, Type};
 
+const LINKS_A_VARIABLE: usize = 100;
+const ROWS_A_BOX: usize = 4;
+
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 #[serde(deny_unknown_fields)]
@@ -24,6 +27,8 @@ pub struct View {
     scope: Option<String>,
     /// The block or variable to begin at, if there are more than `limit`.
     around: Option<String>,
+    /// Only this group: nothing for what is in none, and `*` for the one that `around` is in, or else the first.
+    group: Option<String>,
     /// The most nodes, up to 10,000. Default: 60.
     limit: Option<usize>,
 }
@@ -33,10 +38,14 @@ pub struct Graph {
     scope: String,
     /// The node that `around` is in.
     focus: Option<String>,
-    /// How many nodes the scope has.
+    /// If it is limited to one.
+    group: Option<String>,
+    /// How many nodes the scope or the group has.
     total: usize,
     nodes: Vec<Node>,
     wires: Vec<Wire>,
+    /// The wires that have only one end among the nodes, up to 100 for each variable there.
+    links: Vec<Wire>,
 }
 
 #[derive(Default, Serialize, ToSchema)]
@@ -48,8 +57,10 @@ struct Node {
     kind: &'static str,
     r#type: String,
     description: Option<String>,
-    /// Of a built-in block.
-    doc: Option<&'static str>,
+    /// Of a block's type.
+    doc: Option<String>,
+    /// `/api/v1/code` has it.
+    has_code: bool,
     /// It is a composite, and so a scope.
     opens: bool,
     /// Those that are wired.
@@ -105,9 +116,12 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
         ),
         r#type: kind.map_or_else(|id| plant.variables[id].ty.to_string(), str::to_owned),
         description: plant.groups.get(&NameRef(name)).and_then(|group| group.description.clone()),
-        doc: kind.ok().and_then(library::find).map(|builtin| match builtin {
-            Builtin::Block(block) => block.doc,
-            Builtin::Function(function) => function.doc,
+        doc: kind.ok().and_then(|ty| {
+            let built_in = library::find(ty).map(|builtin| match builtin {
+                Builtin::Block(block) => block.doc.to_owned(),
+                Builtin::Function(function) => function.doc.to_owned(),
+            });
+            plant.listings.composites.get(&NameRef(ty)).cloned().or(built_in)
         }),
         ..Node::default()
     };
@@ -121,7 +135,8 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
     let mut locals = HashSet::new();
     for cell in plant.cells.iter().filter(|cell| matches!(cell.kind, CellKind::Code)) {
         let (Some(node), Type::Struct(layout)) = (nodes.get_mut(&*cell.name), &cell.ty) else { continue };
-        node.doc = None;
+        let listing = plant.listings.of(&cell.ty);
+        (node.has_code, node.doc) = (listing.is_some(), listing.map(|listing| listing.doc.clone()));
         locals.extend(
             layout
                 .visible()
@@ -142,7 +157,7 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
         };
         let is_own = !label.contains(['.', '[']);
         if node.kind == "block" && wire.is_some() && !(is_own && variable.kind == Kind::Input) {
-            (node.opens, node.doc) = (true, None);
+            node.opens = true;
         }
         node.steps.extend(
             matches!(&variable.ty, Type::Struct(layout) if layout.name == "SFC_STEP" && is_own)
@@ -157,6 +172,35 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
     nodes.into_values().collect()
 }
 
+/// All of `members` if they fit, and else the neighbourhood of `focus`. In a group, tags are mere rows, and count less.
+fn choose(
+    diagram: &Diagram,
+    mut members: IndexSet<usize>,
+    focus: Option<usize>,
+    limit: usize,
+    is_group: bool,
+) -> IndexSet<usize> {
+    let is_row = |index: &&usize| {
+        is_group && diagram.boxes[**index].is_err_and(|id| diagram.plant.variables[id].kind == Kind::Tag)
+    };
+    let rows = members.iter().filter(is_row).count();
+    if members.len() - rows + rows / ROWS_A_BOX <= limit {
+        return members;
+    }
+    let start = focus.or_else(|| members.iter().copied().find(|index| diagram.boxes[*index].is_ok()));
+    match start {
+        Some(start) if !is_group => diagram.around(start, limit),
+        _ => {
+            let mut chosen = start.map_or_else(IndexSet::new, |start| diagram.around(start, limit));
+            chosen.retain(|index| members.contains(index));
+            // Many are wired to nothing, and are then shown with those that are declared beside them.
+            let first = start.and_then(|start| members.get_index_of(&start)).unwrap_or(0);
+            chosen.extend(members.drain(first..).take(if chosen.len() < 2 { limit } else { 0 }));
+            chosen
+        }
+    }
+}
+
 fn describe(plant: &Plant, view: &View) -> Result<Graph, Problem> {
     let around = view.around.as_ref().map(|name| declared(plant, name)).transpose()?;
     let scope = view
@@ -167,24 +211,45 @@ fn describe(plant: &Plant, view: &View) -> Result<Graph, Problem> {
         })?;
     let (diagram, limit) = (Diagram::new(plant, &scope), view.limit.unwrap_or(60).clamp(1, 10_000));
     let focus = around.and_then(|name| diagram.boxes.get_full(diagram.box_of(&name)?));
-    let chosen = match focus.map_or_else(|| diagram.boxes.values().position(Result::is_ok), |(index, ..)| Some(index)) {
-        Some(start) if diagram.boxes.len() > limit => diagram.around(start, limit),
-        _ => (0..diagram.boxes.len().min(limit)).collect(),
-    };
-    let name = |index: usize| diagram.boxes.get_index(index).map(|(name, _)| name.to_string()).unwrap_or_default();
-    let arrows = diagram.arrows.iter().filter(|arrow| chosen.contains(&arrow.from) && chosen.contains(&arrow.to));
-    let wires = arrows.map(|arrow| Wire {
-        from: name(arrow.from),
-        to: name(arrow.to),
-        source: arrow.source.to_string(),
-        target: arrow.target.to_string(),
-        previous: arrow.previous,
+    let name = |index: usize| diagram.boxes.get_index(index).map_or("", |(name, _)| &**name);
+    let group_of = |index: usize| plant.page_groups.of(name(index)).unwrap_or_default();
+    let group = view.group.as_deref().filter(|_| scope.is_empty()).map(|group| match (group, focus) {
+        ("*", Some((index, ..))) => group_of(index),
+        ("*", None) => (0..diagram.boxes.len()).map(group_of).min().unwrap_or_default(),
+        _ => group,
     });
+    let mut members = IndexSet::from_iter(
+        (0..diagram.boxes.len()).filter(|index| group.is_none_or(|group| group_of(*index) == group)),
+    );
+    if let Some(group) = group.filter(|_| members.is_empty()) {
+        members.extend((0..diagram.boxes.len()).filter(|index| plant.page_groups.has(group, name(*index))));
+    }
+    let total = members.len();
+    let chosen = choose(&diagram, members, focus.map(|(index, ..)| index), limit, group.is_some());
+    let (mut wires, mut links, mut counts) = (Vec::new(), Vec::new(), HashMap::new());
+    for arrow in &diagram.arrows {
+        let (list, count) = match (chosen.contains(&arrow.from), chosen.contains(&arrow.to)) {
+            (true, true) => (&mut wires, &mut 0),
+            (true, false) => (&mut links, counts.entry((true, &arrow.source)).or_insert(0)),
+            (false, true) => (&mut links, counts.entry((false, &arrow.target)).or_insert(0)),
+            (false, false) => continue,
+        };
+        *count += 1;
+        list.extend((*count <= LINKS_A_VARIABLE).then(|| Wire {
+            from: name(arrow.from).to_owned(),
+            to: name(arrow.to).to_owned(),
+            source: arrow.source.to_string(),
+            target: arrow.target.to_string(),
+            previous: arrow.previous,
+        }));
+    }
     Ok(Graph {
         scope: scope.to_owned(),
-        focus: focus.map(|(index, ..)| name(index)),
-        total: diagram.boxes.len(),
-        wires: wires.collect(),
+        focus: focus.map(|(index, ..)| name(index).to_owned()),
+        group: group.map(str::to_owned),
+        total,
+        wires,
+        links,
         nodes: nodes(&diagram, &chosen),
     })
 }

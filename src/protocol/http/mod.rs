@@ -2,6 +2,8 @@
 
 mod alarms;
 mod answers;
+mod clients;
+mod code;
 mod control;
 mod devices;
 mod forces;
@@ -10,6 +12,8 @@ mod guard;
 mod history;
 mod journal;
 mod metrics;
+mod overview;
+mod owners;
 mod page;
 mod problem;
 mod status;
@@ -45,7 +49,12 @@ const IDLE: Duration = Duration::from_secs(120);
     info(title = "gateway", description = "The variables and the state of a running plant."),
     paths(
         variables::list,
-        variables::groups,
+        overview::groups,
+        overview::causes,
+        owners::owners,
+        code::list_code,
+        code::read_code,
+        clients::clients,
         variables::read,
         variables::write,
         variables::write_many,
@@ -80,7 +89,12 @@ struct Api;
 fn router(handle: Handle) -> Router {
     Router::new()
         .route("/metrics", get(metrics::metrics))
-        .route("/api/v1/groups", get(variables::groups))
+        .route("/api/v1/groups", get(overview::groups))
+        .route("/api/v1/causes", get(overview::causes))
+        .route("/api/v1/owners", get(owners::owners))
+        .route("/api/v1/code", get(code::list_code))
+        .route("/api/v1/code/{name}", get(code::read_code))
+        .route("/api/v1/clients", get(clients::clients))
         .route("/api/v1/variables", get(variables::list).patch(variables::write_many))
         .route("/api/v1/variables/{name}", get(variables::read).put(variables::write))
         .route("/api/v1/devices", get(devices::devices))

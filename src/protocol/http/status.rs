@@ -32,6 +32,7 @@ pub struct Status {
     forces: usize,
     alarms_active: i32,
     alarms_unacked: i32,
+    devices_offline: usize,
     /// Rises with each reload.
     reloads: u64,
     /// Open connections, by server.
@@ -84,6 +85,14 @@ impl Status {
             forces: image.forces.len(),
             alarms_active: image.memory.get(image.plant.alarms.totals.active),
             alarms_unacked: image.memory.get(image.plant.alarms.totals.unacked),
+            devices_offline: image
+                .plant
+                .devices
+                .iter()
+                .filter(|device| {
+                    image.memory.get::<bool>(device.status.is_known) && !image.memory.get::<bool>(device.status.online)
+                })
+                .count(),
             clients: [Protocol::Modbus, Protocol::Opcua, Protocol::Http]
                 .map(|server| (server.name().to_owned(), handle.metrics().server(server).connections.get()))
                 .into(),

@@ -83,8 +83,23 @@ pub struct Filter {
     search: Option<String>,
     /// Only those in this group, or in one below it.
     group: Option<String>,
+    /// Only declared variables, tags and tuned pins; or if false, only the rest.
+    main: Option<bool>,
+    /// Only those that are so. `bad` includes the uncertain.
+    #[param(inline)]
+    only: Option<Only>,
+    /// Leaves out this many at first.
+    offset: Option<usize>,
     /// At most this many.
     limit: Option<usize>,
+}
+
+#[derive(Clone, Copy, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum Only {
+    Bad,
+    Forced,
+    Writable,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -191,14 +206,21 @@ pub async fn list(
     Extension(outlet): Extension<Outlet>,
     filter: Result<Query<Filter>, QueryRejection>,
 ) -> Result<Response, Problem> {
-    let Filter { prefix, search, group, limit } = filter?.0;
+    let Filter { prefix, search, group, main, only, offset, limit } = filter?.0;
     let search = search.unwrap_or_default().to_lowercase();
     off_thread(move || {
         let image: Arc<Image> = handle.image().clone();
         let variables = &image.plant.variables;
         let wanted = variables
             .leaves()
-            .filter(|(id, _)| has_prefix(&variables.name(*id), prefix.as_deref()))
+            .filter(|(id, _)| main.is_none_or(|main| image.plant.is_main(*id) == main))
+            .filter(|(id, variable)| match only {
+                None => true,
+                Some(Only::Bad) => !image.snapshot().read_variable(*id).quality.is_good(),
+                Some(Only::Forced) => image.snapshot().read_variable(*id).is_forced,
+                Some(Only::Writable) => variable.details.writable,
+            })
+            .filter(|(id, _)| prefix.is_none() || has_prefix(&variables.name(*id), prefix.as_deref()))
             .filter(|(id, variable)| {
                 search.is_empty()
                     || [Some(&*variables.name(*id)), variable.details.description.as_deref()]
@@ -209,6 +231,7 @@ pub async fn list(
             .filter(|(id, _)| {
                 group.as_ref().is_none_or(|group| image.plant.page_groups.has(group, &variables.name(*id)))
             })
+            .skip(offset.unwrap_or(0))
             .take(limit.unwrap_or(usize::MAX));
         let ids: Vec<VariableId> = wanted.map(|(id, ..)| id).collect();
         if ids.len() <= LISTED_AT_ONCE {
@@ -218,18 +241,6 @@ pub async fn list(
         ([(header::CONTENT_TYPE, "application/json")], outlet.body(held, in_pieces(image, ids).map(Ok))).into_response()
     })
     .await
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Groups {
-    /// Paths such as `Pumps/North`, each after the one above it.
-    groups: Vec<String>,
-}
-
-/// The groups that variables, blocks and devices are in.
-#[utoipa::path(get, path = "/api/v1/groups", responses((status = 200, body = Groups, description = "The groups")))]
-pub async fn groups(State(handle): State<Handle>) -> Json<Groups> {
-    Json(Groups { groups: handle.plant().page_groups.all().into_iter().map(str::to_owned).collect() })
 }
 
 /// One variable, or an element of an array as `name[3]`.
