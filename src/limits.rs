@@ -47,7 +47,7 @@ pub const QUEUED_ALARM_EVENTS: usize = 200_000;
 pub const UNSAVED_SPOOL_BYTES: u64 = 32 << 20;
 /// A longer message from a broker is skipped.
 pub const MQTT_MESSAGE_BYTES: usize = 1 << 20;
-pub const QUEUED_MQTT_COMMANDS: usize = 256;
+pub const QUEUED_MQTT_COMMAND_BYTES: usize = 8 << 20;
 pub const FORCES: usize = 256;
 /// Recorded changes between the scan thread and the store, and then waiting for the disk.
 pub const QUEUED_SAMPLES: usize = 16_384;

@@ -74,7 +74,10 @@ pub fn fuzz_cases() -> u32 {
 /// What compiles must also run.
 pub fn survives(config: &str, code: &str) -> Result<(), TestCaseError> {
     match compile(config, code) {
-        Ok(plant) => Simulation::new(plant.into()).run_for(crate::value::Time(30 * crate::value::MILLISECOND)),
+        Ok(plant) => {
+            let mut simulation = Simulation::new(plant.into());
+            (0..3).for_each(|_| simulation.scan());
+        }
         Err(errors) => prop_assert!(errors.starts_with("error"), "{}", errors),
     }
     Ok(())

@@ -1,8 +1,9 @@
 //! Chooses the variables that `/metrics` shows, and those that MQTT publishes.
 
 use crate::config::Config;
+use crate::config::mqtt::MqttFormat;
 use crate::plant::{Kind, VariableId, Variables};
-use crate::source::diagnostic::{Located, Report};
+use crate::source::diagnostic::{Diagnostic, Located, Report};
 
 pub fn metered(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
     let patterns = config.servers.http.as_ref().and_then(|http| http.metric_variables.as_deref());
@@ -11,7 +12,16 @@ pub fn metered(config: &Config, variables: &Variables, report: &mut Report) -> V
 
 pub fn published(config: &Config, variables: &Variables, report: &mut Report) -> Vec<VariableId> {
     let kinds = [Kind::Declared, Kind::Tag, Kind::Alarm];
-    config.mqtt.as_ref().map_or(Vec::new(), |mqtt| select(mqtt.publish.as_deref(), &kinds, variables, report))
+    let Some(mqtt) = &config.mqtt else { return Vec::new() };
+    let chosen = select(mqtt.publish.as_deref(), &kinds, variables, report);
+    if matches!(mqtt.link.format, MqttFormat::Sparkplug { .. })
+        && variables.find("bdSeq").is_some_and(|id| chosen.contains(&id))
+    {
+        report
+            .push(Diagnostic::unplaced("Sparkplug has its own `bdSeq`"))
+            .help("rename the variable, or leave it out of `publish`");
+    }
+    chosen
 }
 
 /// With no patterns, those of the `usual` kinds.
@@ -28,12 +38,11 @@ fn select(
     for pattern in patterns {
         let before = chosen.len();
         let lower = pattern.value.to_ascii_lowercase();
-        chosen.extend(
-            variables
-                .leaves()
-                .filter(|(id, _)| matches(&lower, &variables.name(*id).to_ascii_lowercase()))
-                .map(|(id, ..)| id),
-        );
+        // A block, a device, a struct or an alarm stands for all of its variables.
+        for lower in [lower.clone(), format!("{lower}.*")] {
+            let ids = variables.leaves().map(|(id, _)| id).take(if chosen.len() == before { usize::MAX } else { 0 });
+            chosen.extend(ids.filter(|id| matches(&lower, &variables.name(*id).to_ascii_lowercase())));
+        }
         if chosen.len() == before {
             report.unknown(pattern.span, "name", &pattern.value, variables.names());
         }

@@ -219,6 +219,11 @@ impl Tag {
 }
 
 impl Device {
+    /// Otherwise only a client's write shows whether it is there.
+    pub fn is_asked(&self) -> bool {
+        self.tags.iter().any(|tag| tag.poll.is_some() || tag.output.is_some())
+    }
+
     /// The same for all spellings of one address.
     pub fn station(&self) -> Station {
         let address = match &self.link {

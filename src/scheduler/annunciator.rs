@@ -119,7 +119,7 @@ impl Annunciator {
                 (true, false, word) => Value::Word(Scalar::Lreal, word),
                 (true, true, word) => Value::Word(Scalar::Real, (f64::from_word(word) as f32).to_word()),
             },
-            Source::Device { .. } => Value::Word(Scalar::Bool, state.is_active().into()),
+            Source::Device => Value::Word(Scalar::Bool, state.is_active().into()),
             Source::Fault => state.value.clone(),
         };
         state.stamp(change, value, remark, look.wall);
@@ -207,10 +207,9 @@ impl Annunciator {
 
     /// Its tags and its status will say something soon, but do not yet.
     fn is_awaited(&self, device: usize, look: &Look) -> bool {
-        let (status, alarms) = (self.plant.devices[device].status, &self.plant.alarms);
-        let is_asked = || matches!(alarms[alarms.built_in[device]].source, Source::Device { is_asked: true });
+        let (device, is_set) = (&self.plant.devices[device], |slot| look.memory.get::<bool>(slot));
         look.reads_devices
-            && (!look.memory.get::<bool>(status.is_tried) || (!look.memory.get::<bool>(status.is_known) && is_asked()))
+            && (!is_set(device.status.is_tried) || (!is_set(device.status.is_known) && device.is_asked()))
     }
 
     /// A button that is stuck, or that was pressed while it could not be read, acknowledges nothing.
@@ -227,8 +226,7 @@ impl Annunciator {
             let (status, index) = (self.plant.devices[device].status, self.plant.alarms.built_in[device]);
             let is_online = look.memory.get::<bool>(status.online);
             let is_unknown = look.reads_devices && !look.memory.get::<bool>(status.is_known);
-            let is_asked =
-                !look.reads_devices || matches!(self.plant.alarms[index].source, Source::Device { is_asked: true });
+            let is_asked = !look.reads_devices || self.plant.devices[device].is_asked();
             if self.states[index].is_unwatched != (is_unknown || !is_asked) {
                 self.set_unwatched(index, is_unknown || !is_asked, look);
             }

@@ -69,15 +69,6 @@ impl Simulation {
         self.now = self.now.plus(self.cycle);
     }
 
-    /// Runs the scans that fall in the next `duration`.
-    #[cfg(test)]
-    pub fn run_for(&mut self, duration: Time) {
-        let end = self.now.plus(duration);
-        while self.now < end {
-            self.scan();
-        }
-    }
-
     pub fn now(&self) -> Time {
         self.now
     }

@@ -7,6 +7,7 @@ import socket
 import struct
 import subprocess
 import threading
+import time
 from dataclasses import dataclass
 
 from harness import PATIENCE, fresh_host, wait_for
@@ -123,6 +124,7 @@ class Link:
     def __init__(self, broker):
         self.host, self.broker, self.connections, self.up = fresh_host(), broker, [], True
         self.url, self.sockets = f"mqtt://{self.host}", [socket.create_server((self.host, PORT))]
+        self.bytes_a_second = None
         self._spawn(self._accept)
 
     @staticmethod
@@ -156,6 +158,7 @@ class Link:
                     break
                 if packets is not None:
                     packets.append(parse(head[0], body))
+                    time.sleep(length / self.bytes_a_second if self.bytes_a_second else 0)
                 # A connection that has lost something never carries anything again.
                 state["is_dead"] |= not self.up
                 if not state["is_dead"]:

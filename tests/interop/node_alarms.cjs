@@ -8,7 +8,11 @@ async function list(session) {
   const subscription = await session.createSubscription2({ requestedPublishingInterval: 50, publishingEnabled: true });
   const fields = await ua.extractConditionFields(session, "ExclusiveLevelAlarmType");
   const filter = ua.constructEventFilter(fields, ua.ofType("AlarmConditionType"));
-  const item = await subscription.monitor({ nodeId: "i=2253", attributeId: ua.AttributeIds.EventNotifier }, { filter }, 2);
+  const item = await subscription.monitor(
+    { nodeId: "i=2253", attributeId: ua.AttributeIds.EventNotifier },
+    { filter },
+    2,
+  );
   const events = [];
   await new Promise((resolve) => {
     item.on("changed", (values) => {
@@ -24,9 +28,11 @@ async function list(session) {
 
 async function act(session, event) {
   if (action === "ack") return session.acknowledgeCondition(event.ConditionId, event.EventId, "seen by node");
-  const found = async (path) => (await session.translateBrowsePath(ua.makeBrowsePath(event.ConditionId, path))).targets[0].targetId;
+  const found = async (path) =>
+    (await session.translateBrowsePath(ua.makeBrowsePath(event.ConditionId, path))).targets[0].targetId;
   const [objectId, methodId] = [await found(".ShelvingState"), await found(".ShelvingState.TimedShelve")];
-  return (await session.call({ objectId, methodId, inputArguments: [{ dataType: "Double", value: 60000 }] })).statusCode;
+  return (await session.call({ objectId, methodId, inputArguments: [{ dataType: "Double", value: 60000 }] }))
+    .statusCode;
 }
 
 async function main() {
@@ -34,8 +40,20 @@ async function main() {
   await client.connect(url);
   const session = await client.createSession({ type: ua.UserTokenType.UserName, userName: "nils", password: "n" });
   const events = await list(session);
-  const status = action && (await act(session, events.find((event) => event.ConditionName === name))).name;
-  const shown = (event) => [event["AckedState.Id"], event["ShelvingState.CurrentState"].text, event.ClientUserId, event.Comment.text ?? ""];
+  const status =
+    action &&
+    (
+      await act(
+        session,
+        events.find((event) => event.ConditionName === name),
+      )
+    ).name;
+  const shown = (event) => [
+    event["AckedState.Id"],
+    event["ShelvingState.CurrentState"].text,
+    event.ClientUserId,
+    event.Comment.text ?? "",
+  ];
   const alarms = Object.fromEntries(events.map((event) => [event.ConditionName, shown(event)]));
   process.stdout.write(`\n${JSON.stringify({ status, alarms })}\n`, () => process.exit());
 }

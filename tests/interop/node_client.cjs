@@ -47,8 +47,12 @@ async function visit({ mode, policy, user, password }) {
     defaultTransactionTimeout: 60000,
   });
   await client.connect(job.url);
-  const session = await client.createSession(user ? { type: ua.UserTokenType.UserName, userName: user, password } : undefined);
-  const result = job.names ? { nodes: await crawl(session), values: await watch(session) } : await session.read({ nodeId: "ns=2;s=x" });
+  const session = await client.createSession(
+    user ? { type: ua.UserTokenType.UserName, userName: user, password } : undefined,
+  );
+  const result = job.names
+    ? { nodes: await crawl(session), values: await watch(session) }
+    : await session.read({ nodeId: "ns=2;s=x" });
   await session.close();
   await client.disconnect();
   return result.value?.value ?? result;

@@ -5,7 +5,10 @@ from pysparkplug._protobuf import Payload
 FIELDS = {
     **dict.fromkeys([1, 2, 3, 5, 6, 7], "int_value"),
     **dict.fromkeys([4, 8, 13], "long_value"),
-    9: "float_value", 10: "double_value", 11: "boolean_value", 12: "string_value",
+    9: "float_value",
+    10: "double_value",
+    11: "boolean_value",
+    12: "string_value",
     **dict.fromkeys(range(22, 35), "bytes_value"),
 }
 REBIRTH = "Node Control/Rebirth"

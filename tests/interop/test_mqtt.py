@@ -170,3 +170,12 @@ def test_a_list_of_brokers_is_tried_in_turn(run, brokers):
     first.kill()
     heard[1].hears(f"{TOP}/status", "online")
     assert report(gateway)["broker"] == f"{second.url}:{PORT}"
+
+
+def test_a_late_will_is_put_right_and_an_alarm_stands_for_its_variables(run, broker):
+    heard = broker.listen()
+    run(PLANT + mqtt(broker, "publish: [fast]"))
+    heard.hears(f"{TOP}/status", "online")
+    heard.send(f"{TOP}/status", "offline", retain=True)
+    wait_for(lambda: heard.texts(f"{TOP}/status") == ["online", "offline", "online"])
+    assert heard.shows(f"{TOP}/values/fast.active", value=False)

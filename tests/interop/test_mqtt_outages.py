@@ -118,3 +118,33 @@ def test_a_full_spool_drops_the_oldest_and_says_so(run, brokers):
     wait_for(lambda: last in numbers())
     good = list(dict.fromkeys(numbers()))
     assert good[0] > 1 and good == list(range(good[0], last + 1))
+
+
+def test_live_values_and_verdicts_do_not_wait_behind_the_backlog_on_a_slow_link(run, broker):
+    broker.link.up, heard = False, broker.listen()
+    plant = (
+        "name: site\ncycle: 10ms\nvariables:\n  go: {type: BOOL, writable: true}\n  x: {type: INT, writable: true}\n"
+    )
+    plant += "  n${i}: {for: {i: 1..100}, type: DINT, from: 'PREV(n${i}) + TO_DINT(go)'}\n"
+    gateway = run(plant + mqtt(broker.link, "commands: true, keep_alive: 2s"))
+    gateway.set("go", True)
+    wait_for(lambda: gateway.value("n1") > 200)
+    gateway.set("go", False)
+    broker.link.bytes_a_second, broker.link.up = 50_000, True
+    wait_for(lambda: len(heard.texts(f"{TOP}/history")) > 1)
+    before = len(heard.texts(f"{TOP}/history"))
+    heard.send(f"{TOP}/set/x", "5")
+    heard.shows(f"{TOP}/result/x", ok=True)
+    heard.shows(f"{TOP}/values/x", value=5)
+    assert len("".join(heard.texts(f"{TOP}/history")[before:])) < 200_000
+    broker.link.bytes_a_second = None
+    wait_for(lambda: report(gateway)["spooled"] == 0)
+
+
+def test_history_comes_in_messages_that_any_broker_takes(run, broker):
+    broker.link.up, heard = False, broker.listen()
+    plant = "name: site\ncycle: 100ms\nvariables:\n  n${i}: {for: {i: 1..1000}, type: DINT, from: 'PREV(n${i}) + 1'}\n"
+    run(plant + mqtt(broker.link, "keep_alive: 1s")).scans(3)
+    broker.link.up = True
+    wait_for(lambda: sum(map(len, heard.json(f"{TOP}/history"))) >= 3_000)
+    assert max(map(len, heard.texts(f"{TOP}/history"))) < 64 * 1024

@@ -210,3 +210,31 @@ def test_the_checker_notices_a_broken_rule(run, broker, host):
     ):
         with pytest.raises(AssertionError):
             sparkplug_rules.check([broken])
+
+
+def test_a_recipe_is_written_whole(run, broker, host):
+    plant = "name: site\nvariables:\n  r${i}: {for: {i: 1..500}, type: INT, writable: true}\n"
+    gateway = run(plant + "  sum: {type: INT, from: 'SUM(r${1..500})'}\n" + mqtt(broker.link, EDGE + "commands: true"))
+    host.hears("NBIRTH")
+    metrics = tuple(sp.Metric(None, f"r{i}", sp.DataType.INT16, value=1) for i in range(1, 501))
+    host.listener.send("spBv1.0/g/NCMD/site", sp.NCmd(1, metrics).encode(include_dtypes=True))
+    gateway.shows("sum", 500)
+    gateway.config.write_text(gateway.config.read_text().replace("sum:", "bdSeq:"))
+    assert "its own `bdSeq`" in gateway.request("POST", "/api/v1/reload")[1]["detail"]
+
+
+def test_a_death_during_an_outage_is_told_and_a_write_only_device_is_born(run, broker, host, scripted):
+    device = scripted().start()
+    devices = device.config("t: {at: 'hr:0', type: INT}")
+    devices += scripted().config("w: {at: 'hr:0', type: INT, poll: never, writable: true}", name="mute")
+    gateway = run(f"{PLANT}devices:\n{devices}" + mqtt(broker.link, EDGE + "keep_alive: 1s"))
+    host.shows("d.t", 0)
+    host.shows("mute.w", None)
+    wait_for(lambda: report(gateway)["delivered"] and not report(gateway)["spooled"])
+    broker.link.up = False
+    device.stop()
+    gateway.becomes("d.t", "bad")
+    wait_for(lambda: report(gateway)["state"] == "connecting")
+    broker.link.up = True
+    wait_for(lambda: (None, True) in [(each.value, each.is_historical) for each in host.of("d.t")])
+    wait_for(lambda: host.read().kinds[-1] == "DDEATH")

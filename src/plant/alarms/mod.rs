@@ -21,10 +21,8 @@ pub struct Alarm {
 
 pub enum Source {
     Wires(Wires),
-    /// A device is offline. Nothing shows whether it is, unless it `is_asked` something without a client's doing.
-    Device {
-        is_asked: bool,
-    },
+    /// A device is offline.
+    Device,
     Fault,
 }
 

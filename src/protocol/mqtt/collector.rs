@@ -12,7 +12,7 @@ use crate::store::Spool;
 use crate::store::spool::Ids;
 use crate::value::{Level, SECOND, Time};
 
-/// Past either, a batch is full. So is a message, since brokers limit those.
+/// Past either, a batch is full.
 pub const BATCH_CHANGES: usize = 1_000;
 pub const BATCH_BYTES: usize = 32 << 10;
 

@@ -1,9 +1,10 @@
 //! Takes the writes of the broker's clients to the one door, in the order in which they came.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::Value;
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::Instant;
 
 use crate::config::Role;
@@ -13,6 +14,9 @@ use crate::value::json::{self, Spelling};
 
 /// One that has waited longer, as behind writes to a dead device, may no longer be wanted.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// What one counts as, besides its text.
+const COMMAND_BYTES: usize = 1 << 10;
+const QUEUED_VERDICTS: usize = 256;
 
 pub struct Command {
     pub name: String,
@@ -24,29 +28,48 @@ pub struct Command {
 pub type Verdict = (String, Result<(), String>);
 
 pub struct Commands {
-    queue: mpsc::Sender<(Instant, Command)>,
+    queue: mpsc::UnboundedSender<Message>,
+    /// In bytes. It is what bounds the queue.
+    room: Arc<Semaphore>,
     pub verdicts: mpsc::Receiver<Verdict>,
+}
+
+struct Message {
+    commands: Vec<Command>,
+    since: Instant,
+    _room: OwnedSemaphorePermit,
 }
 
 impl Commands {
     /// `main` is the runtime for what waits on the disk or on a device.
     pub fn start(handle: Handle, main: &tokio::runtime::Handle) -> Self {
-        let (queue, mut waiting) = mpsc::channel::<(Instant, Command)>(limits::QUEUED_MQTT_COMMANDS);
-        let (judged, verdicts) = mpsc::channel(limits::QUEUED_MQTT_COMMANDS);
+        let (queue, mut waiting) = mpsc::unbounded_channel::<Message>();
+        let (judged, verdicts) = mpsc::channel(QUEUED_VERDICTS);
         main.spawn(async move {
-            while let Some((since, Command { name, value })) = waiting.recv().await {
-                let value = if since.elapsed() < PATIENCE { value } else { Err("it has waited too long".to_owned()) };
-                let verdict = carry_out(&handle, &name, value).await;
-                _ = judged.send((name, verdict)).await;
+            while let Some(message) = waiting.recv().await {
+                let is_late = message.since.elapsed() >= PATIENCE;
+                for Command { name, value } in message.commands {
+                    let value = if is_late { Err("it has waited too long".to_owned()) } else { value };
+                    let verdict = carry_out(&handle, &name, value).await;
+                    _ = judged.send((name, verdict)).await;
+                }
             }
         });
-        Self { queue, verdicts }
+        Self { queue, room: Semaphore::new(limits::QUEUED_MQTT_COMMAND_BYTES).into(), verdicts }
     }
 
-    /// The error is its verdict.
-    pub fn push(&self, command: Command) -> Result<(), Verdict> {
-        let refusal = |(_, command): (Instant, Command)| (command.name, Err(WriteError::Busy.to_string()));
-        self.queue.try_send((Instant::now(), command)).map_err(|error| refusal(error.into_inner()))
+    /// Takes all the commands of a message of so many `bytes`, or else refuses them all.
+    pub fn push(&self, commands: Vec<Command>, bytes: usize) -> Vec<Verdict> {
+        if commands.is_empty() {
+            return Vec::new();
+        }
+        let cost = u32::try_from(bytes + commands.len() * COMMAND_BYTES).unwrap_or(u32::MAX);
+        let Ok(room) = self.room.clone().try_acquire_many_owned(cost) else {
+            log_refusal(None, &"mqtt", "a whole message of commands, since too many are waiting");
+            return commands.into_iter().map(|command| (command.name, Err(WriteError::Busy.to_string()))).collect();
+        };
+        _ = self.queue.send(Message { commands, since: Instant::now(), _room: room });
+        Vec::new()
     }
 }
 

@@ -8,6 +8,9 @@ use super::outbox::Outbox;
 use super::points::Points;
 use crate::config::mqtt::MqttFormat;
 
+/// Brokers limit messages, so data is sent in pieces of about this size.
+pub const MESSAGE_BYTES: usize = 60 << 10;
+
 /// What a message from the broker asks for.
 pub enum Request {
     Write(Command),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::change::Change;
 use super::commands::Command;
-use super::format::{Format, Request};
+use super::format::{Format, MESSAGE_BYTES, Request};
 use super::home_assistant::Discovery;
 use super::outbox::Outbox;
 use super::points::Points;
@@ -55,6 +55,10 @@ impl Json {
         [format!("{}/values/+", self.topic)].into_iter().chain(self.discovery.as_ref().map(Discovery::filter))
     }
 
+    fn status_topic(&self) -> String {
+        format!("{}/status", self.topic)
+    }
+
     fn send_value(&self, change: &Change, outbox: &mut Outbox) {
         outbox.publish(
             format!("{}/values/{}", self.topic, change.name),
@@ -67,12 +71,13 @@ impl Json {
 
 impl Format for Json {
     fn will(&self) -> LastWill {
-        LastWill::new(format!("{}/status", self.topic), "offline", AtLeastOnce, true)
+        LastWill::new(self.status_topic(), "offline", AtLeastOnce, true)
     }
 
     fn subscribe(&self, outbox: &mut Outbox) {
         // Also without `commands`, so that a sender is told why nothing happens.
         outbox.subscribe(format!("{}/set/+", self.topic), AtLeastOnce);
+        outbox.subscribe(self.status_topic(), AtMostOnce);
         self.own_topics().for_each(|filter| outbox.subscribe(filter, AtMostOnce));
     }
 
@@ -95,7 +100,7 @@ impl Format for Json {
         }
         earlier.into_iter().filter(|topic| !self.retained.contains(topic)).for_each(|topic| clear(topic, outbox));
         // Last, since until now the broker has had values from before.
-        outbox.publish(format!("{}/status", self.topic), "online", AtLeastOnce, true);
+        outbox.publish(self.status_topic(), "online", AtLeastOnce, true);
     }
 
     fn send_live(&mut self, _: &Points, changes: &[Change], outbox: &mut Outbox) {
@@ -106,12 +111,13 @@ impl Format for Json {
         let entry = |change: &Change| {
             Value::from_iter([("name".to_owned(), change.name.as_str().into())].into_iter().chain(change.json()))
         };
-        outbox.publish(
-            format!("{}/history", self.topic),
-            Value::from_iter(changes.iter().map(entry)).to_string(),
-            AtLeastOnce,
-            false,
-        );
+        let mut entries = changes.iter().map(|change| entry(change).to_string()).peekable();
+        while let Some(mut list) = entries.next() {
+            while let Some(next) = entries.next_if(|next| list.len() + next.len() < MESSAGE_BYTES) {
+                list.extend([",", &next]);
+            }
+            outbox.publish(format!("{}/history", self.topic), format!("[{list}]"), AtLeastOnce, false);
+        }
     }
 
     fn receive(&mut self, points: &Points, message: &Publish, outbox: &mut Outbox) -> Vec<Request> {
@@ -127,6 +133,10 @@ impl Format for Json {
                 return vec![Request::Write(Command { name: name.to_owned(), value })];
             }
             Some(_) => crate::runtime::log_refusal(None, &"mqtt", "a command for a name that is too long"),
+            // The will of an earlier connection, which the broker has only now given up.
+            None if topic == self.status_topic() && self.is_announced && *message.payload == *b"offline" => {
+                outbox.publish(topic, "online", AtLeastOnce, true)
+            }
             None if !message.retain || self.retained.contains(&topic) => {}
             None if !self.own_topics().any(|filter| rumqttc::matches(&topic, &filter)) => {}
             None if self.is_announced => clear(topic, outbox),
@@ -150,6 +160,6 @@ impl Format for Json {
                 .filter(|topic| rumqttc::matches(topic, &filter))
                 .for_each(|topic| clear(topic, outbox));
         }
-        outbox.publish(format!("{}/status", self.topic), "offline", AtLeastOnce, true);
+        outbox.publish(self.status_topic(), "offline", AtLeastOnce, true);
     }
 }

@@ -4,16 +4,19 @@
 //! only receipt that there is for Sparkplug's QoS 0.
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use bytes::BytesMut;
 use rumqttc::{Packet, PubAck, Publish, QoS, Subscribe, SubscribeFilter, Unsubscribe};
 use tokio::time::Instant;
 
-/// A ping follows this much, so that a slow link shows progress.
+/// A ping follows this much, or half of the window, so that a slow link shows progress.
 const PING_BYTES: usize = 16 << 10;
-/// No more is on its way at once. That also keeps packet ids from being used twice.
-const WINDOW_BYTES: usize = 512 << 10;
+/// How much may be on its way at once. The most also keeps packet ids from being used twice.
+const WINDOW_BYTES: RangeInclusive<usize> = 2 << 10..=512 << 10;
+/// The window is what the link carries in its round trip and this, since a live value waits behind all of it.
+const DELAY: Duration = Duration::from_millis(300);
 /// What a link that is still alive carries in a second.
 const SLOWEST_BYTES: f64 = 8_000.0;
 /// Live values wait no longer than this, nor take more room.
@@ -29,11 +32,16 @@ pub struct Outbox {
     /// For the socket to take from.
     pub wire: BytesMut,
     /// Those that have no receipt yet, and how many of them have been answered.
-    pings: VecDeque<Ping>,
+    pings: VecDeque<(Instant, Ping)>,
     answered: usize,
     /// The next, as it stands.
     unpinged: Ping,
-    window_bytes: usize,
+    bytes_on_the_way: usize,
+    window: usize,
+    /// The shortest so far.
+    round_trip: Duration,
+    /// The last receipt was late.
+    is_slow: bool,
     acknowledged: u64,
     confirmed: Ticket,
     /// When the broker last gave a receipt, or was asked for one after owing none.
@@ -48,6 +56,8 @@ struct Ping {
     acknowledgements: u64,
     /// Since the ping before it.
     bytes: usize,
+    /// All that had no receipt when it was sent.
+    bytes_ahead: usize,
 }
 
 impl Outbox {
@@ -60,7 +70,10 @@ impl Outbox {
             pings,
             answered: 0,
             unpinged,
-            window_bytes: 0,
+            bytes_on_the_way: 0,
+            window: PING_BYTES,
+            round_trip: keep_alive,
+            is_slow: false,
             acknowledged: 0,
             confirmed: 0,
             since: now,
@@ -94,17 +107,24 @@ impl Outbox {
         ticket <= self.confirmed
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.queue.is_empty()
+    /// How much the link can take now, without holding up what comes next.
+    pub fn room(&self) -> usize {
+        self.window.saturating_sub(self.bytes_on_the_way + self.queued_bytes)
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.queued_bytes > CONGESTED_BYTES
     }
 
     pub fn is_congested(&self, now: Instant) -> bool {
-        self.queued_bytes > CONGESTED_BYTES || self.queue.front().is_some_and(|(at, _)| now > *at + CONGESTED_AFTER)
+        self.is_full()
+            || (self.is_slow && self.queued_bytes > 2 * self.window)
+            || self.queue.front().is_some_and(|(at, _)| now > *at + CONGESTED_AFTER)
     }
 
     /// Moves what may go now to the wire.
     pub fn fill(&mut self, now: Instant) -> Result<(), String> {
-        while self.window_bytes < WINDOW_BYTES
+        while self.bytes_on_the_way < self.window
             && let Some((_, mut packet)) = self.queue.pop_front()
         {
             self.queued_bytes -= packet.size();
@@ -117,10 +137,10 @@ impl Outbox {
             }
             let bytes =
                 packet.write(&mut self.wire, usize::MAX).map_err(|error| format!("cannot send a message: {error}"))?;
-            self.window_bytes += bytes;
+            self.bytes_on_the_way += bytes;
             self.unpinged =
                 Ping { ticket: self.unpinged.ticket + 1, bytes: self.unpinged.bytes + bytes, ..self.unpinged };
-            if self.unpinged.bytes >= PING_BYTES {
+            if self.unpinged.bytes >= PING_BYTES.min(self.window / 2) {
                 self.ping(now);
             }
         }
@@ -137,13 +157,14 @@ impl Outbox {
             self.since = now;
         }
         _ = Packet::PingReq.write(&mut self.wire, usize::MAX);
-        self.pings.push_back(self.unpinged);
+        self.pings.push_back((now, Ping { bytes_ahead: self.bytes_on_the_way, ..self.unpinged }));
         self.unpinged.bytes = 0;
     }
 
     /// When [`Outbox::fill`] has to ping, or to give up.
     pub fn deadline(&self) -> Instant {
-        let patience = |ping: &Ping| self.keep_alive + Duration::from_secs_f64(ping.bytes as f64 / SLOWEST_BYTES);
+        let patience =
+            |(_, ping): &(Instant, Ping)| self.keep_alive + Duration::from_secs_f64(ping.bytes as f64 / SLOWEST_BYTES);
         self.since + self.pings.front().map_or(self.keep_alive / 2, patience)
     }
 
@@ -156,11 +177,20 @@ impl Outbox {
             }
             _ => {}
         }
-        while let Some(ping) =
-            self.pings.pop_front_if(|ping| self.answered > 0 && ping.acknowledgements <= self.acknowledged)
+        while let Some((sent, ping)) =
+            self.pings.pop_front_if(|(_, ping)| self.answered > 0 && ping.acknowledgements <= self.acknowledged)
         {
             (self.answered, self.confirmed, self.since) = (self.answered - 1, ping.ticket, now);
-            self.window_bytes -= ping.bytes;
+            self.bytes_on_the_way -= ping.bytes;
+            self.fit_window(ping.bytes_ahead, now - sent);
         }
+    }
+
+    fn fit_window(&mut self, bytes: usize, took: Duration) {
+        self.round_trip = self.round_trip.min(took);
+        let fitting = (bytes as f64 * (self.round_trip + DELAY).div_duration_f64(took).min(2.0)) as usize;
+        self.is_slow = took > self.round_trip + DELAY;
+        let window = if self.is_slow { fitting } else { fitting.max(self.window) };
+        self.window = window.clamp(*WINDOW_BYTES.start(), *WINDOW_BYTES.end());
     }
 }

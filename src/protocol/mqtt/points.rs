@@ -78,8 +78,10 @@ impl Points {
         self.all.binary_search_by_key(&id, |point| point.id).ok()
     }
 
-    pub fn is_online(&self, device: usize) -> bool {
-        self.image.memory.get(self.image.plant.devices[device].status.online)
+    /// One that is never asked must be there for a host to write to.
+    pub fn is_alive(&self, device: usize) -> bool {
+        let device = &self.image.plant.devices[device];
+        self.image.memory.get(device.status.online) || !device.is_asked()
     }
 
     /// `image` is of the same plant. Says whether a device has come or gone.

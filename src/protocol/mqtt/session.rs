@@ -247,13 +247,14 @@ impl<'a> Session<'a> {
         let ids = self
             .backlog
             .front()
-            .filter(|_| self.reading.is_none() && self.outbox.is_empty() && !self.owes_announcement)?
+            .filter(|_| self.reading.is_none() && self.outbox.room() > 0 && !self.owes_announcement)?
             .clone();
         if now < self.replay_at {
             return Some(self.replay_at);
         }
         let changes = u64::from(self.collector.config()?.replay_rate).div_ceil(10).min(BATCH_CHANGES as u64);
-        let (spool, enough) = (self.collector.spool.clone(), Amount { changes, bytes: BATCH_BYTES as u64 });
+        let (spool, enough) =
+            (self.collector.spool.clone(), Amount { changes, bytes: BATCH_BYTES.min(self.outbox.room()) as u64 / 2 });
         self.reading = Some(tokio::task::spawn_blocking(move || spool.read(&ids, enough)));
         self.replay_at = now;
         None
@@ -306,18 +307,20 @@ impl<'a> Session<'a> {
             self.collector.handle.report_mqtt_error("the broker refuses a subscription, so commands may not arrive");
         }
         let Packet::Publish(message) = packet else { return Ok(()) };
+        let mut writes = Vec::new();
         for request in self.format.receive(&self.collector.points, message, &mut self.outbox) {
             match request {
-                Request::Write(command) => self.commands.push(command).unwrap_or_else(|refusal| self.answer(refusal)),
+                Request::Write(command) => writes.push(command),
                 Request::Announce => self.wants_rebirth = true,
                 Request::Leave(why) => return Err(Ending::Left(Some(why))),
             }
         }
+        self.commands.push(writes, message.payload.len()).into_iter().for_each(|refusal| self.answer(refusal));
         Ok(())
     }
 
     fn answer(&mut self, (name, verdict): Verdict) {
-        if !self.outbox.is_congested(Instant::now()) && self.format.answer(&name, &verdict, &mut self.outbox) {
+        if !self.outbox.is_full() && self.format.answer(&name, &verdict, &mut self.outbox) {
             self.owed.extend(self.collector.points.find(&name));
         }
     }

@@ -30,14 +30,8 @@ impl Declarer<'_, '_, '_> {
         };
         total("alarms_ack", Scalar::Bool, "Acknowledges all alarms");
         let fault = ("system.logic_fault".into(), "The logic has faulted".into(), FAULT_SEVERITY, Source::Fault);
-        let offline = devices.iter().map(|Device { name, tags, .. }| {
-            let is_asked = tags.iter().any(|tag| tag.poll.is_some() || tag.output.is_some());
-            (
-                format!("{name}.status.offline"),
-                format!("{name} does not answer"),
-                OFFLINE_SEVERITY,
-                Source::Device { is_asked },
-            )
+        let offline = devices.iter().map(|Device { name, .. }| {
+            (format!("{name}.status.offline"), format!("{name} does not answer"), OFFLINE_SEVERITY, Source::Device)
         });
         let mut all = Vec::from_iter(configs.iter().filter_map(|config| self.alarm(config, context)));
         for (name, message, severity, source) in offline.chain([fault]) {

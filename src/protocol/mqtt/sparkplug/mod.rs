@@ -11,14 +11,13 @@ use rumqttc::QoS::{AtLeastOnce, AtMostOnce};
 use rumqttc::{LastWill, Publish};
 
 use super::change::Change;
-use super::collector::BATCH_BYTES;
 use super::commands::Command;
-use super::format::{Format, Request};
+use super::format::{Format, MESSAGE_BYTES, Request};
 use super::outbox::Outbox;
 use super::points::Points;
 use crate::config::mqtt::MqttFormat;
 use crate::runtime::{log_refusal, wall_clock};
-use crate::value::{Level, MILLISECOND};
+use crate::value::MILLISECOND;
 use aliases::Aliases;
 use payload::{Metric, Payload, Value};
 
@@ -149,7 +148,7 @@ impl Sparkplug {
     fn follow_devices(&mut self, points: &Points, outbox: &mut Outbox) {
         for at in 0..self.devices.len() {
             let Some((name, device)) = self.devices.get_index(at) else { continue };
-            let is_alive = device.has_history || device.index.is_some_and(|index| points.is_online(index));
+            let is_alive = device.has_history || device.index.is_some_and(|index| points.is_alive(index));
             if is_alive != device.is_born {
                 let name = name.clone();
                 let metrics = is_alive.then(|| self.birth_metrics(Some(&name), points, device.points.iter().copied()));
@@ -170,7 +169,7 @@ impl Sparkplug {
                 (Metric { is_historical, ..values::metric(change, alias, None) }, messages.entry(device).or_default());
             *bytes += metric.encoded_len();
             metrics.push(metric);
-            if *bytes >= 2 * BATCH_BYTES {
+            if *bytes >= MESSAGE_BYTES {
                 *bytes = 0;
                 self.send("DATA", device, std::mem::take(metrics), outbox);
             }
@@ -287,7 +286,7 @@ impl Format for Sparkplug {
         if self.retired.len() > retired {
             self.announce(points, outbox);
         }
-        for name in changes.iter().filter(|change| change.level() != Level::Bad).filter_map(|change| change.place().0) {
+        for name in changes.iter().filter_map(|change| change.place().0) {
             self.devices.get_mut(name).into_iter().for_each(|device| device.has_history = true);
         }
         self.follow_devices(points, outbox);
