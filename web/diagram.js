@@ -1,177 +1,104 @@
-// The live diagram.
+// The tree of groups, and the live diagram of one.
 
 import { get } from "./api.js";
-import { button, cut, go, html, svg } from "./dom.js";
+import { boxesOf } from "./boxes.js";
+import { address, button, byId, go, hint, html, link, svg } from "./dom.js";
+import { drawBox, drawWire } from "./drawing.js";
 import { finder } from "./finder.js";
 import { inspect } from "./inspector.js";
-import { CHARACTER, HEAD, layOut, VALUE_ROOM } from "./layout.js";
-import { causeOf, condition, text } from "./readings.js";
+import { layOut } from "./layout.js";
 import { viewport } from "./viewport.js";
 
-const READABLE_SCALE = 0.8;
+const TREE_WIDTH = 190;
+const NARROW = matchMedia("(max-width: 1000px)");
 
-// A value with room for `length` characters. A click on a bad one leads to its cause.
-function value(name, x, y, anchor, length, watchers) {
-  const [label, title, plate] = [
-    svg("text", { x, y, "text-anchor": anchor }),
-    svg("title"),
-    svg("rect", { y: y - 9, height: 18, rx: 4 }),
-  ];
-  let cause;
-  const onclick = (event) => {
-    if (!cause) return;
-    event.stopPropagation();
-    go("diagram", { around: cause });
-  };
-  const group = svg("g", { "data-name": name, onclick }, title, plate, label);
-  const show = (reading) => {
-    const shown = text(reading).length > length ? cut(text(reading, false), length) : text(reading);
-    const width = shown.length * CHARACTER + 8;
-    cause = causeOf(reading);
-    label.textContent = shown;
-    title.textContent = [`${name} = ${text(reading)}`, reading?.reason, cause && `Click for the cause: ${cause}`]
-      .filter(Boolean)
-      .join("\n");
-    plate.setAttribute("width", width);
-    plate.setAttribute("x", { start: x - 4, middle: x - width / 2, end: x - width + 4 }[anchor]);
-    group.setAttribute("class", `reading ${condition(reading)}`);
-  };
-  watchers.push([name, show]);
-  return group;
-}
-
-function pin(box, row, watchers) {
-  const { y, name, label } = row;
-  if (row.isOutput) {
-    const stub = svg("path", { class: "wire", d: `M${box.width},${y}h10` });
-    return [
-      stub,
-      svg("text", { class: "pin", x: box.width - 8, y, "text-anchor": "end" }, label),
-      value(name, box.width + 12, y, "start", Math.floor((VALUE_ROOM - 16) / CHARACTER), watchers),
-    ];
-  }
-  const room = Math.floor((box.width - 28) / CHARACTER) - label.length;
-  const expression =
-    row.expression &&
-    svg(
-      "text",
-      { class: "expression", x: 8, y: y + 15 },
-      svg("title", {}, row.expression),
-      cut(row.expression, Math.floor((box.width - 16) / 6.1)),
-    );
-  return [
-    svg("text", { class: "pin", x: 8, y }, label),
-    value(name, 18 + label.length * CHARACTER, y, "start", room, watchers),
-    expression,
-  ];
-}
-
-function drawBox(box, watchers) {
-  const open = () => {
-    document.querySelector(".box.chosen")?.classList.remove("chosen");
-    group.classList.add("chosen");
-    inspect(box);
-  };
-  const outline = svg("rect", {
-    class: "outline",
-    width: box.width,
-    height: box.height,
-    rx: box.kind === "block" ? 6 : box.kind === "tag" ? 2 : 18,
+/** Only the branch that is shown is unfolded, unless there are few. @param {string[]} groups @param {string | null} shown */
+function tree(groups, shown) {
+  const isOpen = (/** @type {string} */ group) =>
+    groups.length <= 30 || `${shown}/`.startsWith(group.slice(0, group.lastIndexOf("/") + 1));
+  const links = groups.filter(isOpen).map((group) => {
+    const path = group.split("/");
+    const above = path.length > 1 && html("span", { class: "above" }, `${path.slice(0, -1).join("/")}/`);
+    const attributes = {
+      href: address("diagram", { group }),
+      "aria-current": group === shown && "page",
+      "aria-label": group || "Plant",
+    };
+    const node = html("a", attributes, above, path.at(-1) || "Plant");
+    node.style.setProperty("--depth", `${path.length - 1}`);
+    return node;
   });
-  const parts =
-    box.kind === "block"
-      ? [
-          svg("text", { class: "name", x: 8, y: 14 }, box.label),
-          svg("text", { class: "type", x: 8, y: 29 }, box.opens ? `${box.type} ⊞` : box.type),
-          svg("path", { class: "rule", d: `M0,${HEAD}h${box.width}` }),
-          box.rows.flatMap((row) => pin(box, row, watchers)),
-        ]
-      : [
-          svg("text", { class: "name", x: box.width / 2, y: 13, "text-anchor": "middle" }, box.label),
-          value(box.name, box.width / 2, 31, "middle", Math.floor((box.width - 24) / CHARACTER), watchers),
-        ];
-  const attributes = {
-    class: `box ${box.kind}`,
-    transform: `translate(${box.x},${box.y})`,
-    tabindex: 0,
-    "data-box": box.label,
+  return html("nav", { class: "tree", "aria-label": "Groups" }, links);
+}
+
+/** The composites that the diagram is inside. @param {string} scope */
+function trail(scope) {
+  const parts = scope.split(".");
+  const links = parts.map((part, at) => [" › ", link(part, "diagram", { scope: parts.slice(0, at + 1).join(".") })]);
+  return html("span", {}, link("Plant", "diagram", { around: parts[0] }), links);
+}
+
+/** @param {Context} context @returns {Promise<View>} */
+export async function diagram({ parameters, watchers }) {
+  const wanted = { group: "*", ...Object.fromEntries(parameters) };
+  /** @type {[Graph, { groups: string[], ungrouped: boolean }]} */
+  const [graph, { groups, ungrouped }] = await Promise.all([
+    get("graph", wanted).catch((error) =>
+      error.status === 404 ? get("graph", { group: "*" }) : Promise.reject(error),
+    ),
+    get("groups"),
+  ]);
+  const hasTree = groups.length > 0;
+  const { boxes, edges } = boxesOf(graph);
+  const room = document.body.clientWidth - (hasTree && !NARROW.matches ? TREE_WIDTH : 0);
+  const { wires, width, height } = layOut(boxes, edges, room);
+  /** @param {number} at @param {string} [tag] */
+  const choose = (at, tag) => {
+    for (const [index, each] of drawn.entries()) each.classList.toggle("chosen", index === at);
+    inspect(graph.nodes.find((node) => node.name === tag) ?? boxes[at].node);
+    drawn[at].scrollIntoView({ block: "nearest", inline: "nearest" });
   };
-  const group = svg(
-    "g",
-    {
-      ...attributes,
-      onclick: open,
-      onkeydown: (event) => event.key === "Enter" && open(),
-      ondblclick: () => box.opens && go("diagram", { scope: box.name }),
-    },
-    outline,
-    parts,
-  );
-  return Object.assign(group, { open });
-}
-
-function drawWire(wire, watchers) {
-  const path = svg("path", { d: wire.path });
-  watchers.push([wire.source, (reading) => path.setAttribute("class", `wire ${condition(reading)}`)]);
-  return path;
-}
-
-export async function diagram(parameters, watchers) {
-  const graph = await get("graph", parameters).catch((error) =>
-    error.status === 404 ? get("graph") : Promise.reject(error),
-  );
-  if (!graph.nodes.length)
-    return { content: html("p", { class: "empty" }, "This plant has no variables and no blocks yet.") };
-  const { boxes, wires, width, height } = layOut(graph);
-  const drawn = boxes.map((box) => drawBox(box, watchers));
-  const content = svg(
-    "g",
-    {},
+  const drawn = boxes.map((box, at) => drawBox(box, graph.scope, watchers, () => choose(at)));
+  const picture = svg(
+    "svg",
+    { class: "diagram" },
     wires.map((wire) => drawWire(wire, watchers)),
     drawn,
   );
-  const frame = svg("svg", { class: "diagram" }, content);
-  const view = viewport(frame, content);
-  const fit = () => view.centre(width / 2, height / 2, view.fitting(width, height));
-  const scopes = graph.scope
-    ? graph.scope
-        .split(".")
-        .map((part, at, all) => [
-          " › ",
-          button(part, () => go("diagram", { scope: all.slice(0, at + 1).join(".") }), { class: "link" }),
-        ])
-    : [];
+  const nothing = html("p", { class: "empty" }, "There are no variables, blocks or tags here.");
+  const frame = html("div", { class: "frame", tabindex: 0, "aria-label": "Diagram" }, boxes.length ? picture : nothing);
+  const view = viewport(frame, picture, width, height);
   const tools = html(
     "div",
     { class: "tools" },
     finder("Find a block or variable", (around) => go("diagram", { around })),
-    graph.scope &&
-      html(
-        "span",
-        {},
-        button("Plant", () => go("diagram"), { class: "link" }),
-        scopes,
-      ),
+    graph.scope && trail(graph.scope),
     graph.total > graph.nodes.length &&
-      html(
-        "span",
-        { class: "hint" },
-        `The ${graph.nodes.length} nearest of ${graph.total}. Search or click to move on.`,
-      ),
+      hint(`${graph.nodes.length} of ${graph.total} are shown. Search, or follow a label.`),
     html(
       "span",
       { class: "actions end" },
       button("−", () => view.zoom(0.8), { "aria-label": "Zoom out" }),
       button("+", () => view.zoom(1.25), { "aria-label": "Zoom in" }),
-      button("Fit", fit),
+      button("Fit", () => view.fit()),
     ),
   );
-  const find = (name) => boxes.findIndex((box) => box.name === name && box.kind !== "previous");
+  /** @param {string | null} name */
+  const find = (name) =>
+    boxes.findIndex(
+      ({ node, rows }) => node.name === name || (node.kind === "device" && rows.some((row) => row.name === name)),
+    );
+  /** @param {string | null} inspected */
   const shown = (inspected) => {
-    const at = find(graph.focus);
-    (drawn[find(inspected)] ?? drawn[at])?.open();
-    if (at < 0 || view.fitting(width, height) >= READABLE_SCALE) fit();
-    else view.centre(boxes[at].x + boxes[at].width / 2, boxes[at].y + boxes[at].height / 2, READABLE_SCALE);
+    view.fit(1.15);
+    frame.scrollTo(0, 0);
+    byId("view").querySelector(".tree [aria-current]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+    const name = [inspected, graph.focus].find((name) => find(name) >= 0);
+    if (!name) return;
+    choose(find(name), name);
+    drawn[find(name)].scrollIntoView({ block: "center", inline: "center" });
+    if (!inspected) drawn[find(name)].focus({ preventScroll: true });
   };
-  return { content: [tools, frame], shown };
+  const side = hasTree && tree(ungrouped ? ["", ...groups] : groups, graph.group);
+  return { content: html("div", { class: "split" }, side, html("div", { class: "column" }, tools, frame)), shown };
 }

@@ -1,16 +1,18 @@
 // The panel that tells all about one box of the diagram.
 
-import { get, variable } from "./api.js";
-import { actions } from "./dialogs.js";
-import { button, byId, go, html } from "./dom.js";
+import { actions } from "./actions.js";
+import { variable, variables } from "./api.js";
+import { docs } from "./docs.js";
+import { button, byId, go, hint, html, nodes } from "./dom.js";
 import { watch } from "./live.js";
-import { liveQuality, liveValue } from "./readings.js";
+import { liveReason, liveValue } from "./readings.js";
 
 const MOST_PINS = 200;
 let turn = 0;
+/** @type {string | null} */
 let inspected = null;
 
-// Returns the name of the box that it was showing.
+/** Returns the name of the box that it was showing. */
 export function closeInspector() {
   const name = inspected;
   [turn, inspected] = [turn + 1, null];
@@ -19,67 +21,86 @@ export function closeInspector() {
   return name;
 }
 
-function entry(each, box, watchers) {
-  const wire = (box.inputs ?? []).find((pin) => pin.name === each.name)?.wire;
+function leave() {
+  closeInspector();
+  const box = document.querySelector(".box.chosen");
+  box?.classList.remove("chosen");
+  if (box instanceof SVGElement) box.focus({ preventScroll: true });
+}
+
+/** @param {Reading} each @param {GraphNode} node @param {Watcher[]} watchers */
+function entry(each, node, watchers) {
+  const wire = node.inputs.find((pin) => pin.name === each.name)?.wire;
+  const name = html("strong", {}, each.name.slice(node.name.length + 1) || "Value");
   return html(
     "li",
-    {},
-    html(
-      "div",
-      { class: "line" },
-      html("strong", {}, each.name.slice(box.name.length + 1) || "Value"),
-      html("span", { class: "hint" }, each.type),
-      liveValue(each.name, watchers),
-    ),
+    { "aria-label": each.name },
+    html("div", { class: "line" }, name, hint(each.type), liveValue(each.name, watchers)),
     wire && html("code", {}, `← ${wire}`),
-    each.description && html("div", { class: "hint" }, each.description),
-    html("div", { class: "line" }, liveQuality(each.name, watchers), actions(each, watchers)),
+    hint(each.description),
+    liveReason(each.name, watchers),
+    html("div", { class: "line" }, actions(each, watchers)),
   );
 }
 
-function step(name, box, watchers) {
-  const [node, label] = [html("li"), name.slice(box.name.length + 1)];
+/** @param {string} name @param {GraphNode} node @param {Watcher[]} watchers */
+function step(name, node, watchers) {
+  const [item, label] = [html("li"), name.slice(node.name.length + 1)];
+  /** @param {Reading | null} reading */
   const show = (reading) => {
-    node.className = reading?.value ? "active" : "";
-    node.textContent = reading?.value ? `▶ ${label}` : label;
+    item.className = reading?.value ? (reading.quality === "bad" ? "doubtful" : "active") : "";
+    item.textContent = reading?.value ? `${reading.quality === "bad" ? "✕" : "▶"} ${label}` : label;
   };
   watchers.push([`${name}.X`, show]);
-  return node;
+  return item;
 }
 
-export async function inspect(box) {
-  const [own, watchers, panel] = [++turn, [], byId("inspector")];
-  panel.hidden = false;
-  inspected = box.name;
-  const members = (await get("variables", { prefix: `${box.name}.`, limit: MOST_PINS })).variables;
-  const shown = members.length
-    ? members.filter((each) => !box.opens || !each.name.includes(".", box.name.length + 1))
-    : [await variable(box.name)];
+/** What is tuned comes first, and what is inside is left to the code or the diagram. @param {GraphNode} node */
+async function pinsOf({ name, kind }) {
+  if (kind !== "block" && kind !== "device") {
+    const members = await variables({ prefix: `${name}.`, limit: MOST_PINS });
+    return members.length ? members : [await variable(name)];
+  }
+  const [main, rest] = await Promise.all(
+    [true, false].map((main) => variables({ prefix: `${name}.`, main, limit: MOST_PINS })),
+  );
+  return [...main, ...rest.filter((each) => !each.name.includes(".", name.length + 1))];
+}
+
+/** @param {GraphNode} node */
+export async function inspect(node) {
+  const [own, panel] = [++turn, byId("inspector")];
+  /** @type {Watcher[]} */
+  const watchers = [];
+  [panel.hidden, inspected] = [false, node.name];
+  const pins = await pinsOf(node).catch(() => []);
   if (own !== turn) return;
-  const parts = html(
-    "div",
-    {},
-    html("div", { class: "line" }, html("h2", {}, box.name), button("✕", closeInspector, { "aria-label": "Close" })),
-    box.kind === "block" && html("p", {}, html("strong", {}, box.type), box.description && ` · ${box.description}`),
-    box.doc && html("p", { class: "doc hint" }, box.doc.trim()),
+  const parts = nodes(
+    html("div", { class: "line" }, html("h2", {}, node.name), button("✕", leave, { "aria-label": "Close" })),
+    node.kind === "block" && html("p", {}, html("strong", {}, node.type), node.description && ` · ${node.description}`),
+    docs(node.doc ?? ""),
     html(
       "p",
       { class: "actions" },
-      box.opens && button("Open", () => go("diagram", { scope: box.name }), { class: "primary" }),
-      button("Show around it", () => go("diagram", { around: box.name })),
+      node.opens && button("Open", () => go("diagram", { scope: node.name })),
+      node.has_code && button("Show its code", () => go("code", { block: node.name })),
     ),
-    box.steps?.length > 0 &&
-      html(
-        "ol",
-        { class: "steps" },
-        box.steps.map((name) => step(name, box, watchers)),
-      ),
+    html(
+      "ol",
+      { class: "steps" },
+      node.steps?.map((name) => step(name, node, watchers)),
+    ),
     html(
       "ul",
       {},
-      shown.map((each) => entry(each, box, watchers)),
+      pins.map((each) => entry(each, node, watchers)),
     ),
   );
-  panel.replaceChildren(parts);
+  panel.replaceChildren(...parts);
+  panel.scrollTo(0, 0);
+  // The boxes in between would be many presses of Tab.
+  if (document.activeElement?.matches(".box:focus-visible")) panel.focus();
   watch("inspector", watchers);
 }
+
+byId("inspector").addEventListener("keydown", (event) => event.key === "Escape" && leave());

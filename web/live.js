@@ -5,18 +5,27 @@ import { parse, request } from "./api.js";
 const SILENCE_MS = 2000;
 const RETRY_MS = 1000;
 
-// Tells of `status`, `values`, `lost`, `unauthorized` and `changed` (a reload, or a return after a loss).
-export const events = new EventTarget();
+// Tells of `status`, `values`, `causes`, `lost`, `unauthorized` and `changed` (a reload, or a return after a loss).
+const events = new EventTarget();
 
+/** @type {Map<string, Map<string, Watcher[]>>} */
 const groups = new Map();
+/** @type {Map<string, Reading>} */
 const latest = new Map();
+/** @type {AbortController | null} */
 let connection = null;
 let isLost = false;
+/** @type {number | null} */
 let reloads = null;
 
-const tell = (name, detail) => events.dispatchEvent(new CustomEvent(name, { detail }));
+/** @param {string} name @param {(detail: any) => unknown} act @param {AbortSignal} [signal] */
+export const on = (name, act, signal) =>
+  events.addEventListener(name, (event) => act(/** @type {CustomEvent} */ (event).detail), { signal });
 
-// `watchers` are pairs of a name and a function, which is given each reading, or null while there is none.
+/** @param {string} name @param {unknown} [detail] */
+export const tell = (name, detail) => events.dispatchEvent(new CustomEvent(name, { detail }));
+
+/** Takes the place of the earlier watchers of `group`. @param {string} group @param {Watcher[]} watchers */
 export function watch(group, watchers) {
   groups.set(
     group,
@@ -26,12 +35,14 @@ export function watch(group, watchers) {
   connect();
 }
 
+/** @param {string} name @param {Reading | null} reading */
 function deliver(name, reading) {
   for (const watchers of groups.values()) {
     for (const [, show] of watchers.get(name) ?? []) show(reading);
   }
 }
 
+/** @param {string} event @param {any} data */
 function receive(event, data) {
   if (event === "values") {
     for (const reading of data.variables) {
@@ -47,19 +58,20 @@ function receive(event, data) {
   }
 }
 
+/** @param {string[]} names @param {AbortController} own */
 async function listen(names, own) {
   let silence = setTimeout(() => own.abort(), SILENCE_MS);
   try {
-    const response = await request(`stream?${new URLSearchParams({ names })}`, { signal: own.signal });
-    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    const response = await request(`stream?names=${names.map(encodeURIComponent)}`, { signal: own.signal });
+    const reader = /** @type {ReadableStream} */ (response.body).pipeThrough(new TextDecoderStream()).getReader();
     let rest = "";
     for (let piece = await reader.read(); !piece.done; piece = await reader.read()) {
       clearTimeout(silence);
       silence = setTimeout(() => own.abort(), SILENCE_MS);
       const messages = (rest + piece.value).split("\n\n");
-      rest = messages.pop();
+      rest = messages.pop() ?? "";
       for (const message of messages) {
-        const [, event, data] = message.match(/^event: (\w+)\ndata: (.*)$/s);
+        const [, event, data] = message.match(/^event: (\w+)\ndata: (.*)$/s) ?? ["", "", "null"];
         receive(event, parse(data));
       }
     }
@@ -68,7 +80,7 @@ async function listen(names, own) {
   }
 }
 
-export async function connect() {
+async function connect() {
   const own = new AbortController();
   connection?.abort();
   connection = own;

@@ -1,61 +1,54 @@
-// Shows the view that the address names, and keeps the header true.
+// Shows the view that the address names.
 
+import { alarms } from "./alarms.js";
 import { get, session } from "./api.js";
+import { code } from "./code.js";
 import { diagram } from "./diagram.js";
 import { logIn } from "./dialogs.js";
-import { byId, html } from "./dom.js";
+import { byId, html, nodes } from "./dom.js";
+import { keepHeader } from "./header.js";
 import { health } from "./health.js";
 import { closeInspector } from "./inspector.js";
-import { events, watch } from "./live.js";
+import { on, watch } from "./live.js";
+import { overview } from "./overview.js";
 import { trends } from "./trends.js";
-import { variables } from "./variables.js";
+import { variableList } from "./variables.js";
 
-const VIEWS = { diagram, variables, trends, health };
+/** @type {Record<string, (context: Context) => View | Promise<View>>} */
+const VIEWS = { overview, alarms, diagram, code, variables: variableList, trends, health };
 let current = new AbortController();
 
-// A redraw that the user did not ask for `keepsInspector`.
-async function show({ keepsInspector } = {}) {
+/** A redraw that the user did not ask for `keepsInspector`. */
+async function show(keepsInspector = false) {
   current.abort();
   current = new AbortController();
-  const [{ signal }, watchers, [wanted, query]] = [current, [], location.hash.slice(1).split("?")];
-  const name = Object.hasOwn(VIEWS, wanted) ? wanted : "diagram";
-  for (const link of document.querySelectorAll("nav a")) link.classList.toggle("current", link.hash === `#${name}`);
-  let view;
-  try {
-    Object.assign(session, await get("session"));
-    view = await VIEWS[name](new URLSearchParams(query), watchers, show, signal);
-  } catch (error) {
-    view = {
+  const [wanted, query] = location.hash.slice(1).split("?");
+  /** @type {Context} */
+  const context = { parameters: new URLSearchParams(query), watchers: [], again: () => show(), signal: current.signal };
+  const name = Object.hasOwn(VIEWS, wanted) ? wanted : "overview";
+  for (const link of byId("tabs").querySelectorAll("a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+  /** @type {View} */
+  const view = await get("session")
+    .then((who) => Object.assign(session, who) && VIEWS[name](context))
+    .catch((error) => ({
       content: html("p", { class: "empty" }, error.status === 401 ? "Log in to see this plant." : error.message),
-    };
-  }
-  if (signal.aborted) return;
+    }));
+  if (context.signal.aborted) return;
   byId("account").hidden = !session.has_users;
   byId("account").textContent = session.user ? `Log out ${session.user}` : "Log in";
-  const inspected = closeInspector();
-  byId("view").replaceChildren(...[view.content].flat());
-  watch("view", watchers);
-  view.shown?.(keepsInspector && inspected);
+  const [hadFocus, inspected] = [byId("view").parentElement?.contains(document.activeElement), closeInspector()];
+  byId("view").replaceChildren(...nodes(view.content));
+  if (hadFocus) byId("view").focus();
+  watch("view", context.watchers);
+  view.shown?.(keepsInspector ? inspected : null);
 }
 
-function showConnection(status, hasNotice) {
-  document.body.classList.toggle("lost", !status);
-  byId("notice").hidden = !hasNotice;
-  byId("state").textContent = status?.state ?? "not connected";
-  byId("state").className = `badge ${status?.state === "running" ? "on" : "bad"}`;
-  byId("forces").hidden = !status?.forces;
-  byId("forces").textContent = `◆ ${status?.forces} forced`;
-  if (status) byId("plant").textContent = document.title = status.name;
-}
-
-events.addEventListener("status", ({ detail }) => showConnection(detail, false));
-events.addEventListener("lost", () => showConnection(null, true));
-events.addEventListener("changed", () => show({ keepsInspector: true }));
-events.addEventListener("unauthorized", () => {
+keepHeader();
+on("changed", () => show(true));
+on("unauthorized", () => {
   Object.assign(session, { authorization: null, user: null, has_users: true });
   byId("account").hidden = false;
   byId("account").textContent = "Log in";
-  showConnection(null, false);
   logIn(show);
 });
 byId("account").addEventListener("click", () => (session.user ? location.reload() : logIn(show)));
@@ -67,5 +60,5 @@ byId("theme").addEventListener("click", () => {
   theme.colorScheme = isDark ? "light" : "dark";
   localStorage.setItem("theme", theme.colorScheme);
 });
-addEventListener("hashchange", show);
+addEventListener("hashchange", () => show());
 show();

@@ -1,164 +1,164 @@
-// Values over time: what is recorded, and from there on what the stream brings.
+// Values over time, in a window that follows the present or is moved through the past.
 
-import { get, variable } from "./api.js";
-import { button, html } from "./dom.js";
+import { variable } from "./api.js";
+import { ask, telling } from "./dialogs.js";
+import { button, download, hint, html, select } from "./dom.js";
 import { finder } from "./finder.js";
-import { events } from "./live.js";
+import { on } from "./live.js";
+import { COLOURS, plot } from "./plot.js";
 import { liveValue } from "./readings.js";
+import { addTrend, canTrend, chosen, columns, csv, Series, seconds } from "./series.js";
 
-const COLOURS = ["#2f81d6", "#e07b00", "#1a9e6e", "#c54fa8", "#8a6fe0", "#a08a00", "#d94848", "#1b9fb0"];
-const SPANS = { "1 min": 60, "5 min": 300, "1 hour": 3600, "8 hours": 28800, "1 day": 86400 };
-const MOST_POINTS = 20000;
+const SPANS = {
+  "1 min": 60,
+  "5 min": 300,
+  "1 hour": 3600,
+  "8 hours": 28800,
+  "1 day": 86400,
+  "7 days": 604800,
+  "30 days": 2592000,
+};
+const ALL = "All history";
+/** The live points are bounded, so the history takes them over now and then. */
+const RELOAD_MS = 60_000;
+const SETTLING_MS = 150;
 
-const chosen = new Set(JSON.parse(sessionStorage.getItem("trends") ?? "[]"));
-let span = "1 min";
+/** In seconds. Without an end it follows the present. @type {{ choice: string, span: number, end: number | undefined }} */
+const view = { choice: "5 min", span: 300, end: undefined };
 
-export function addTrend(name) {
-  if (chosen.size < COLOURS.length) chosen.add(name);
+/** @param {HTMLElement} area @param {(share: number) => void} move By so much of the window. */
+function draggable(area, move) {
+  let x = 0;
+  area.addEventListener("pointerdown", (event) => {
+    x = event.clientX;
+    area.setPointerCapture(event.pointerId);
+  });
+  area.addEventListener("pointermove", (event) => {
+    if (!area.hasPointerCapture(event.pointerId)) return;
+    move((x - event.clientX) / area.clientWidth);
+    x = event.clientX;
+  });
 }
 
-const clock = (time) => new Date(1000 * time).toLocaleTimeString([], { hour12: false });
-const seconds = (timestamp) => Date.parse(timestamp) / 1000;
-const number = (reading) => (reading.quality === "bad" || reading.value === null ? null : Number(reading.value));
-
-async function load(name) {
-  const each = await variable(name);
-  const past = each.recorded
-    ? await get(`history/${encodeURIComponent(name)}`, { from: `-${SPANS[span]}s`, points: 2000 })
-    : { points: [] };
-  const points = [past.before, ...past.points].filter(Boolean);
-  return {
-    name,
-    scale: each.type === "BOOL" ? "on/off" : (each.unit ?? "value"),
-    times: points.map((point) => seconds(point.timestamp)),
-    values: points.map(number),
+/** Keeps the chart drawn, and returns what moves it. @param {Series[]} lines @param {HTMLElement} frame @param {number} start The gateway's time. @param {AbortSignal} signal */
+function follow(lines, frame, start, signal) {
+  const chart = plot(frame, lines, signal);
+  let [now, timer, turn] = [start, 0, 0];
+  const range = () => /** @type {[number, number]} */ ([(view.end ?? now) - view.span, view.end ?? now]);
+  const draw = () => chart.draw(columns(lines, ...range()), ...range());
+  const load = async () => {
+    const [own, isAll] = [++turn, view.choice === ALL && view.end === undefined];
+    const pasts = await Promise.all(
+      lines.map((line) => line.recorded(isAll ? 0 : range()[0], view.end).catch(() => [])),
+    );
+    if (own !== turn || signal.aborted) return;
+    for (const [at, line] of lines.entries()) line.past = pasts[at];
+    if (isAll) view.span = Math.max(60, ...pasts.map(([first]) => 1.02 * (now - (first?.time ?? now))));
+    draw();
+    loadIn(RELOAD_MS);
   };
-}
-
-function append(line, time, value) {
-  if (time <= line.times.at(-1)) line.values[line.values.length - 1] = value;
-  else {
-    line.times.push(time);
-    line.values.push(value);
-  }
-  const old = Math.max(
-    line.times.findIndex((each) => each > time - SPANS[span]) - 1,
-    line.times.length - MOST_POINTS,
-    0,
+  /** @param {number} milliseconds */
+  const loadIn = (milliseconds) => {
+    clearTimeout(timer);
+    timer = setTimeout(load, milliseconds);
+  };
+  /** @param {Partial<typeof view>} change */
+  const show = (change) => {
+    Object.assign(view, change, (change.end ?? 0) >= now && { end: undefined });
+    draw();
+    loadIn(SETTLING_MS);
+  };
+  /** @param {number} share */
+  const move = (share) => show({ end: Math.max(view.span, (view.end ?? now) + share * view.span) });
+  /** @param {{ timestamp: string, variables: Reading[] }} values */
+  const append = ({ timestamp, variables }) => {
+    now = seconds(timestamp);
+    for (const reading of variables) lines.find((line) => line.name === reading.name)?.append(reading, now);
+    if (view.end === undefined) draw();
+  };
+  on("values", append, signal);
+  on("lost", () => lines.map((line) => line.append({ value: null, quality: "bad" }, now)), signal);
+  signal.addEventListener("abort", () => clearTimeout(timer));
+  draggable(chart.area, move);
+  frame.addEventListener(
+    "keydown",
+    ({ key }) => ["ArrowLeft", "ArrowRight"].includes(key) && move(key === "ArrowLeft" ? -0.25 : 0.25),
   );
-  line.times.splice(0, old);
-  line.values.splice(0, old);
+  load();
+  return { show, move, range };
 }
 
-// Each value holds until the next, and to `now`.
-function columns(lines, now) {
-  const times = [...new Set([...lines.flatMap((line) => line.times), now])].sort((a, b) => a - b);
-  const held = (line) => {
-    let at = -1;
-    return times.map((time) => {
-      while (line.times[at + 1] <= time) at += 1;
-      return line.values[at] ?? null;
-    });
-  };
-  return [times, ...lines.map(held)];
-}
-
-function plot(frame, lines) {
-  const axis = {
-    stroke: () => getComputedStyle(frame).color,
-    grid: { stroke: "#8884", width: 1 },
-    ticks: { show: false },
-  };
-  const scales = [...new Set(lines.map((line) => line.scale))];
-  const paths = uPlot.paths.stepped({ align: 1 });
-  const options = {
-    width: 600,
-    height: 300,
-    cursor: { drag: { x: false } },
-    scales: { "on/off": { range: [-0.05, 1.05] } },
-    series: [{ value: (_, time) => (time ? clock(time) : "") },
-      ...lines.map((line, at) => ({
-        label: line.name,
-        scale: line.scale,
-        stroke: COLOURS[at],
-        width: 2,
-        paths,
-        points: { show: false },
-      })),
-    ],
-    axes: [{ ...axis, space: 100, values: (_, times) => times.map(clock) },
-      ...scales.map((scale, at) => ({
-        ...axis,
-        scale,
-        label: scale,
-        size: 64,
-        side: at ? 1 : 3,
-        grid: { ...axis.grid, show: !at },
-      })),
-    ],
-  };
-  return new uPlot(options, [[], ...lines.map(() => [])], frame);
-}
-
-export async function trends(_, watchers, again, signal) {
-  const lines = (
-    await Promise.all(
-      [...chosen].map((name) => load(name).catch((error) => void (error.status === 404 && chosen.delete(name)))),
-    )
-  ).filter(Boolean);
+/** @param {Context} context @returns {Promise<View>} */
+export async function trends({ watchers, again, signal }) {
+  const found = await Promise.all(
+    [...chosen].map((name) => variable(name).catch((error) => void (error.status === 404 && chosen.delete(name)))),
+  );
+  const lines = found.flatMap((reading) => (reading ? [new Series(reading)] : []));
   sessionStorage.setItem("trends", JSON.stringify([...chosen]));
-  const after = (change) => (argument) => {
-    change(argument);
+  /** @param {string} name */
+  const add = async (name) => {
+    if (!canTrend(await variable(name))) return ask(name, html("p", {}, "Only a number or a BOOL has a trend."));
+    addTrend(name);
     again();
   };
-  const chip = (line, at) => {
+  const adding = finder("Add a variable", add);
+  if (!lines.length)
+    return {
+      content: [
+        html("div", { class: "tools" }, adding),
+        html("p", { class: "empty" }, "Add variables to watch them over time."),
+      ],
+    };
+  /** @param {Series} line @param {number} at */
+  const chip = ({ name, isRecorded }, at) => {
+    const remove = button("✕", () => chosen.delete(name) && again(), { class: "link", "aria-label": `Remove ${name}` });
     const node = html(
       "span",
       { class: "chip" },
-      line.name,
-      liveValue(line.name, watchers),
-      button(
-        "✕",
-        after(() => chosen.delete(line.name)),
-        { class: "link", "aria-label": `Remove ${line.name}` },
-      ),
+      name,
+      liveValue(name, watchers),
+      !isRecorded && hint("not recorded"),
+      remove,
     );
     node.style.borderLeftColor = COLOURS[at];
     return node;
   };
-  const options = Object.keys(SPANS).map((label) => html("option", { selected: label === span && "" }, label));
-  const spans = html(
-    "select",
-    { class: "end", "aria-label": "Time span", onchange: after((event) => (span = event.target.value)) },
-    options,
-  );
-  const frame = html("div", { class: "plot" });
-  const tools = html("div", { class: "tools" }, finder("Add a variable", after(addTrend)), lines.map(chip), spans);
-  if (!lines.length)
-    return { content: [tools, html("p", { class: "empty" }, "Add variables to watch them over time.")] };
+  const [frame, buttons] = [
+    html("div", { class: "plot", tabindex: 0, role: "img" }),
+    html("span", { class: "actions end" }),
+  ];
+  const now = seconds((await variable("system.scans")).timestamp);
   const shown = () => {
-    const chart = plot(frame, lines);
-    let now = 0;
-    const resizing = new ResizeObserver(() =>
-      chart.setSize({ width: frame.clientWidth - 24, height: Math.max(200, frame.clientHeight - 64) }),
+    const { show, move, range } = follow(lines, frame, now, signal);
+    /** @param {string} choice */
+    const choose = (choice) =>
+      show(
+        choice === ALL
+          ? { choice, end: undefined }
+          : { choice, span: SPANS[/** @type {keyof typeof SPANS} */ (choice)] },
+      );
+    buttons.append(
+      button("◀", () => move(-0.5), { "aria-label": "Earlier" }),
+      button("▶", () => move(0.5), { "aria-label": "Later" }),
+      button("Now", () => show({ end: undefined })),
+      select(
+        "Time span",
+        [...Object.keys(SPANS), ALL].map((label) => [label, label]),
+        view.choice,
+        choose,
+      ),
+      button(
+        "Download (CSV)",
+        telling("Download", async () => download(await csv(lines, ...range()), "trend.csv")),
+      ),
     );
-    resizing.observe(frame);
-    const follow = ({ detail }) => {
-      now = seconds(detail.timestamp);
-      for (const reading of detail.variables) {
-        for (const line of lines.filter((line) => line.name === reading.name)) append(line, now, number(reading));
-      }
-      const data = columns(lines, now);
-      chart.setData(data, false);
-      chart.setScale("x", { min: now - SPANS[span], max: now });
-      if (!chart.root.matches(":hover")) chart.setLegend({ idx: data[0].length - 1 });
-    };
-    events.addEventListener("values", follow, { signal });
-    events.addEventListener("lost", () => lines.map((line) => append(line, now + 0.001, null)), { signal });
-    signal.addEventListener("abort", () => {
-      resizing.disconnect();
-      chart.destroy();
-    });
   };
-  return { content: [tools, frame], shown };
+  return {
+    content: [
+      html("div", { class: "tools" }, adding, buttons),
+      html("div", { class: "tools chips" }, lines.map(chip)),
+      frame,
+    ],
+    shown,
+  };
 }

@@ -1,52 +1,43 @@
-// Pan and zoom, by mouse, wheel or fingers.
+// Zoom, and dragging with the mouse. Fingers, the wheel and the arrow keys scroll as they do anywhere.
 
-export function viewport(frame, content) {
-  const view = { x: 0, y: 0, scale: 1 };
-  const pointers = new Map();
-  let travelled = 0;
-  const apply = () => content.setAttribute("transform", `translate(${view.x},${view.y}) scale(${view.scale})`);
+/** The diagram's text has 12 px, and is never shown with less than 11. */
+const [LEAST_SCALE, MOST_SCALE] = [11 / 12, 2.5];
+const CLICK_DISTANCE = 6;
 
-  function zoom(factor, x = frame.clientWidth / 2, y = frame.clientHeight / 2) {
-    const ratio = Math.min(3, Math.max(0.1, view.scale * factor)) / view.scale;
-    Object.assign(view, { x: x - (x - view.x) * ratio, y: y - (y - view.y) * ratio, scale: view.scale * ratio });
-    apply();
+/** @param {HTMLElement} frame @param {SVGElement} picture @param {number} width @param {number} height */
+export function viewport(frame, picture, width, height) {
+  let [scale, travelled] = [1, 0];
+
+  /** Keeps what is in the middle there. @param {number} wanted */
+  function scaleTo(wanted) {
+    const [x, y] = [
+      (frame.scrollLeft + frame.clientWidth / 2) / scale,
+      (frame.scrollTop + frame.clientHeight / 2) / scale,
+    ];
+    scale = Math.min(MOST_SCALE, Math.max(LEAST_SCALE, wanted));
+    picture.setAttribute("width", `${Math.ceil(width * scale)}`);
+    picture.setAttribute("height", `${Math.ceil(height * scale)}`);
+    frame.scrollTo(x * scale - frame.clientWidth / 2, y * scale - frame.clientHeight / 2);
   }
 
-  function zoomAt(factor, event) {
-    const { left, top } = frame.getBoundingClientRect();
-    zoom(factor, event.clientX - left, event.clientY - top);
-  }
-
+  picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
   frame.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey) return;
     event.preventDefault();
-    zoomAt(Math.exp(-event.deltaY / 500), event);
+    scaleTo(scale * Math.exp(-event.deltaY / 300));
   });
-  frame.addEventListener("pointerdown", (event) => {
-    pointers.set(event.pointerId, event);
+  frame.addEventListener("pointerdown", () => {
     travelled = 0;
   });
-  frame.addEventListener("pointermove", (event) => {
-    const last = pointers.get(event.pointerId);
-    if (!last) return;
-    const other = [...pointers.values()].find((pointer) => pointer !== last);
-    const apart = (pointer) => Math.hypot(pointer.clientX - other.clientX, pointer.clientY - other.clientY) || 1;
-    if (other) zoomAt(apart(event) / apart(last), other);
-    else Object.assign(view, { x: view.x + event.clientX - last.clientX, y: view.y + event.clientY - last.clientY });
-    travelled += Math.hypot(event.clientX - last.clientX, event.clientY - last.clientY);
-    pointers.set(event.pointerId, event);
-    apply();
+  picture.addEventListener("pointermove", (event) => {
+    if (event.pointerType !== "mouse" || event.buttons !== 1) return;
+    travelled += Math.hypot(event.movementX, event.movementY);
+    frame.scrollBy(-event.movementX, -event.movementY);
   });
-  for (const end of ["pointerup", "pointercancel", "pointerleave"]) {
-    frame.addEventListener(end, (event) => pointers.delete(event.pointerId));
-  }
-  frame.addEventListener("click", (event) => travelled > 6 && event.stopPropagation(), true);
-
-  function centre(x, y, scale) {
-    Object.assign(view, { x: frame.clientWidth / 2 - x * scale, y: frame.clientHeight / 2 - y * scale, scale });
-    apply();
-  }
-
-  const fitting = (width, height) =>
-    Math.min(1.2, (frame.clientWidth - 32) / width, (frame.clientHeight - 32) / height);
-  return { zoom, centre, fitting };
+  frame.addEventListener("click", (event) => travelled > CLICK_DISTANCE && event.stopPropagation(), true);
+  return {
+    zoom: (/** @type {number} */ factor) => scaleTo(scale * factor),
+    fit: (most = MOST_SCALE) =>
+      scaleTo(Math.min(most, (frame.clientWidth - 2) / width, (frame.clientHeight - 2) / height)),
+  };
 }

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from broker import Link, Mosquitto
+from browser import chromium
 from harness import ROOT, Gateway
 from peers import Scripted
 
@@ -97,3 +98,9 @@ def brokers(tool, tmp_path):
 @pytest.fixture
 def broker(brokers):
     return brokers().start()
+
+
+@pytest.fixture
+def visit(tool):
+    with chromium(tool("chromium")) as visit:
+        yield visit

@@ -3,49 +3,15 @@
 import json
 import socket
 
-import pytest
+from browser import confirm, shown
 from harness import PATIENCE, ROOT, wait_for
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 PLANT = (ROOT / "configs/plant.yaml").read_text()
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture
-def visit(tool):
-    """Opens a gateway's page, which must neither fail nor ask anyone else for anything."""
-    expect.set_options(timeout=1000 * PATIENCE)
-    with sync_playwright() as playwright:
-        flags = [*FLAGS, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*"]
-        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=flags)
-        page, troubles = browser.new_page(viewport={"width": 1600, "height": 900}), []
-        page.set_default_timeout(1000 * PATIENCE)
-        page.on("pageerror", troubles.append)
-
-        def visit(gateway):
-            address = f"http://{gateway.host}:8080/"
-            page.on("request", lambda request: address in request.url or troubles.append(request.url))
-            page.goto(address)
-            return page
-
-        yield visit
-        browser.close()
-    assert troubles == []
-
-
-def shown(page, name):
-    return page.locator(f'.diagram [data-name="{name}"] text').first
-
-
-def confirm(page, label, value=None):
-    page.locator("#inspector").get_by_role("button", name=label).click()
-    if value:
-        page.locator("dialog input").fill(value)
-    page.locator("dialog").get_by_role("button", name=label).click()
 
 
 def test_the_setpoint_is_changed_forced_and_trended_until_the_gateway_is_lost(plant, visit):
-    page = visit(plant)
+    page = visit(plant, "diagram")
     page.locator('[data-box="setpoint"]').click()
     confirm(page, "Write", "600")
     expect(page.locator("dialog .error")).to_contain_text("above the maximum")
@@ -86,7 +52,7 @@ blocks: {{filter: {{type: DEBOUNCE, inputs: {{IN: double > 5}}}}}}
 devices:
 {device.config("raw: {at: 'hr:0', type: INT}")}"""
     gateway = run(config)
-    page = visit(gateway)
+    page = visit(gateway, "diagram")
     expect(shown(page, "double")).to_have_text("0")
     device.stop()
     expect(shown(page, "double")).to_have_text("✕ BAD")
@@ -106,7 +72,7 @@ devices:
 
 def test_a_viewer_logs_in_sees_a_charts_step_and_can_change_nothing(run, visit):
     config = (ROOT / "configs/filling.yaml").read_text() + "users: {ann: {password: pw, role: viewer}}"
-    page = visit(run(config, files={"blocks/a.st": (ROOT / "configs/blocks/filling.st").read_text()}))
+    page = visit(run(config, files={"blocks/a.st": (ROOT / "configs/blocks/filling.st").read_text()}), "diagram")
     page.get_by_label("User", exact=True).fill("ann")
     page.get_by_label("Password").fill("pw")
     page.keyboard.press("Enter")
@@ -117,7 +83,7 @@ def test_a_viewer_logs_in_sees_a_charts_step_and_can_change_nothing(run, visit):
 
 def test_the_inspector_stays_open_through_a_reload(run, visit):
     gateway = run("variables: {a: {type: INT, description: before}}")
-    page = visit(gateway)
+    page = visit(gateway, "diagram")
     page.locator('[data-box="a"]').click()
     expect(page.locator("#inspector")).to_contain_text("before")
     gateway.config.write_text(gateway.config.read_text().replace("before", "after"))
@@ -129,7 +95,7 @@ def test_the_inspector_stays_open_through_a_reload(run, visit):
 def test_ten_thousand_blocks_are_drawn_a_neighbourhood_at_a_time(run, visit):
     blocks = "".join(f"\n  b{n}: {{type: ADD, inputs: {{IN1: b{n - 1}.OUT, IN2: step}}}}" for n in range(1, 10_000))
     head = "cycle: 1s\nmodbus: false\nvariables: {step: {type: DINT, init: 1}}\nblocks:\n  b0: {type: MOVE, inputs: {IN: step}}"
-    page = visit(run(head + blocks))
+    page = visit(run(head + blocks), "diagram")
     page.get_by_label("Find a block").fill("b7000")
     page.keyboard.press("Enter")
     expect(shown(page, "b7000.OUT")).to_have_text("7001")
@@ -158,10 +124,10 @@ def test_variables_are_chosen_by_group_and_a_button_is_pressed(run, visit):
     gateway = run("""
 variables: {go: {type: BOOL, writable: true, momentary: true, group: Pumps/North}, other: {type: INT}}
 blocks: {presses: {type: CTU, inputs: {CU: go}}}""")
-    page = visit(gateway)
+    page = visit(gateway, "diagram")
     page.get_by_role("link", name="Variables").click()
     page.get_by_label("Group").select_option("Pumps")
-    expect(page.locator(".tools .hint")).to_have_text("1 found")
+    expect(page.locator(".tools .hint")).to_have_text("1 variable")
     page.get_by_role("button", name="Press", exact=True).click()
     page.locator("dialog").get_by_role("button", name="Press").click()
     gateway.shows("presses.CV", 1)

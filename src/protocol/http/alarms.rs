@@ -137,7 +137,9 @@ pub async fn list_alarms(
                 && group.as_ref().is_none_or(|group| plant.page_groups.has(group, &plant.alarms[*index].name))
         }));
         wanted.sort_by_key(|index| {
-            (states[*index].rank(), Reverse((plant.alarms[*index].severity, states[*index].since)))
+            let state = &states[*index];
+            let is_unseen = state.has_bad_input && !state.is_standing();
+            (state.rank(), Reverse((is_unseen, plant.alarms[*index].severity, state.since)))
         });
         let alarms = wanted.into_iter().take(limit.unwrap_or(usize::MAX)).map(|index| Alarm::new(&image, index));
         Json(Alarms { alarms: alarms.collect() }).into_response()

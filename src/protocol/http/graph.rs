@@ -63,7 +63,7 @@ struct Node {
     has_code: bool,
     /// It is a composite, and so a scope.
     opens: bool,
-    /// Those that are wired.
+    /// Those that are wired or tuned.
     inputs: Vec<Pin>,
     outputs: Vec<Pin>,
     /// Of a chart.
@@ -152,7 +152,7 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
         let pin = || Pin {
             name: name.to_owned(),
             label: label.to_owned(),
-            wire: wire.map(|wire| wire.text.to_string()),
+            wire: wire.map(|wire| wire.text.trim_matches('"').to_owned()),
             is_computed: wire.is_some_and(|wire| !wire.sources.is_empty()),
         };
         let is_own = !label.contains(['.', '[']);
@@ -164,7 +164,8 @@ fn nodes(diagram: &Diagram, chosen: &IndexSet<usize>) -> Vec<Node> {
                 .then(|| name.to_owned()),
         );
         if node.kind != "block" || variable.kind == Kind::Input {
-            node.inputs.extend((is_own && wire.is_some()).then(pin));
+            let is_tuned = node.kind == "block" && variable.details.writable;
+            node.inputs.extend((is_own && (wire.is_some() || is_tuned)).then(pin));
         } else if is_own && (wired.contains(name) || !(label == "ENO" || locals.contains(name))) {
             node.outputs.push(pin());
         }

@@ -9,7 +9,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::problem::{Problem, off_thread};
-use crate::plant::{Kind, Plant, VariableId};
+use crate::plant::{GroupKind, Kind, Plant, VariableId};
 use crate::runtime::{Handle, Image};
 use crate::value::{Quality, Reason};
 
@@ -21,6 +21,8 @@ const EXAMPLES: usize = 8;
 pub struct Groups {
     /// Paths such as `Pumps/North`, each after the one above it.
     groups: Vec<String>,
+    /// Some variable, block or tag is in none.
+    ungrouped: bool,
     /// The few variables that say most about each group. Those in no group are under the empty name.
     #[schema(value_type = std::collections::BTreeMap<String, Vec<String>>)]
     main: serde_json::Value,
@@ -70,7 +72,10 @@ pub async fn groups(State(handle): State<Handle>) -> Result<Json<Groups>, Proble
     off_thread(move || {
         let plant = handle.plant();
         let groups = plant.page_groups.all().into_iter().map(str::to_owned).collect();
-        Json(Groups { groups, main: main_values(&plant).into_iter().collect() })
+        let main = main_values(&plant);
+        let mut blocks = plant.groups.iter().filter(|(_, group)| matches!(group.kind, GroupKind::Block(_)));
+        let ungrouped = main.contains_key("") || blocks.any(|(name, _)| plant.page_groups.of(name).is_none());
+        Json(Groups { groups, ungrouped, main: main.into_iter().collect() })
     })
     .await
 }

@@ -32,6 +32,8 @@ pub struct Status {
     forces: usize,
     alarms_active: i32,
     alarms_unacked: i32,
+    /// Those whose input is bad.
+    alarms_blind: usize,
     devices_offline: usize,
     /// Rises with each reload.
     reloads: u64,
@@ -85,6 +87,7 @@ impl Status {
             forces: image.forces.len(),
             alarms_active: image.memory.get(image.plant.alarms.totals.active),
             alarms_unacked: image.memory.get(image.plant.alarms.totals.unacked),
+            alarms_blind: image.alarms.iter().filter(|state| state.has_bad_input).count(),
             devices_offline: image
                 .plant
                 .devices
