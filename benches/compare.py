@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import plants
+from playwright.sync_api import sync_playwright
 from processes import GATEWAY, PEERS, ROOT, api, fetch, gateway, metrics, output, running
 from subscriber import Subscriber
 
@@ -136,9 +137,9 @@ def alarms(config: Path) -> None:
             api("status")["tasks"][0]["overruns"] - before,
             metrics("gateway_scan_duration_seconds_bucket"),
         )
-        longest = next(series for series, count in buckets.items() if count == max(buckets.values())).split('"')[1::2]
+        longest = next(series for series, count in buckets.items() if count == max(buckets.values())).split('"')[-2]
         assert len(api("alarm-journal?event=raised")["events"]) == 10_000
-        print(f"10,000 alarms in one scan of 10 ms: {skipped} scans skipped; the longest within {longest}")
+        print(f"10,000 alarms in one scan of 10 ms: {skipped} scans skipped; the longest within {longest} s")
 
 
 def percentile_99(totals: list[tuple[float, float]]) -> float:
@@ -187,6 +188,22 @@ def start(config: Path) -> None:
             )
 
 
+def page(config: Path) -> None:
+    with gateway(config, plants.wired_loops(10_000)), sync_playwright() as playwright:
+        flags = [
+            "--disable-gpu",
+            "--disable-background-networking",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*",
+        ]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        for view in ("overview", "diagram", "variables"):
+            tab, since = browser.new_page(), time.monotonic()
+            tab.goto(f"http://127.0.0.1:8080/#{view}")
+            tab.wait_for_selector("#view .good")
+            print(f"The page's {view} of 10,000 loops: live in {time.monotonic() - since:.2f} s")
+            tab.close()
+
+
 def idle(config: Path) -> None:
     for what in ("making its certificate", "with its certificate"):
         with gateway(config, (ROOT / "configs/plant.yaml").read_text()) as ours:
@@ -198,7 +215,7 @@ def idle(config: Path) -> None:
 
 
 if __name__ == "__main__":
-    for measure in (loops, modbus, opcua, polling, mqtt, alarms, lateness, start, idle):
+    for measure in (loops, modbus, opcua, polling, mqtt, alarms, lateness, start, page, idle):
         if measure.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as folder:
                 measure(Path(folder) / "plant.yaml")

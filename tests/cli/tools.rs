@@ -100,3 +100,43 @@ fn init_writes_a_plant_that_is_valid_and_never_overwrites() {
     let project = project.with("plant.yaml", "mine");
     assert_eq!((project.run("init").code, project.read("plant.yaml").as_str()), (1, "mine"));
 }
+
+#[test]
+fn init_brings_a_test_and_the_schema_and_leaves_other_files_alone() {
+    let project = Project::empty().with(".gitignore", "mine");
+    assert_contains(&project.stdout("init"), &[".gitignore already exists", "*.state/"]);
+    assert_eq!(project.read(".gitignore"), "mine");
+    assert!(project.read("plant.yaml").starts_with("# yaml-language-server: $schema=gateway.schema.json\n"));
+    assert_eq!(project.read("gateway.schema.json"), project.stdout("schema"));
+    assert_contains(&project.stdout("test"), &["ok    plant.test.yaml", "0 failed"]);
+}
+
+#[test]
+fn commands_find_the_plant_and_its_tests() {
+    let test = "config: ../../plant.yaml\ntests: {counts: [{scans: 2, expect: {n: 2}}]}";
+    let project = Project::new(TIMER).with("other.yaml", "variables: {other: {type: INT}}").with("empty/notes.txt", "");
+    assert_contains(&project.stdout("validate"), &["2 variables, 1 block, 0 devices, 0 tags, 0 alarms"]);
+    assert_contains(&project.stdout("sim --scans 1"), &["go,n"]);
+    for command in ["validate", "map", "graph"] {
+        assert_contains(&project.stdout(&format!("{command} other.yaml")), &["other"]);
+        assert_eq!(project.run(&format!("{command} other.yaml --config plant.yaml")).code, 2);
+    }
+    assert_eq!(project.run("test").code, 1);
+    let project = project.with("a/b/n.test.yaml", test).with(".git/x.test.yaml", "broken");
+    assert_contains(&project.stdout("test"), &["a/b/n.test.yaml", "1 passed"]);
+    assert_contains(&project.run("test a empty").stderr, &["no test in empty"]);
+}
+
+#[test]
+fn validate_tells_an_editor_where_each_mistake_is_and_no_secret() {
+    let output = Project::new("name: x\nvariables: {a: {unit: °C, type: RAEL}}\nusers: {ann: {password: [hunter2]}}")
+        .run("validate --format json");
+    let answer: serde_json::Value = serde_json::from_str(&output.stdout).unwrap();
+    assert_eq!((output.code, &answer["valid"], output.stderr.as_str()), (1, &false.into(), ""));
+    assert!(!output.stdout.contains("hunter2"));
+    let first = serde_json::json!(
+        ["file", "line", "column", "end_column", "severity"].map(|key| &answer["diagnostics"][0][key])
+    );
+    assert_eq!(first, serde_json::json!(["plant.yaml", 2, 33, 37, "error"]));
+    assert_contains(&Project::new(TIMER).stdout("validate --format json"), &["\"valid\": true", "\"blocks\": 1"]);
+}

@@ -1,5 +1,6 @@
 """Arrays, structs, enums and strings on every protocol, and the config's schema."""
 
+import functools
 import json
 import subprocess
 
@@ -62,13 +63,30 @@ async def test_opcua_serves_arrays_members_and_enum_values(run):
             await table.write_value([1, 2], ua.VariantType.Int16)
 
 
+@functools.cache
 def schema(kind):
     return json.loads(subprocess.run([BINARY, "schema", kind], capture_output=True, check=True).stdout)
 
 
 def test_the_schemas_accept_our_files_and_refuse_a_misspelt_key():
-    for path in [*ROOT.glob("configs/*.yaml"), *ROOT.glob("blocks/*.yaml")]:
+    for path in [*ROOT.glob("configs/**/*.yaml"), *ROOT.glob("blocks/*.yaml")]:
         kind = "test" if ".test." in path.name else "block" if path.parent.name == "blocks" else "config"
         jsonschema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)), schema(kind))
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"variables": {"x": {"type": "INT", "writeable": True}}}, schema("config"))
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("variables: {x: {type: 'ARRAY[1..2] OF Recipe'}}", "variables: {x: {type: FLOAT}}"),
+        ("cycle: T#1m30.5s", "cycle: banana"),
+        ("devices: {d: {unit_id: '${UNIT}'}}", "devices: {d: {unit_id: 999}}"),
+        ("devices: {d: {tags: {t: {poll: never}}}}", "devices: {d: {tags: {t: {type: uint16}}}}"),
+        ("blocks: {t: {type: TON, inputs: {in: x, EN: y}}}", "blocks: {t: {type: TON, inputs: {PV: x}}}"),
+        ("blocks: {s: {type: ADD, inputs: {IN7: x}}}", "blocks: {s: {type: LIMIT, inputs: {IN7: x}}}"),
+    ],
+)
+def test_the_schema_knows_types_times_ranges_and_pins(right, wrong):
+    validator = jsonschema.Draft7Validator(schema("config"))
+    assert [validator.is_valid(yaml.safe_load(text)) for text in (right, wrong)] == [True, False]
