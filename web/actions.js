@@ -30,6 +30,8 @@ async function change(name, label, route) {
   input.value = Array.isArray(current.value)
     ? `[${current.value.map((each) => (typeof each === "bigint" ? each : JSON.stringify(each)))}]`
     : String(current.value);
+  // The number behind a bad value is no suggestion.
+  if (current.quality === "bad" && input instanceof HTMLInputElement) input.value = "";
   const limits = (current.min ?? current.max) !== undefined ? `, ${current.min ?? "…"} to ${current.max ?? "…"}` : "";
   const unit = current.type === "TIME" ? "ms" : (current.unit ?? current.type);
   const warning = route === "forces" && " A force overrides the logic and the devices until it is released.";

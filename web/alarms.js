@@ -5,10 +5,9 @@ import { get, may, poll, post } from "./api.js";
 import { ask, telling } from "./dialogs.js";
 import { address, button, hint, html, select, table, update } from "./dom.js";
 import { journal } from "./journal.js";
-import { format, when } from "./readings.js";
+import { alarmLook, format, when } from "./readings.js";
 
 export const STANDING = "unacknowledged,returned,acknowledged";
-const URGENT = 700;
 const ROWS = 300;
 /** @type {Record<string, [string, string | undefined]>} Each with its label, and the states that it has. */
 const LISTS = {
@@ -29,7 +28,7 @@ const SHELVINGS = [
 /** @param {Alarm} alarm */
 function badge({ state, severity, active, acked }) {
   const isQuiet = !STANDING.split(",").includes(state);
-  const look = isQuiet ? "" : `${severity >= URGENT ? "bad" : "warning"} ${active && !acked ? "" : "seen"}`;
+  const look = isQuiet ? "" : alarmLook(severity, acked);
   return html("span", { class: `badge ${look}` }, isQuiet ? state : `${active ? "▲" : "△"} ${state}`);
 }
 

@@ -1,7 +1,10 @@
 // A sequential function chart, from its initial step down, with its active steps.
 
-import { hint, html } from "./dom.js";
+import { hint, html, svg } from "./dom.js";
 import { format } from "./readings.js";
+
+/** Of the line through a step, as in code.css. */
+const INDENT = 28;
 
 /** Each row has the steps that first follow from those above. @param {Code} code */
 function rowsOf({ steps, transitions }) {
@@ -12,7 +15,7 @@ function rowsOf({ steps, transitions }) {
     const above = row.map((step) => step.name);
     const next = transitions.filter(({ from }) => from.some((name) => above.some(same(name)))).flatMap(({ to }) => to);
     rows.push(row);
-    row = rest.filter((step) => next.some(same(step.name)));
+    row = [...new Set(next.flatMap((name) => rest.filter((step) => same(name)(step.name))))];
     if (!row.length) row = rest.slice(0, 1);
     rest = rest.filter((step) => !row.includes(step));
   }
@@ -23,8 +26,13 @@ function rowsOf({ steps, transitions }) {
 
 /** @param {Code} code @param {string} block @param {Watcher[]} watchers */
 export function chart(code, block, watchers) {
-  /** @param {ReturnType<typeof rowsOf>[0][0]} step */
-  const draw = ({ name, initial, actions, exits }) => {
+  const [rows, lines] = [rowsOf(code), svg("svg")];
+  /** @type {Map<string, Element>} */
+  const boxes = new Map();
+  /** @type {[Element, Element | string][]} From the bottom of the one to the top of the other. */
+  const joints = [];
+  /** @param {(typeof rows)[0][0]} step @param {number} row */
+  const draw = ({ name, initial, actions, exits }, row) => {
     const [title, time] = [html("strong"), html("span")];
     const box = html(
       "div",
@@ -49,19 +57,40 @@ export function chart(code, block, watchers) {
       [`${block}.${name}.X`, show],
       [`${block}.${name}.T`, (reading) => time.replaceChildren(reading ? format(reading.value, "TIME") : "")],
     );
-    const ways = exits.map(({ from, to, condition }) =>
-      html(
+    const isBelow = (/** @type {string} */ name) =>
+      rows[row + 1]?.some((step) => step.name.toLowerCase() === name.toLowerCase());
+    const ways = exits.map(({ from, to, condition }) => {
+      const jumps = to.filter((name) => !isBelow(name)).map((name) => html("div", {}, html("strong", {}, `↳ ${name}`)));
+      const way = html(
         "div",
         { class: "transition" },
         html("code", {}, condition),
-        hint(from.length > 1 && `with all of ${from.join(", ")} `, `→ ${to.join(" and ")}`),
-      ),
-    );
-    return html("div", {}, box, ways);
+        from.length > 1 && hint(`with all of ${from.join(", ")}`),
+        jumps,
+      );
+      joints.push([box, way]);
+      for (const name of to.filter(isBelow)) joints.push([way, name.toLowerCase()]);
+      return way;
+    });
+    boxes.set(name.toLowerCase(), box);
+    return html("div", { class: "branch" }, box, html("div", { class: "branches" }, ways));
   };
-  return html(
-    "div",
-    { class: "chart", "aria-label": "Chart" },
-    rowsOf(code).map((row) => html("div", { class: "branches" }, row.map(draw))),
+  const drawn = rows.map((row, at) =>
+    html(
+      "div",
+      { class: "branches" },
+      row.map((step) => draw(step, at)),
+    ),
   );
+  const frame = html("div", { class: "chart", "aria-label": "Chart" }, lines, drawn);
+  /** @param {(typeof joints)[0]} joint */
+  const line = ([upper, lower]) => {
+    const target = typeof lower === "string" ? (boxes.get(lower) ?? upper) : lower;
+    const [origin, from, to] = [frame, upper, target].map((each) => each.getBoundingClientRect());
+    const [start, end] = [from.bottom - origin.top, to.top - origin.top];
+    const [left, right] = [from, to].map((each) => each.left - origin.left + INDENT);
+    return svg("path", { d: `M${left},${start}C${left},${end} ${right},${start} ${right},${end}` });
+  };
+  new ResizeObserver(() => lines.replaceChildren(...joints.map(line))).observe(frame);
+  return frame;
 }

@@ -17,12 +17,12 @@ function linesOf({ pieces }) {
   const lines = [];
   const newLine = () => lines.push({ node: html("li"), watchers: [] });
   newLine();
-  for (const { text, comment, variable, block } of pieces) {
+  for (const { text, comment, variable, bit, block } of pieces) {
     for (const [at, part] of text.split(/\r\n?|\n/).entries()) {
       if (at) newLine();
       const { node, watchers } = lines[lines.length - 1];
       node.append(block ? link(part, "code", { block }) : comment ? html("span", { class: "comment" }, part) : part);
-      if (variable) node.append(liveValue(variable, watchers));
+      if (variable) node.append(liveValue(variable, watchers, bit));
     }
   }
   return lines;

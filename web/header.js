@@ -3,6 +3,7 @@
 import { get, poll } from "./api.js";
 import { address, byId, counted, html, update } from "./dom.js";
 import { on, tell } from "./live.js";
+import { alarmLook } from "./readings.js";
 
 /** @type {Status | null} */
 let status = null;
@@ -13,12 +14,12 @@ let causes = null;
 const badge = (id, look, href, text) => html("a", { id, class: `badge ${look}`, href }, text);
 
 /** @param {Status} status */
-function troubles({ alarms_active, alarms_unacked, devices_offline, forces, mqtt, store_errors }) {
+function troubles({ alarms_standing, alarms_severity, alarms_unacked, devices_offline, forces, mqtt, store_errors }) {
   const [overview, health] = [address("overview"), address("health")];
-  const alarms = alarms_unacked ? `${alarms_unacked} unacknowledged` : counted(alarms_active, "alarm");
+  const alarms = alarms_unacked ? `${alarms_unacked} unacknowledged` : counted(alarms_standing, "alarm");
   return [
-    alarms_active + alarms_unacked > 0 &&
-      badge("standing", alarms_unacked ? "bad" : "bad seen", address("alarms"), `▲ ${alarms}`),
+    alarms_standing > 0 &&
+      badge("standing", alarmLook(alarms_severity, !alarms_unacked), address("alarms"), `▲ ${alarms}`),
     devices_offline > 0 && badge("offline", "bad", overview, `✕ ${counted(devices_offline, "device")} down`),
     causes?.bad ? badge("bad", "bad seen", overview, `✕ ${counted(causes.bad, "bad value")}`) : null,
     causes?.uncertain ? badge("uncertain", "warning seen", overview, `? ${causes.uncertain} uncertain`) : null,

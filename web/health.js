@@ -98,6 +98,7 @@ export function health({ signal }) {
     update(mqtt, status.mqtt ? broker(status.mqtt) : hint("Not in the config."));
   };
   on("status", show, signal);
+  on("lost", () => [state, mqtt, devices, clients].map((each) => update(each, hint("Not known."))), signal);
   poll(signal, async () => {
     /** @type {[{ devices: Device[] }, any]} */
     const found = await Promise.all([get("devices"), get("clients")]);

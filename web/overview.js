@@ -5,7 +5,7 @@ import { alarmTable, STANDING } from "./alarms.js";
 import { get, may, poll } from "./api.js";
 import { button, card, counted, hint, html, link, table, update } from "./dom.js";
 import { on } from "./live.js";
-import { format, linkTo, liveValue, when } from "./readings.js";
+import { alarmLook, format, linkTo, liveValue, when } from "./readings.js";
 
 const MOST_ROWS = 8;
 const MOST_GROUPS = 60;
@@ -60,10 +60,10 @@ export async function overview({ watchers, signal }) {
   const filled = ["", ...groups].filter((group) => Object.hasOwn(main, group));
   const cards = filled.slice(0, MOST_GROUPS).map((group) => groupCard(group, main[group], watchers));
   const [logic, alarms, devices, bad, forces] = Array.from({ length: 5 }, () => html("div"));
-  let blind = 0;
+  let [blind, shelved] = [0, 0];
   /** @param {Status} status */
-  const showLogic = ({ state, fault, alarms_blind }) => {
-    blind = alarms_blind;
+  const showLogic = ({ state, fault, alarms_blind, alarms_shelved }) => {
+    [blind, shelved] = [alarms_blind, alarms_shelved];
     const why = html("p", { class: "error" }, fault ?? "Outputs are sent their safe values.");
     update(logic, state !== "running" && card(`The logic is ${state}`, why, link("See its health", "health")));
   };
@@ -94,7 +94,9 @@ export async function overview({ watchers, signal }) {
     const unseen =
       blind > 0 &&
       html("p", {}, link(`${counted(blind, "alarm")} cannot be checked, for a bad input`, "alarms", { list: "all" }));
-    update(alarms, card("Alarms", list, unseen, more(standing.length, "There are more", "alarms")));
+    const silenced =
+      shelved > 0 && html("p", {}, link(`${counted(shelved, "alarm")} shelved`, "alarms", { list: "shelved" }));
+    update(alarms, card("Alarms", list, unseen, silenced, more(standing.length, "There are more", "alarms")));
     const rows = table(["Device", "Address", "Why"], down.slice(0, MOST_ROWS).map(deviceRow));
     update(
       devices,
@@ -102,8 +104,12 @@ export async function overview({ watchers, signal }) {
     );
     update(forces, forced.length > 0 && card("Forces", table(["Name", "Value", "By", ""], forced.map(forceRow))));
     for (const { group, trouble } of cards) {
-      const count = standing.filter((alarm) => (alarm.group ?? "") === group && !alarm.shelved).length;
-      update(trouble, count > 0 && html("span", { class: "badge bad seen" }, `▲ ${counted(count, "alarm")}`));
+      const own = standing.filter((alarm) => (alarm.group ?? "") === group);
+      const look = alarmLook(
+        Math.max(...own.map((alarm) => alarm.severity)),
+        own.every((alarm) => alarm.acked),
+      );
+      update(trouble, own.length > 0 && html("span", { class: `badge ${look}` }, `▲ ${counted(own.length, "alarm")}`));
     }
   });
   const rest =

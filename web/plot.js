@@ -4,6 +4,13 @@ import { format, when } from "./readings.js";
 
 export const COLOURS = ["#2f81d6", "#1a9e6e", "#8a6fe0", "#1b9fb0", "#c54fa8", "#8c6d46", "#6b7a8f", "#7a9a01"];
 const DAY = 86400;
+const WIDTH_AN_AXIS = 300;
+
+/** With as many digits as tell them apart. @param {unknown} _ @param {number[]} values */
+const valueLabels = (_, values) => values.map((value) => `${Number(value.toPrecision(12))}`);
+
+/** @param {unknown} _ @param {string[] | null} labels */
+const axisWidth = (_, labels) => 16 + 8 * Math.max(1, ...(labels ?? []).map((label) => label.length));
 
 /** @param {any} chart @param {number[]} times */
 function timeLabels(chart, times) {
@@ -44,14 +51,17 @@ export function plot(frame, lines, signal) {
     ],
     axes: [
       { ...axis, space: 100, values: timeLabels },
-      ...scales.map((scale, at) => ({
+      // The legend has the values of those that there is no room for.
+      ...scales.slice(0, Math.max(2, frame.clientWidth / WIDTH_AN_AXIS)).map((scale, at) => ({
         ...axis,
+        ...(scale === "on/off" && { splits: [0, 1] }),
         scale,
         label: scale,
-        size: 52,
+        stroke: COLOURS[lines.findIndex((line) => line.scale === scale)],
+        values: valueLabels,
+        size: axisWidth,
         side: at % 2 ? 1 : 3,
         grid: { ...axis.grid, show: !at },
-        ...(scale === "on/off" && { splits: [0, 1], size: 24 }),
       })),
     ],
   };

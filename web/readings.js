@@ -2,6 +2,8 @@
 
 import { html, link, nodes } from "./dom.js";
 
+const URGENT = 700;
+
 /** @param {any} value @returns {string} */
 export function format(value, type = "") {
   if (typeof value === "boolean") return value ? "TRUE" : "FALSE";
@@ -35,6 +37,10 @@ export function condition(reading) {
 /** @param {Reading | null} reading */
 export function text(reading, withUnit = true) {
   if (!reading) return "–";
+  const { bad_elements, value, type } = reading;
+  /** @param {unknown} each @param {number} at */
+  const element = (each, at) => (bad_elements?.includes(at) ? "✕" : format([each], type).slice(1, -1));
+  if (bad_elements) return `[${value.map(element).join(" ")}]`;
   if (reading.quality === "bad") return "✕ BAD";
   const sign = reading.forced ? "◆ " : reading.quality === "uncertain" ? "? " : "";
   return `${sign}${format(reading.value, reading.type)}${withUnit && reading.unit ? ` ${reading.unit}` : ""}`;
@@ -46,17 +52,18 @@ export const causeOf = (reading) => (reading?.cause !== reading?.name ? reading?
 /** @param {string} name */
 export const linkTo = (name, label = name) => link(label, "diagram", { around: name });
 
-/** An element that follows a variable. @param {string} name @param {Watcher[]} watchers */
-export function liveValue(name, watchers) {
+/** An element that follows a variable, or one bit of it. @param {string} name @param {Watcher[]} watchers @param {number} [bit] */
+export function liveValue(name, watchers, bit) {
   const node = html("span", { "data-name": name });
-  watchers.push([
-    name,
-    (reading) => {
-      node.className = `value ${condition(reading)}`;
-      node.textContent = text(reading);
-      node.title = [`${name} = ${text(reading)}`, reading?.reason].filter(Boolean).join("\n");
-    },
-  ]);
+  /** @param {Reading | null} whole */
+  const show = (whole) => {
+    const isSet = () => ((BigInt(whole?.value) >> BigInt(bit ?? 0)) & 1n) === 1n;
+    const reading = whole && bit !== undefined ? { ...whole, value: isSet(), unit: undefined } : whole;
+    node.className = `value ${condition(reading)}`;
+    node.textContent = text(reading);
+    node.title = [`${name} = ${text(whole)}`, whole?.reason].filter(Boolean).join("\n");
+  };
+  watchers.push([name, show]);
   return node;
 }
 
@@ -75,3 +82,7 @@ export function liveReason(name, watchers) {
   ]);
   return node;
 }
+
+/** The classes of a badge for one alarm or several. @param {number} severity @param {boolean} isAcknowledged */
+export const alarmLook = (severity, isAcknowledged) =>
+  `${severity >= URGENT ? "bad" : "warning"} ${isAcknowledged ? "seen" : ""}`;

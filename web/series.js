@@ -6,6 +6,8 @@ export const MOST_LINES = 8;
 const POINTS_DRAWN = 2000;
 const POINTS_AN_ANSWER = 100_000;
 const MOST_LIVE_POINTS = 20_000;
+/** In seconds. */
+const LONGEST_SILENCE = 2.5;
 const MOST_DOWNLOADED = 2_000_000;
 
 /** @type {Set<string>} */
@@ -31,6 +33,7 @@ const pointOf = ({ value, quality }, time) => ({
   time,
   quality,
   value: quality === "bad" || value === null ? null : Number(value),
+  exact: quality === "bad" || value === null ? "" : `${typeof value === "boolean" ? Number(value) : value}`,
 });
 
 /** With the value that held as it began. @param {string} name @param {number} from @param {number | undefined} to @param {number} points */
@@ -55,12 +58,23 @@ export class Series {
   past = [];
   /** @type {Point[]} */
   live = [];
+  /** When the stream last spoke for it. */
+  seenUntil = 0;
 
   /** @param {Reading} reading */
   constructor({ name, type, unit, recorded }) {
     this.name = name;
     this.isRecorded = recorded;
     this.scale = type === "BOOL" ? "on/off" : type === "TIME" ? "ms" : (unit ?? name);
+  }
+
+  /** Nothing is known of a time in which it was not watched. @param {number} time */
+  see(time) {
+    if (this.live.length && time > this.seenUntil + LONGEST_SILENCE) {
+      if (this.isRecorded) this.live = [];
+      else this.append({ value: null, quality: "bad" }, this.seenUntil);
+    }
+    this.seenUntil = time;
   }
 
   /** @param {{ value: any, quality: string }} reading @param {number} time */
@@ -93,6 +107,19 @@ export class Series {
   }
 }
 
+/** @type {Map<string, Series>} */
+const kept = new Map();
+
+/** With what has been drawn of it so far. @param {Reading} reading */
+export function seriesOf(reading) {
+  for (const name of kept.keys()) if (!chosen.has(name)) kept.delete(name);
+  const [old, series] = [kept.get(reading.name), new Series(reading)];
+  if (old?.scale === series.scale && !series.isRecorded)
+    Object.assign(series, { live: old.live, seenUntil: old.seenUntil });
+  kept.set(reading.name, series);
+  return series;
+}
+
 /** For uPlot: the times, and the value that each line holds at each. @param {Series[]} lines @param {number} from @param {number} to */
 export function columns(lines, from, to) {
   const all = lines.map((line) => line.between(from, to));
@@ -113,9 +140,7 @@ export async function csv(lines, from, to) {
   const parts = ["name,timestamp,value,quality\n"];
   for (const line of lines) {
     const points = await line.inFull(from, to);
-    parts.push(
-      points.map(({ time, value, quality }) => `${line.name},${stamp(time)},${value ?? ""},${quality}\n`).join(""),
-    );
+    parts.push(points.map(({ time, exact, quality }) => `${line.name},${stamp(time)},${exact},${quality}\n`).join(""));
   }
   return new Blob(parts, { type: "text/csv" });
 }

@@ -7,7 +7,9 @@ import { finder } from "./finder.js";
 import { on } from "./live.js";
 import { COLOURS, plot } from "./plot.js";
 import { liveValue } from "./readings.js";
-import { addTrend, canTrend, chosen, columns, csv, Series, seconds } from "./series.js";
+import { addTrend, canTrend, chosen, columns, csv, seconds, seriesOf } from "./series.js";
+
+/** @typedef {import("./series.js").Series} Series */
 
 const SPANS = {
   "1 min": 60,
@@ -73,6 +75,7 @@ function follow(lines, frame, start, signal) {
   /** @param {{ timestamp: string, variables: Reading[] }} values */
   const append = ({ timestamp, variables }) => {
     now = seconds(timestamp);
+    for (const line of lines) line.see(now);
     for (const reading of variables) lines.find((line) => line.name === reading.name)?.append(reading, now);
     if (view.end === undefined) draw();
   };
@@ -93,7 +96,7 @@ export async function trends({ watchers, again, signal }) {
   const found = await Promise.all(
     [...chosen].map((name) => variable(name).catch((error) => void (error.status === 404 && chosen.delete(name)))),
   );
-  const lines = found.flatMap((reading) => (reading ? [new Series(reading)] : []));
+  const lines = found.flatMap((reading) => (reading ? [seriesOf(reading)] : []));
   sessionStorage.setItem("trends", JSON.stringify([...chosen]));
   /** @param {string} name */
   const add = async (name) => {

@@ -14,6 +14,7 @@
  * @property {boolean} [momentary]
  * @property {string} [reason]
  * @property {string} [cause]
+ * @property {number[]} [bad_elements]
  * @property {number} [min]
  * @property {number} [max]
  * @property {string} [unit]
@@ -48,7 +49,9 @@
  * @property {number} uptime_seconds
  * @property {number} variables
  * @property {number} forces
- * @property {number} alarms_active
+ * @property {number} alarms_standing
+ * @property {number} alarms_severity
+ * @property {number} alarms_shelved
  * @property {number} alarms_unacked
  * @property {number} alarms_blind
  * @property {number} devices_offline
@@ -164,12 +167,12 @@
  * @property {string} type
  * @property {string} place
  * @property {string} doc
- * @property {{ text: string, comment?: boolean, variable?: string, block?: string }[]} pieces
+ * @property {{ text: string, comment?: boolean, variable?: string, bit?: number, block?: string }[]} pieces
  * @property {{ name: string, initial: boolean, actions: string[] }[]} steps
  * @property {{ from: string[], to: string[], condition: string }[]} transitions
  */
 
 /**
- * Seconds since 1970, and a number that is null while it is bad.
- * @typedef {{ time: number, value: number | null, quality: string }} Point
+ * Seconds since 1970, and a number that is null while it is bad. `exact` has all its digits.
+ * @typedef {{ time: number, value: number | null, exact: string, quality: string }} Point
  */

@@ -42,6 +42,7 @@ fn listing(UnitLayout { unit, layout, .. }: &UnitLayout, report: &Report) -> Lis
     Listing {
         name: layout.name.clone(),
         origin: layout.origin,
+        is_function: unit.result.is_some(),
         place: report.place(unit.span),
         doc: unit.doc.clone(),
         text: report.text(unit.span).to_owned(),

@@ -160,6 +160,11 @@ pub fn print_expanded(path: &Path, report: &mut Report) -> Option<String> {
     Some(expand::print(&devices::with_lists_read(&root, folder_of(path), report)))
 }
 
+/// A value as the config would give it, with every scalar as text.
+pub fn plain_value(text: &str, report: &mut Report) -> Option<serde_json::Value> {
+    Some(yaml::parse("the value", text, report)?.plain()?.value).filter(|_| !report.has_errors())
+}
+
 /// What the paths in the file `path` are relative to.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(Path::new(""))

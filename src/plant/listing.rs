@@ -16,6 +16,7 @@ pub struct Listings {
 pub struct Listing {
     pub name: String,
     pub origin: Origin,
+    pub is_function: bool,
     /// As `file:line`.
     pub place: String,
     pub doc: String,

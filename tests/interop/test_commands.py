@@ -56,7 +56,7 @@ def test_values_are_read_and_written_as_in_the_config(run):
     assert command(gateway, "get", "speed", "t.Q") == (0, "speed = 1.5 m/s\nt.Q = false\n")
     assert "t.PT = 1000 ms" in command(gateway, "get", "t")[1]
     written = [("speed", "-2.5", -2.5), ("note", "007", "007"), ("wait", "T#1m", 60_000), ("list[2]", "TRUE", True)]
-    for name, text, value in [*written, ("big", "16#FFFFFFFFFFFFFFFF", 2**64 - 1), ("list", "[true, false]", [1, 0])]:
+    for name, text, value in [*written, ("big", "16#FFFFFFFFFFFFFFFF", 2**64 - 1), ("list", "[TRUE, 0]", [1, 0])]:
         assert (command(gateway, "set", name, text)[0], gateway.value(name)) == (0, value)
     for arguments, why in [(["speed", "101"], "maximum"), (["speed", "1,5"], "comma"), (["sped", "1"], "`speed`")]:
         code, text = command(gateway, "set", *arguments)

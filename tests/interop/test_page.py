@@ -131,3 +131,37 @@ blocks: {presses: {type: CTU, inputs: {CU: go}}}""")
     page.get_by_role("button", name="Press", exact=True).click()
     page.locator("dialog").get_by_role("button", name="Press").click()
     gateway.shows("presses.CV", 1)
+
+
+def test_a_double_click_acknowledges_one_alarm(run, visit):
+    gateway = run("alarms:\n  a${n}: {for: {n: 1..3}, when: true, severity: '${900 - n}'}")
+    page = visit(gateway, "alarms")
+    first = page.get_by_role("button", name="Acknowledge", exact=True).first
+    # Animations stand still from here on, so that no second click can be too late.
+    first.hover()
+    page.context.new_cdp_session(page).send("Animation.setPlaybackRate", {"playbackRate": 0})
+    first.click()
+    expect(first).to_have_attribute("data-key", "Acknowledge a2")
+    page.mouse.down()
+    page.mouse.up()
+    gateway.scans(20)
+    assert gateway.value("system.alarms_unacked") == 2
+
+
+def test_a_chart_joins_only_the_steps_that_follow_each_other_and_code_shows_only_variables(run, visit):
+    code = """TYPE Mode : (FILL, DRAIN); END_TYPE
+FUNCTION_BLOCK sorter VAR n : INT := 40; fill : INT; w : WORD := 2; mode : Mode := Mode#FILL; v : BOOL; END_VAR
+INITIAL_STEP check: v(N); END_STEP STEP reject: END_STEP STEP accept: END_STEP STEP pack: END_STEP STEP scrap: END_STEP
+TRANSITION FROM check TO accept := w.0; END_TRANSITION TRANSITION FROM check TO reject := NOT w.1; END_TRANSITION
+TRANSITION FROM accept TO pack := v; END_TRANSITION TRANSITION FROM reject TO scrap := v; END_TRANSITION
+TRANSITION FROM (pack, scrap) TO check := v; END_TRANSITION END_FUNCTION_BLOCK"""
+    page = visit(run("blocks: {s: {type: sorter}}", files={"blocks/sorter.st": code}), "code")
+    for text in ("vTRUE(N);", "w.0FALSE", "w.1TRUE", "Mode#FILL;"):
+        expect(page.locator(".listing")).to_contain_text(text)
+    expect(page.locator(".chart path")).to_have_count(10)
+    left = {
+        name: page.locator(f'[data-step="{name}"]').bounding_box()["x"]
+        for name in ("accept", "pack", "reject", "scrap")
+    }
+    assert left["accept"] == left["pack"] < left["reject"] == left["scrap"]
+    expect(page.get_by_text("↳ check")).to_have_count(2)

@@ -79,6 +79,7 @@ def test_a_healthy_station_is_quiet_and_a_dead_drive_shows_on_every_tab(station,
     expect(page.locator("#forces")).to_have_count(0)
     page.get_by_role("link", name="List them all").click()
     expect(page.locator("tbody tr")).to_have_count(8)
+    expect(row(page, "duty.AVAILABLE").locator(".value")).to_have_text("[✕ 1 1 1 0 0 0 0]")
 
 
 def test_an_alarm_is_shelved_acknowledged_and_looked_up_on_a_tablet(station, visit):

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use super::client::{Client, escaped};
 use super::{Remote, items, plain, red};
-use crate::cli::{Failure, Outcome, tell, terminal};
-use crate::value::{Scalar, json, literal};
+use crate::cli::{Failure, Outcome, reporting, tell, terminal};
+use crate::value::literal;
 
 /// The stream brings the status twice a second.
 const SILENCE: Duration = Duration::from_secs(5);
@@ -17,6 +17,9 @@ const NAMES_BYTES: usize = 30_000;
 
 /// A variable, or all those of a block, a device or a struct.
 fn find(client: &Client, name: &str) -> Result<Vec<Value>, Failure> {
+    if name.is_empty() {
+        return Err(Failure::Usage("a name is empty".into()));
+    }
     let members = client.ask("GET", &format!("variables?prefix={}.", escaped(name)), "")?;
     match items(&members["variables"]) {
         [] => Ok(vec![client.get(&format!("variables/{}", escaped(name)))?.json()?]),
@@ -39,6 +42,12 @@ fn line(variable: &Value) -> String {
     let shown = match variable["quality"].as_str() {
         Some("good") => value,
         Some("uncertain") => format!("{value} {}", yellow(&format!("(uncertain: {why})"))),
+        _ if variable.get("bad_elements").is_some() => {
+            let is_bad = |index: usize| items(&variable["bad_elements"]).contains(&index.into());
+            let element = |(index, value): (usize, &Value)| if is_bad(index) { red("bad") } else { plain(value) };
+            let elements = Vec::from_iter(items(&variable["value"]).iter().enumerate().map(element));
+            format!("[{}] ({why})", elements.join(","))
+        }
         _ => red(&format!("bad: {why}")),
     };
     let forced = if variable["forced"] == true { format!(" {}", yellow("(forced)")) } else { String::new() };
@@ -54,17 +63,17 @@ pub fn get(remote: &Remote, names: &[String]) -> Outcome {
 
 pub fn set(remote: &Remote, name: &str, text: &str) -> Outcome {
     let route = format!("variables/{}", escaped(name));
-    let ty = plain(&remote.client.ask("GET", &route, "")?["type"]);
-    let value = match Scalar::from_name(&ty) {
-        // REST has them as text too, to the nanosecond.
-        Some(scalar) => match literal::scalar(scalar, text).ok_or_else(|| literal::complaint(scalar, text))? {
-            _ if scalar.is_temporal() => text.into(),
-            word => json::encode(&scalar.into(), &[word]),
-        },
-        None if ty == "STRING" || ty.starts_with("STRING[") => text.into(),
-        None => serde_json::from_str(text).unwrap_or_else(|_| text.into()),
+    let variable = remote.client.ask("GET", &route, "")?;
+    let ty = plain(&variable["type"]);
+    let value = match literal::time(text).filter(|_| variable["unit"] == "s" && ty.ends_with("REAL")) {
+        Some(time) => time.seconds().into(),
+        None if variable["value"].is_array() || variable["value"].is_object() => {
+            let list = || reporting(|report| crate::config::plain_value(text, report));
+            serde_json::from_str(text).or_else(|_| list())?
+        }
+        None => text.into(),
     };
-    let written = remote.client.ask("PUT", &route, &json!({"value": value}).to_string())?;
+    let written = remote.client.ask("PUT", &format!("{route}?text=true"), &json!({"value": value}).to_string())?;
     remote.print(&written, |out| Ok(writeln!(out, "{}", line(&written))?))
 }
 

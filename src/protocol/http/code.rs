@@ -47,6 +47,9 @@ struct Piece {
     /// The variable that it names in this instance.
     #[serde(skip_serializing_if = "Option::is_none")]
     variable: Option<String>,
+    /// If it names one bit of that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bit: Option<u8>,
     /// The instance of other code that it names.
     #[serde(skip_serializing_if = "Option::is_none")]
     block: Option<String>,
@@ -70,13 +73,18 @@ pub async fn list_code(State(handle): State<Handle>) -> Result<Json<Instances>, 
 fn pieces(plant: &Plant, instance: &str, listing: &Listing) -> Vec<Piece> {
     let (text, mut pieces, mut end) = (&listing.text, Vec::new(), 0);
     let named = |path: &str| {
+        let of_a_bit = path.rsplit_once('.').and_then(|(word, bit)| Some((word, Some(bit.parse().ok()?))));
+        let (path, bit) = of_a_bit.unwrap_or((
+            if path.eq_ignore_ascii_case(&listing.name) && listing.is_function { "OUT" } else { path },
+            None,
+        ));
         let (first, rest) = path.split_at(path.find(['.', '[']).unwrap_or(path.len()));
         let outside = listing.externals.get(&NameRef(first));
         let part =
             plant.variables.part(&outside.map_or(format!("{instance}.{path}"), |name| format!("{name}{rest}")))?;
         let name = Some(plant.variables.part_name(&part));
         match plant.variables[part.id].is_leaf() {
-            true => Some(Piece { variable: name, ..Piece::default() }),
+            true => Some(Piece { variable: name, bit, ..Piece::default() }),
             false => plant.listings.of(&part.ty).map(|_| Piece { block: name, ..Piece::default() }),
         }
     };

@@ -11,6 +11,7 @@ use super::problem::Problem;
 use super::variables::{self, NewValue, Variable};
 use crate::runtime::{Caller, Handle, Write};
 use crate::value::json;
+use crate::value::json::Spelling;
 
 #[derive(Serialize, ToSchema)]
 pub struct Forces {
@@ -53,7 +54,7 @@ pub async fn force(
     let (Path(name), plant) = (name?, handle.plant());
     let NewValue { value } = variables::parse_body(body, r#"{"value": 80}"#)?;
     let part = variables::find(&plant, &name)?;
-    let words = variables::decode(&plant, &part, &value)?;
+    let words = variables::decode(&plant, &part, &value, Spelling::Native)?;
     handle.force(&caller, &plant, Write::new(part, words)).await?;
     variables::read(State(handle), Ok(Path(name))).await
 }

@@ -32,6 +32,10 @@ pub struct Status {
     forces: usize,
     alarms_active: i32,
     alarms_unacked: i32,
+    /// Those that are active or unacknowledged, and not shelved; and the greatest severity among them.
+    alarms_standing: usize,
+    alarms_severity: u16,
+    alarms_shelved: usize,
     /// Those whose input is bad.
     alarms_blind: usize,
     devices_offline: usize,
@@ -75,6 +79,8 @@ impl Status {
                     / metrics.duration.get_sample_count().max(1) as f64,
             }
         });
+        let standing =
+            image.alarms.iter().enumerate().filter(|(_, state)| state.is_standing() && state.shelf.is_none());
         Self {
             name: image.plant.name.clone(),
             version: env!("CARGO_PKG_VERSION"),
@@ -87,6 +93,9 @@ impl Status {
             forces: image.forces.len(),
             alarms_active: image.memory.get(image.plant.alarms.totals.active),
             alarms_unacked: image.memory.get(image.plant.alarms.totals.unacked),
+            alarms_standing: standing.clone().count(),
+            alarms_severity: standing.map(|(index, _)| image.plant.alarms[index].severity).max().unwrap_or(0),
+            alarms_shelved: image.alarms.iter().filter(|state| state.shelf.is_some()).count(),
             alarms_blind: image.alarms.iter().filter(|state| state.has_bad_input).count(),
             devices_offline: image
                 .plant

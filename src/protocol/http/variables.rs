@@ -18,6 +18,7 @@ use super::problem::{Problem, off_thread};
 use crate::plant::{Part, Plant, VariableId};
 use crate::runtime::{Caller, Handle, Image, Write, WriteError};
 use crate::source::diagnostic::nearest;
+use crate::value::Type;
 pub use crate::value::format::timestamp;
 use crate::value::json::{self, Spelling};
 
@@ -25,6 +26,7 @@ use crate::value::json::{self, Spelling};
 pub const NAMES_SEARCHED: usize = 5_000;
 /// A longer list is made piece by piece.
 const LISTED_AT_ONCE: usize = 1_000;
+const SHORT_ARRAY: u32 = 64;
 
 #[derive(Serialize, ToSchema)]
 pub struct Variable {
@@ -40,6 +42,9 @@ pub struct Variable {
     /// The variable or tag where that began.
     #[serde(skip_serializing_if = "Option::is_none")]
     cause: Option<String>,
+    /// Of a short array that is bad only in part: the positions of the elements that are not good, from 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bad_elements: Option<Vec<u32>>,
     /// RFC 3339.
     timestamp: String,
     writable: bool,
@@ -102,6 +107,13 @@ enum Only {
     Writable,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct WriteOptions {
+    /// Numbers and BOOLs may be text, as in the config: "16#FF", "TRUE".
+    text: Option<bool>,
+}
+
 #[derive(Deserialize, ToSchema)]
 pub struct NewValue {
     pub value: Value,
@@ -109,6 +121,16 @@ pub struct NewValue {
 
 pub fn has_prefix(name: &str, prefix: Option<&str>) -> bool {
     prefix.is_none_or(|prefix| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)))
+}
+
+fn bad_elements(image: &Image, part: &Part) -> Option<Vec<u32>> {
+    let Type::Array(array) = &part.ty else { return None };
+    let is_good = |index: &u32| {
+        let element = Part { id: part.id, slot: part.slot + index * array.element.slots(), ty: array.element.clone() };
+        image.snapshot().read(&element).quality.is_good()
+    };
+    let bad = Vec::from_iter((0..Some(array.len).filter(|len| *len <= SHORT_ARRAY)?).filter(|index| !is_good(index)));
+    (bad.len() < array.len as usize).then_some(bad)
 }
 
 impl Variable {
@@ -125,6 +147,7 @@ impl Variable {
             quality: reading.quality.level().name(),
             reason: reading.quality.reason().map(|reason| reason.text()),
             cause: plant.cause(reading.quality).map(|id| plant.variables.name(id).into_owned()),
+            bad_elements: reading.quality.is_bad().then(|| bad_elements(image, part)).flatten(),
             timestamp: timestamp(image.time_of(part.id)),
             writable: details.writable,
             momentary: details.momentary,
@@ -164,15 +187,21 @@ pub fn parse_body<T: DeserializeOwned>(body: Result<Bytes, BytesRejection>, exam
     })
 }
 
-pub fn decode(plant: &Plant, part: &Part, value: &Value) -> Result<Vec<u64>, WriteError> {
-    json::decode(&part.ty, value, Spelling::Native)
-        .map_err(|why| WriteError::WrongType(plant.variables.part_name(part), why))
+pub fn decode(plant: &Plant, part: &Part, value: &Value, spelling: Spelling) -> Result<Vec<u64>, WriteError> {
+    json::decode(&part.ty, value, spelling).map_err(|why| WriteError::WrongType(plant.variables.part_name(part), why))
 }
 
-fn prepare(handle: &Handle, caller: &Caller, plant: &Plant, name: &str, value: &Value) -> Result<Write, Problem> {
+fn prepare(
+    handle: &Handle,
+    caller: &Caller,
+    plant: &Plant,
+    name: &str,
+    value: &Value,
+    spelling: Spelling,
+) -> Result<Write, Problem> {
     let part = find(plant, name)?;
     handle.check_writable(caller, plant, part.id)?;
-    let words = decode(plant, &part, value)?;
+    let words = decode(plant, &part, value, spelling)?;
     Ok(Write::new(part, words))
 }
 
@@ -257,7 +286,7 @@ pub async fn read(
 }
 
 /// Writes one variable.
-#[utoipa::path(put, path = "/api/v1/variables/{name}", params(("name" = String, Path)), request_body = NewValue, responses(
+#[utoipa::path(put, path = "/api/v1/variables/{name}", params(("name" = String, Path), WriteOptions), request_body = NewValue, responses(
     (status = 200, body = Variable, description = "Written"),
     (status = 403, body = Problem, description = "The variable is read-only, or the client may not write"),
     (status = 404, body = Problem, description = "No such variable"),
@@ -269,11 +298,13 @@ pub async fn write(
     State(handle): State<Handle>,
     Extension(caller): Extension<Caller>,
     name: Result<Path<String>, PathRejection>,
+    options: Result<Query<WriteOptions>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Json<Variable>, Problem> {
+    let spelling = if options?.text == Some(true) { Spelling::Typed } else { Spelling::Native };
     let (Path(name), plant) = (name?, handle.plant());
     let NewValue { value } = parse_body(body, r#"{"value": 80}"#)?;
-    handle.write(&caller, &plant, vec![prepare(&handle, &caller, &plant, &name, &value)?]).await?;
+    handle.write(&caller, &plant, vec![prepare(&handle, &caller, &plant, &name, &value, spelling)?]).await?;
     read(State(handle), Ok(Path(name))).await
 }
 
@@ -297,8 +328,10 @@ pub async fn write_many(
             format!("`{tag}` is a device's tag, which cannot be written all or none with others: write it with PUT");
         return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, why));
     }
-    let writes: Vec<Write> =
-        values.iter().map(|(name, value)| prepare(&handle, &caller, &plant, name, value)).collect::<Result<_, _>>()?;
+    let writes: Vec<Write> = values
+        .iter()
+        .map(|(name, value)| prepare(&handle, &caller, &plant, name, value, Spelling::Native))
+        .collect::<Result<_, _>>()?;
     handle.write(&caller, &plant, writes).await?;
     Ok(Json(current(&handle, values.keys())))
 }

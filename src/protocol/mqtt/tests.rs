@@ -42,7 +42,7 @@ fn a_stored_batch_is_read_and_a_damaged_one_is_refused_or_whole() {
     let stored = b"\x0a\x1c\x0a\x03d.t\x10\x01\x19\x00\xca\x9a\x3b\0\0\0\0\x2a\x03INT\x32\x01\x02\x3a\x02\x07\x08";
     let changes = change::read(stored).unwrap();
     assert_eq!(changes[0].place(), (Some("d"), "t"));
-    let wanted = serde_json::json!({"value": [7, 8], "quality": "good", "timestamp": "1970-01-01T00:00:01.000000Z"});
+    let wanted = serde_json::json!({"value": [7, 8], "quality": "good", "timestamp": "1970-01-01T00:00:01Z"});
     assert_eq!(serde_json::Value::from(changes[0].json()), wanted);
     let check = |(at, byte): (usize, u8)| {
         let mut damaged = *stored;

@@ -29,6 +29,7 @@ fn type_of(init: &Plain) -> Option<Type> {
 }
 
 fn durations_to_seconds(setting: &mut VariableConfig) {
+    setting.unit.get_or_insert_with(|| "s".to_owned());
     for value in [&mut setting.init, &mut setting.min, &mut setting.max].into_iter().flatten() {
         let duration = value.value.as_str().filter(|text| literal::number(text).is_none());
         if let Some(time) = duration.and_then(|text| literal::scalar(Scalar::Time, text)) {
