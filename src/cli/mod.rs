@@ -114,6 +114,9 @@ impl From<csv::Error> for Failure {
 /// Runs the program with the process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    if let Err(why) = crate::engine::native::Backend::from_environment() {
+        Cli::command().error(clap::error::ErrorKind::InvalidValue, why).exit();
+    }
     let outcome = match cli.command {
         None => run::run(cli.run),
         Some(Command::Validate(arguments)) => validate::run(&arguments),

@@ -126,6 +126,9 @@ impl Layout {
         self.qualities.iter().for_each(|(slot, (len, quality))| qualities.set_quality(*slot, *len, *quality));
         let mut initial = self.words;
         initial.shrink_to_fit();
-        Program { qualities, initial, nvdata: self.nvdata.unwrap_or(0), ..program }
+        let mut constants =
+            Vec::from_iter(self.pool.iter().filter(|(words, _)| words.len() == 1).map(|(_, slot)| *slot));
+        constants.sort_unstable();
+        Program { qualities, initial, constants, nvdata: self.nvdata.unwrap_or(0), ..program }
     }
 }

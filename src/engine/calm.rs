@@ -34,7 +34,7 @@ pub struct Register {
 }
 
 /// An operand in four bytes, whose register needs no check of its bounds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Near(u32);
 
 /// Small, since a plant's steps are read in every scan, and should stay in the cache.

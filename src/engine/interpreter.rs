@@ -6,7 +6,7 @@ use super::calm::{self, Pause, Register, Registers};
 use super::machine::{Frame, Machine};
 use super::routine::{Call, Count, FIRST_REFERENCE, FRAME, Op, Operand, Routine, SCRATCH};
 use super::watchdog::{TURNS_A_LOOK, Watchdog};
-use super::{Fault, Kernel, Program, moves};
+use super::{Fault, Kernel, Program, moves, native};
 use crate::value::{Quality, Reason, Scalar, Slot};
 
 fn whole(word: u64, is_unsigned: bool) -> i128 {
@@ -56,7 +56,11 @@ impl Machine<'_> {
             return self.under_forces(routine, first);
         }
         let registers = near(&mut self.space.registers, routine);
-        calm::run(self.program.steps_of(routine), first, self.cpu, registers, &mut self.turns)
+        let steps = self.program.steps_of(routine);
+        match routine.native.get() {
+            Some(function) => native::run(function, steps, first, self.cpu, registers, &mut self.turns),
+            None => calm::run(steps, first, self.cpu, registers, &mut self.turns),
+        }
     }
 
     #[inline(never)]

@@ -15,6 +15,7 @@ mod machine;
 mod marks;
 mod memory;
 pub mod moves;
+pub mod native;
 mod note;
 mod patch;
 pub mod ports;

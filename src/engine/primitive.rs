@@ -58,6 +58,14 @@ impl Whole {
         Self { unused_bits: (64 - scalar.bits()) as u8, is_signed: scalar.is_signed() }
     }
 
+    pub fn bits(self) -> u8 {
+        64 - self.unused_bits
+    }
+
+    pub fn is_signed(self) -> bool {
+        self.is_signed
+    }
+
     #[inline(always)]
     pub fn wrap(self, word: u64) -> u64 {
         let high = word << self.unused_bits;
@@ -74,6 +82,10 @@ impl Whole {
 impl Orders {
     pub fn of(orders: &[Ordering]) -> Self {
         Self(orders.iter().map(|order| 1 << (*order as i8 + 1)).sum())
+    }
+
+    pub fn has(self, order: Ordering) -> bool {
+        self.0 >> (order as i8 + 1) & 1 == 1
     }
 
     #[inline(always)]
@@ -96,7 +108,21 @@ pub trait Applier {
     fn apply<const N: usize>(self, function: impl Fn([u64; N]) -> Option<u64>) -> Self::Output;
 }
 
+struct CountOfInputs;
+
+impl Applier for CountOfInputs {
+    type Output = usize;
+
+    fn apply<const N: usize>(self, _: impl Fn([u64; N]) -> Option<u64>) -> usize {
+        N
+    }
+}
+
 impl Primitive {
+    pub fn inputs(self) -> usize {
+        self.give_to(CountOfInputs)
+    }
+
     #[inline(always)]
     pub fn give_to<A: Applier>(&self, applier: A) -> A::Output {
         match *self {

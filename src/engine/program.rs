@@ -98,6 +98,10 @@ pub struct Program {
     pub routines: Vec<Routine>,
     /// Their calm code, end to end, so that a scan reads it in one sweep.
     pub steps: Vec<Step>,
+    /// Set once the making of native code has begun.
+    pub translation: std::sync::OnceLock<()>,
+    /// The words that never change, in order.
+    pub constants: Vec<Slot>,
     pub registers: u32,
     /// The routines' temporaries, in order.
     pub scratch: Vec<Slots>,

@@ -31,6 +31,8 @@ pub struct Routine {
     /// For each op, an index of [`super::Program::places`].
     pub places: Vec<u32>,
     pub calm: CalmCode,
+    /// The same, once it has been translated.
+    pub native: std::sync::OnceLock<super::native::Function>,
     pub operands: Vec<Operand>,
     pub statements: Vec<Statement>,
     pub doubts: Vec<Doubt>,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::machine::{Machine, Workspace};
+use super::native::{self, Backend};
 use super::ports::Ports;
 use super::pulses::Pulses;
 use super::{Clock, Control, Cpu, Fault, Force, Memory, Program};
@@ -21,6 +22,7 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(program: Arc<Program>) -> Self {
+        native::provide(&program, Backend::from_environment().unwrap_or_default());
         let pulses = program.tasks.iter().map(|_| Pulses::new(program.buttons.len())).collect();
         let seen = vec![false; program.momentary.len() * program.tasks.len()];
         Self { cpu: Cpu::new(program.clone()), program, pulses, seen, forces: Vec::new(), space: Workspace::default() }

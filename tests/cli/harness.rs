@@ -32,8 +32,20 @@ impl Project {
         self
     }
 
+    /// What runs logic does so on both backends, which must agree. Only the watchdog may strike at another moment.
     pub fn run(&self, arguments: &str) -> Output {
-        self.run_as(Command::new(env!("CARGO_BIN_EXE_gateway")), arguments)
+        let on = |backend| {
+            let mut command = Command::new(env!("CARGO_BIN_EXE_gateway"));
+            command.env("GATEWAY_BACKEND", backend);
+            self.run_as(command, arguments)
+        };
+        let output = on("interpreter");
+        if arguments.starts_with("sim") || arguments.starts_with("test") {
+            let native = on("native");
+            assert_eq!((native.code, &native.stderr), (output.code, &output.stderr));
+            assert!(native.stdout == output.stdout || output.stderr.contains("watchdog"), "{}", native.stdout);
+        }
+        output
     }
 
     /// With 2 GB of address space and two minutes of CPU time, which is for a build that is not optimised.
