@@ -48,6 +48,34 @@ def loops(config: Path) -> None:
             print(f"{count} loops in {form}: {ours:.1f} ns a loop; by hand {by_hand:.1f}; {ours / by_hand:.1f}×")
 
 
+def code(config: Path) -> None:
+    (config.parent / "blocks").mkdir()
+    shutil.copy(ROOT / "benches/sort_and_crc.st", config.parent / "blocks")
+    config.write_text("blocks: {s: {type: SORT_AND_CRC}}")
+    for backend, scans in (("auto", 400_000), ("interpreter", 40_000)):
+        sim = [
+            "env",
+            f"GATEWAY_BACKEND={backend}",
+            GATEWAY,
+            "sim",
+            "--config",
+            config,
+            "--watch",
+            "s.crc,s.a[32]",
+            "--last",
+        ]
+        assert output(*sim, "--scans", 1_000).split()[-1] == "42022,33366"
+        rounds = []
+        for _ in range(3):
+            crc, middle, by_hand = map(float, output(PEERS / "sort_and_crc").split())
+            assert (crc, middle) == (42_022, 33_366)
+            since = time.monotonic()
+            output(*sim, "--scans", scans)
+            rounds.append((1e6 * (time.monotonic() - since) / scans, by_hand / 1e3))
+        ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+        print(f"Sort and CRC, backend {backend}: {ours:.1f} µs a scan; by hand {theirs:.1f}; {ours / theirs:.1f}×")
+
+
 def modbus(config: Path) -> None:
     peer = PEERS / "modbus_peer"
     with gateway(config, plants.served_loops("10ms")), running(PEER_PORT, peer, "serve", PEER_PORT, 1):
@@ -215,7 +243,7 @@ def idle(config: Path) -> None:
 
 
 if __name__ == "__main__":
-    for measure in (loops, modbus, opcua, polling, mqtt, alarms, lateness, start, page, idle):
+    for measure in (loops, code, modbus, opcua, polling, mqtt, alarms, lateness, start, page, idle):
         if measure.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as folder:
                 measure(Path(folder) / "plant.yaml")
