@@ -163,14 +163,15 @@ impl Tag {
 
     /// Whether the two would share a bit or a node, if they were in one device.
     pub fn overlaps(&self, other: &Tag) -> bool {
-        let Some(((ours, our_range), (theirs, their_range))) = self.registers().zip(other.registers()) else {
+        if self.registers().and(other.registers()).is_none() {
             return self.at == other.at;
-        };
-        let share_bits = self.field().zip(other.field()).is_none_or(|(a, b)| a.mask() & b.mask() != 0);
-        ours.table == theirs.table
-            && our_range.start < their_range.end
-            && their_range.start < our_range.end
-            && share_bits
+        }
+        self.shares_a_register(other) && self.field().zip(other.field()).is_none_or(|(a, b)| a.mask() & b.mask() != 0)
+    }
+
+    pub fn shares_a_register(&self, other: &Tag) -> bool {
+        let both = self.registers().zip(other.registers());
+        both.is_some_and(|((ours, a), (theirs, b))| ours.table == theirs.table && a.start < b.end && b.start < a.end)
     }
 
     /// `None` if it does not fit.

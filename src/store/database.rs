@@ -182,6 +182,16 @@ pub fn put_in_place(path: &Path, fill: impl FnOnce(&Path) -> rusqlite::Result<()
 }
 
 impl Database {
+    /// `None` if its file must be opened again. It stays `held` if that cannot be done yet.
+    pub fn take_if_in_place(held: &mut Option<Self>) -> Result<Option<Self>, String> {
+        match held.as_mut().map(|database| (database.fate(), database)) {
+            Some((Fate::InPlace, _)) | None => return Ok(held.take()),
+            Some((fate, database)) => database.put_back(fate)?,
+        }
+        *held = None;
+        Ok(None)
+    }
+
     /// `None` if there is no such file.
     pub fn open(path: &Path, settings: &str) -> Result<Option<Self>, String> {
         if !exists(path)? {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rusqlite::{Connection, Row, named_params, params};
 
-use super::database::{self, Database, Fate};
+use super::database::{self, Database};
 use crate::plant::alarms::{Alarms, Change, Event, Level, Remark, Shelf, State, Value};
 use crate::value::{Scalar, Time};
 
@@ -230,12 +230,8 @@ impl Journal {
     }
 
     fn connect(&mut self) -> Result<Database, String> {
-        if let Some(mut database) = self.database.take() {
-            let fate = database.fate();
-            if fate == Fate::InPlace {
-                return Ok(database);
-            }
-            database.put_back(fate).inspect_err(|_| self.database = Some(database))?;
+        if let Some(database) = Database::take_if_in_place(&mut self.database)? {
+            return Ok(database);
         }
         self.lacks_states = true;
         Database::open(&self.path, SETTINGS)?.map_or_else(|| Database::create(&self.path, SCHEMA, SETTINGS), Ok)

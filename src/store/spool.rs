@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::database::{self, Database, Fate};
+use super::database::{self, Database};
 use super::housekeeping::disk;
 use crate::limits;
 
@@ -202,12 +202,8 @@ fn delete(connection: &Connection, ids: &Ids) -> rusqlite::Result<u64> {
 
 impl SpoolFile {
     fn connect(&mut self) -> Result<Database, String> {
-        if let Some(mut database) = self.database.take() {
-            let fate = database.fate();
-            if fate == Fate::InPlace {
-                return Ok(database);
-            }
-            database.put_back(fate).inspect_err(|_| self.database = Some(database))?;
+        if let Some(database) = Database::take_if_in_place(&mut self.database)? {
+            return Ok(database);
         }
         self.changes = None;
         Database::open(&self.path, SETTINGS)?.map_or_else(|| Database::create(&self.path, SCHEMA, SETTINGS), Ok)

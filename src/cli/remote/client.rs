@@ -39,10 +39,16 @@ pub struct Answer {
 
 /// For a name in a path or a query.
 pub fn escaped(text: &str) -> String {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_.,".contains(&byte);
-    text.bytes()
-        .map(|byte| if is_plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") })
-        .collect()
+    let is_safe = |byte: u8| byte.is_ascii_alphanumeric() || b"_.,".contains(&byte);
+    text.bytes().map(|byte| if is_safe(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") }).collect()
+}
+
+/// It has no login, no query, and no port that is none.
+fn is_plain(url: &Uri) -> bool {
+    let (host, authority) =
+        (url.host().unwrap_or_default(), url.authority().map_or("", |authority| authority.as_str()));
+    let is_bare = authority == url.port().map_or(host.to_owned(), |port| format!("{host}:{}", port.as_str()));
+    matches!(url.scheme_str(), Some("http" | "https")) && url.query().is_none() && is_bare
 }
 
 fn explain(error: &std::io::Error) -> String {
@@ -87,19 +93,10 @@ impl Client {
 
     pub fn send(&self, method: &str, route: &str, body: &str, patience: Duration) -> Result<Answer, Failure> {
         let whole = if self.url.contains("://") { self.url.clone() } else { format!("http://{}", self.url) };
-        let url = whole.parse::<Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
-        let Some((url, authority)) = url
-            .as_ref()
-            .and_then(|url| Some((url, url.authority()?)))
-            .filter(|(url, authority)| {
-                url.query().is_none() && (authority.port().is_some() || authority.as_str() == authority.host())
-            })
-            .filter(|(_, authority)| !authority.as_str().contains('@'))
-        else {
-            return Err(Failure::Usage(
-                "--url takes an address such as http://127.0.0.1:8080, with no login in it".into(),
-            ));
-        };
+        let usage =
+            || Failure::Usage("--url takes an address such as http://127.0.0.1:8080, with no login in it".into());
+        let url = &whole.parse::<Uri>().ok().filter(is_plain).ok_or_else(usage)?;
+        let authority = url.authority().ok_or_else(usage)?;
         let token = self.token.as_deref().map(str::trim).filter(|token| !token.is_empty());
         if token.is_some_and(|token| token.contains(char::is_control)) {
             return Err(Failure::Usage("a token is one line".into()));

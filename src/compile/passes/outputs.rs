@@ -76,13 +76,9 @@ fn report_broadcasts(
             |other: usize| stations[other].address == stations[index].address && !devices[other].settings.is_broadcast;
         for tag in &device.tags {
             // A field is written with the rest of its register.
-            let is_hit = |output: &Tag| match (tag.registers(), output.registers()) {
-                (Some((ours, a)), Some((theirs, b))) => {
-                    ours.table == theirs.table && a.start < b.end && b.start < a.end
-                }
-                _ => false,
-            };
-            if let Some((_, output)) = outputs.iter().find(|(other, output)| hears(*other) && is_hit(output)) {
+            if let Some((_, output)) =
+                outputs.iter().find(|(other, output)| hears(*other) && tag.shares_a_register(output))
+            {
                 let [tag, output] = [tag, output].map(|tag| network.symbols[symbol_of(tag)].span);
                 report.error(tag, "this broadcast would overwrite an output").also(output, "the output");
             }

@@ -56,6 +56,10 @@ pub struct Connection {
 }
 
 impl Connection {
+    pub fn for_one(link: &ModbusLink, device: &crate::plant::Device) -> Self {
+        Self { connect_delay: device.settings.workarounds.connect_delay.to_duration(), ..Self::new(link.clone()) }
+    }
+
     pub fn new(link: ModbusLink) -> Self {
         let now = Instant::now();
         Self {

@@ -12,8 +12,7 @@ use crate::value::json;
 
 /// A result for each of the device's tags. Each has a request of its own, so each has its own error.
 pub async fn probe(link: &ModbusLink, device: &Device) -> Vec<Probed> {
-    let mut connection = Connection::new(link.clone());
-    connection.connect_delay = device.settings.workarounds.connect_delay.to_duration();
+    let mut connection = Connection::for_one(link, device);
     let mut session = Session::new(&mut connection, &device.settings);
     let mut results: Vec<Probed> = Vec::new();
     let mut silences = 0;

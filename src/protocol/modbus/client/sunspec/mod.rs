@@ -98,8 +98,7 @@ async fn registers(session: &mut Session<'_>, start: u32, len: u32) -> Result<Ve
 
 /// Adds the lines of a `tags:` to `out`. What the device does not give now is commented out.
 pub async fn tags(link: &ModbusLink, device: &Device, out: &mut Vec<String>) -> Result<(), String> {
-    let mut connection = Connection::new(link.clone());
-    connection.connect_delay = device.settings.workarounds.connect_delay.to_duration();
+    let mut connection = Connection::for_one(link, device);
     let (session, mut failures) = (&mut Session::new(&mut connection, &device.settings), Vec::new());
     let mut at = None;
     for base in BASES {
