@@ -227,7 +227,7 @@ def page(config: Path) -> None:
         for view in ("overview", "diagram", "variables"):
             tab, since = browser.new_page(), time.monotonic()
             tab.goto(f"http://127.0.0.1:8080/#{view}")
-            tab.wait_for_selector("#view .good")
+            tab.wait_for_selector("#view .good:not(.wire)")
             print(f"The page's {view} of 10,000 loops: live in {time.monotonic() - since:.2f} s")
             tab.close()
 
@@ -237,7 +237,7 @@ def idle(config: Path) -> None:
         with gateway(config, (ROOT / "configs/plant.yaml").read_text()) as ours:
             ready = time.monotonic() - ours.started
             print(
-                f"Example plant, {what}: ready in {ready:.2f} s, {ours.share_of_a_core(SECONDS):.1f} % of a core, {ours.peak_megabytes():.0f} MB"
+                f"Example plant, {what}: ready in {ready:.2f} s, {ours.share_of_a_core(4 * SECONDS):.2f} % of a core, {ours.peak_megabytes():.0f} MB"
             )
             assert api("variables/temperature")["value"] > 20
 
