@@ -95,7 +95,7 @@ impl Handle {
     pub async fn start(
         plant: Arc<Plant>,
         origin: Origin,
-        Store { mut keeper, history, journal, alarms }: Store,
+        Store { mut keeper, history, mut journal, alarms }: Store,
         world: Box<dyn World>,
     ) -> Result<(Handle, Ended), String> {
         let (stored, kept) = keeper.restore(&plant)?;
@@ -111,6 +111,9 @@ impl Handle {
         *shared.origin.lock().await = origin;
         *shared.saver.lock().await = Some(saving::Saver { keeper, cold_starts: 0 });
         *shared.archive.lock() = Some(recorder::Archive { history, queue, waiting: Vec::new(), written_at: 0 });
+        if !plant.devices.is_empty() {
+            journal.prepare();
+        }
         *shared.alarms.journal.lock() = Some((journal, Default::default()));
         let ((end, ended), wanted) = (oneshot::channel(), plant.realtime);
         std::thread::Builder::new()

@@ -192,6 +192,11 @@ impl Journal {
         Ok((Self { path, database: None, lacks_states: false }, states))
     }
 
+    /// Takes its descriptors now, rather than in the trouble that raises an alarm. A failure shows at the first save.
+    pub fn prepare(&mut self) {
+        self.database = self.connect().ok();
+    }
+
     /// Whether there is work to do even without events.
     pub fn needs_care(&self) -> bool {
         (self.lacks_states && self.path.exists()) || self.database.as_ref().is_some_and(Database::is_touched)
