@@ -88,6 +88,14 @@ impl Filter {
     }
 }
 
+/// All alarms share the methods of their type, which keeps the tree small.
+fn shared(node: Node) -> Node {
+    match node {
+        Node::Member(_, member) if member.class() == NodeClass::Method => Node::Standard(member),
+        _ => node,
+    }
+}
+
 /// All but those to its children in the plant, which may be very many.
 fn few_references(plant: &Plant, node: Node) -> Vec<Reference> {
     let forward = |ty: ReferenceTypeId, target| Reference { ty: ty as u32, is_forward: true, target };
@@ -107,11 +115,9 @@ fn few_references(plant: &Plant, node: Node) -> Vec<Reference> {
             let properties = Property::ALL.into_iter().filter(|property| property.is_on(&plant.variables[id]));
             all.extend(properties.map(|property| forward(ReferenceTypeId::HasProperty, Node::Property(id, property))));
         }
-        _ => all.extend(
-            node.members(plant)
-                .into_iter()
-                .filter_map(|target| Some(Reference { ty: target.parent(plant)?.1, is_forward: true, target })),
-        ),
+        _ => all.extend(node.members(plant).into_iter().filter_map(|target| {
+            Some(Reference { ty: target.parent(plant)?.1, is_forward: true, target: shared(target) })
+        })),
     }
     all
 }
