@@ -15,7 +15,7 @@ use super::{Caller, Handle, WriteError};
 use crate::config::Role;
 use crate::limits;
 use crate::plant::Plant;
-use crate::plant::alarms::{Action, Change, Event, Remark};
+use crate::plant::alarms::{Action, Change, Event, Remark, Source};
 use crate::store::Journal;
 use tap::Taps;
 
@@ -151,6 +151,10 @@ impl Handle {
 }
 
 fn log(Event { alarm, change, state, remark }: &Event) {
+    // Its driver has said so already, with the reason.
+    if matches!((&alarm.source, change), (Source::Device, Change::Raised | Change::Cleared)) {
+        return;
+    }
     let (name, event, severity, limit) = (&alarm.name, change.name(), alarm.severity, state.limit_name());
     // JSON keeps a user's text from passing for anything else.
     let [value, text] = [state.value.json(), alarm.message.as_str().into()];
