@@ -151,6 +151,14 @@ impl FreeList {
         self.too_long = self.too_long.min(len);
         None
     }
+
+    fn take_last(&mut self, len: u32) -> Option<Address> {
+        let span = |start: u32| start as usize..(start + len) as usize;
+        let start =
+            (self.next..=TABLE_SIZE.checked_sub(len)?).rfind(|start| !self.taken[span(*start)].contains(&true))?;
+        self.taken[span(start)].fill(true);
+        Some(Address { table: self.table, index: start as u16, bit: None })
+    }
 }
 
 /// An address that was once given stays its variable's, with that type, even while the config has no such variable.
@@ -211,7 +219,9 @@ fn add_automatic(
                 }
                 None => {}
             }
-            let address = free.take(count)?;
+            // The counts of alarms keep out of the way of the user's next variable.
+            let is_count = variable.kind == Kind::Alarm && free.table == Table::InputRegisters;
+            let address = if is_count { free.take_last(count) } else { free.take(count) }?;
             newly_given.push(GivenAddress { name: name.to_string(), ty, address, count });
             Some(address)
         };
