@@ -15,7 +15,16 @@ impl Patch {
     }
 
     pub fn set_quality(&mut self, start: Slot, len: u32, quality: Quality) {
-        self.qualities.push((start, len, quality));
+        match self.qualities.last_mut() {
+            Some((first, so_far, same)) if *same == quality && *first + *so_far == start => *so_far += len,
+            _ => self.qualities.push((start, len, quality)),
+        }
+    }
+
+    /// Leaves room for another like it.
+    pub fn take(&mut self) -> Self {
+        let (words, qualities) = (Vec::with_capacity(self.words.len()), Vec::with_capacity(self.qualities.len()));
+        std::mem::replace(self, Self { words, qualities })
     }
 
     pub fn is_empty(&self) -> bool {

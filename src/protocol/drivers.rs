@@ -1,14 +1,23 @@
 //! Keeps a task running for each link to the field.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use tokio::runtime::{self, Runtime};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::{modbus, opcua};
 use crate::config::Link;
 use crate::runtime::{Handle, Phase};
+
+/// Polls wait for no client's request there, and wake no second thread to share work that is over in microseconds.
+fn modbus_thread() -> runtime::Handle {
+    static OWN: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+        runtime::Builder::new_multi_thread().worker_threads(1).thread_name("modbus").enable_all().build()
+    });
+    OWN.as_ref().map_or_else(|_| runtime::Handle::current(), |own| own.handle().clone())
+}
 
 /// Ends once a shutdown has. A task that dies is told to `deaths` and started again, so that its devices still get
 /// their safe values.
@@ -19,7 +28,7 @@ pub async fn run(handle: Handle, identity: Arc<opcua::Identity>, deaths: mpsc::S
         for link in handle.links() {
             if !running.values().any(|known| *known == link) {
                 let task = match link.clone() {
-                    Link::Modbus(link) => tasks.spawn(modbus::drive(link, handle.clone())),
+                    Link::Modbus(link) => tasks.spawn_on(modbus::drive(link, handle.clone()), &modbus_thread()),
                     Link::Opcua(link) => tasks.spawn(opcua::drive(link, identity.clone(), handle.clone())),
                 };
                 running.insert(task.id(), link);

@@ -268,6 +268,9 @@ impl Codec {
         // A SINT fills its register, so its sign is that register's top bit.
         let unused = 64 - raw.bits().max(16);
         let word = if raw.is_signed() { ((bits << unused) as i64 >> unused) as u64 } else { bits };
+        if value == raw && raw.is_whole() && raw.bits() >= 16 && self.packing.is_none() && self.scaling.is_none() {
+            return Some(word);
+        }
         let number =
             self.packing.map_or(Some(Number::of(raw, word)), |packing| packing.unpack(bits, raw.is_signed()))?;
         let number = Number::of(raw, number.fit(raw)?);

@@ -264,7 +264,7 @@ impl Driver {
         if self.has_outputs {
             self.put_deliveries();
         }
-        let patch = std::mem::take(&mut self.patch);
+        let patch = self.patch.take();
         if !patch.is_empty() && !self.is_retired() {
             self.handle.patch(&self.plant, patch, publish).await;
         }

@@ -13,6 +13,7 @@ mod logins;
 mod metrics;
 mod mqtt_report;
 mod outputs;
+mod readings;
 mod realtime;
 mod recorder;
 mod reload;
@@ -40,7 +41,6 @@ pub use outputs::{Outcome, OutputWrite, Outputs, Phase, Stray, Target};
 pub use reload::{Origin, Reload, ReloadError};
 pub use writes::{Write, WriteError};
 
-use crate::engine::Patch;
 use crate::engine::ports::World;
 use crate::limits;
 use crate::plant::Plant;
@@ -58,6 +58,7 @@ pub struct Handle {
 struct Shared {
     image: ArcSwap<Image>,
     feeds: feed::Feeds,
+    readings: readings::Readings,
     mqtt: parking_lot::Mutex<MqttReport>,
     metrics: Metrics,
     started: Instant,
@@ -184,17 +185,6 @@ impl Handle {
         while let Err(TrySendError::Full(refused)) = self.commands.try_send(command) {
             command = refused;
             tokio::time::sleep(std::time::Duration::from_millis(1)).await;
-        }
-    }
-
-    /// Applies what a device's driver has learnt. With `publish`, clients see it once this returns, unless it says that
-    /// a reload came first.
-    async fn patch(&self, plant: &Arc<Plant>, patch: Patch, publish: bool) -> bool {
-        let (reply, published) = publish.then(oneshot::channel).unzip();
-        self.send(Command::Patch { plant: plant.clone(), patch, reply }).await;
-        match published {
-            Some(published) => !matches!(published.await, Ok(Err(_))),
-            None => true,
         }
     }
 

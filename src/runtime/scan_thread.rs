@@ -1,6 +1,7 @@
 //! Scans on absolute deadlines, and obeys commands in between.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -11,9 +12,10 @@ use super::alarms::Batch;
 use super::image::{Image, ImagePool};
 use super::metrics::{Metrics, TaskMetrics};
 use super::outputs::{Outputs, Watcher};
+use super::readings::{Reading, Readings};
 use super::recorder::Recorder;
 use super::{MqttReport, Shared, Write, WriteError, wall_clock};
-use crate::engine::{Patch, Start};
+use crate::engine::Start;
 use crate::limits;
 use crate::plant::alarms::{Action, Remark};
 use crate::plant::{Changes, Drive, Forced, Plant, RunState};
@@ -46,11 +48,9 @@ pub enum Command {
         by: Arc<Remark>,
         reply: Reply,
     },
-    Patch {
-        plant: Arc<Plant>,
-        patch: Patch,
-        reply: Option<Reply>,
-    },
+    TakeReadings,
+    /// Of this plant's readings so far.
+    Publish(Arc<Plant>, Reply),
     AwaitFirstScan(Reply),
     Force(Box<Forced>, Reply),
     Release(String, Reply),
@@ -67,6 +67,7 @@ pub enum Command {
 pub struct ScanThread {
     shared: Arc<Shared>,
     logic: Logic,
+    readings: Receiver<Reading>,
     pool: ImagePool,
     recorder: Recorder,
     watcher: Watcher,
@@ -92,7 +93,9 @@ impl ScanThread {
         let (queue, samples) = mpsc::sync_channel(limits::QUEUED_SAMPLES);
         let image = Arc::new(Image::new(&logic));
         let (outputs, samples_waiting) = (Outputs::new(&plant), Arc::<tokio::sync::Notify>::default());
+        let (sender, readings) = Readings::new();
         let mut thread = Self {
+            readings,
             watcher: Watcher::new(outputs.feed.clone(), &logic),
             epoch: Instant::now(),
             metrics: Vec::new(),
@@ -110,6 +113,7 @@ impl ScanThread {
             shared: Arc::new(Shared {
                 image: ArcSwap::new(image),
                 feeds: Default::default(),
+                readings: sender,
                 mqtt: MqttReport { state: "connecting", ..MqttReport::default() }.into(),
                 metrics,
                 started: Instant::now(),
@@ -140,21 +144,48 @@ impl ScanThread {
     /// So that the logic starts from what the devices say, and a restart bumps nothing. Returns the other commands.
     fn await_devices(&mut self, commands: &Receiver<Command>) -> Vec<Command> {
         let (deadline, mut others) = (Instant::now() + DEVICES_WAIT, Vec::new());
-        let (plant, memory) = (&self.logic.plant, self.logic.engine.memory_mut());
-        let mut untried = &plant.devices[..];
-        while let [device, rest @ ..] = untried {
-            if memory.get(device.status.is_tried) {
-                untried = rest;
-                continue;
-            }
-            let left = deadline.checked_duration_since(Instant::now());
+        loop {
+            self.shared.readings.is_awaited.swap(true, SeqCst);
+            self.take_readings();
+            let is_tried =
+                self.logic.plant.devices.iter().all(|device| self.logic.memory().get(device.status.is_tried));
+            let left = deadline.checked_duration_since(Instant::now()).filter(|_| !is_tried);
             match left.and_then(|left| commands.recv_timeout(left).ok()) {
-                Some(Command::Patch { patch, .. }) => patch.apply(memory),
+                Some(Command::TakeReadings) => {}
                 Some(other) => others.push(other),
-                None => break,
+                None => return others,
             }
         }
-        others
+    }
+
+    /// Says whether there were any.
+    fn take_readings(&mut self) -> bool {
+        let mut any = false;
+        for (plant, patch) in self.readings.try_iter().take(limits::QUEUED_WRITES) {
+            if Arc::ptr_eq(&plant, &self.logic.plant) {
+                self.logic.engine.change(|memory| patch.apply(memory));
+                any = true;
+            }
+        }
+        if any {
+            self.publish_by.get_or_insert(self.now().plus(PUBLISH_WITHIN));
+        }
+        any
+    }
+
+    /// How long it may sleep.
+    fn prepare_to_sleep(&mut self) -> Duration {
+        let wake = |thread: &Self| {
+            let first = thread.logic.next_due().into_iter().chain(thread.publish_by).chain(thread.shelved_until).min();
+            first.map_or(HALTED_WAIT, |wake| wake.since(thread.now()))
+        };
+        let is_running = self.logic.state() == RunState::Running;
+        let is_awaited = wake(self) > PUBLISH_WITHIN || !is_running;
+        self.shared.readings.is_awaited.swap(is_awaited, SeqCst);
+        if is_awaited && self.take_readings() && !is_running {
+            self.publish();
+        }
+        wake(self).to_duration()
     }
 
     fn begin(&mut self) {
@@ -190,10 +221,9 @@ impl ScanThread {
         self.begin();
         self.obey(early.into_iter());
         while !(self.is_shutting_down && self.logic.is_settled()) {
-            let wake = self.logic.next_due().into_iter().chain(self.publish_by).chain(self.shelved_until).min();
-            match commands.recv_timeout(wake.map_or(HALTED_WAIT, |wake| wake.since(self.now())).to_duration()) {
+            match commands.recv_timeout(self.prepare_to_sleep()) {
                 Ok(first) => self.obey(std::iter::once(first).chain(commands.try_iter()).take(COMMANDS_AT_ONCE)),
-                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Timeout) => _ = self.take_readings(),
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             let now = self.now();
@@ -270,6 +300,7 @@ impl ScanThread {
 
     fn obey(&mut self, commands: impl Iterator<Item = Command>) {
         for command in commands {
+            self.take_readings();
             let (result, reply) = match command {
                 Command::Write { writes, by, reply } => (self.apply(&writes, &by), Some(reply)),
                 Command::OnAlarm { name, action, by, reply } => {
@@ -280,12 +311,10 @@ impl ScanThread {
                     }
                     (verdict.map_err(|why| WriteError::Alarm(name, why)), Some(reply))
                 }
-                Command::Patch { plant, patch, reply } if Arc::ptr_eq(&plant, &self.logic.plant) => {
-                    self.logic.engine.change(|memory| patch.apply(memory));
-                    self.publish_by.get_or_insert(self.now().plus(PUBLISH_WITHIN));
-                    (Ok(()), reply)
+                Command::TakeReadings => (Ok(()), None),
+                Command::Publish(plant, reply) => {
+                    (Arc::ptr_eq(&plant, &self.logic.plant).then_some(()).ok_or(WriteError::Changed), Some(reply))
                 }
-                Command::Patch { reply, .. } => (Err(WriteError::Changed), reply),
                 Command::AwaitFirstScan(reply) => (Ok(()), Some(reply)),
                 Command::Force(forced, reply) => {
                     let name = forced.name.clone();
