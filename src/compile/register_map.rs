@@ -1,6 +1,6 @@
 //! Checks the addresses in `modbus.map`, and gives every other variable one.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::check::catalogue::{Catalogue, Realm};
 use super::{map_members, openplc_map};
@@ -175,7 +175,7 @@ fn add_automatic(
     let first_scan = variables.find("system.first_scan").map_or(0, |id| variables[id].slot);
     let mut waiting: Vec<_> = variables.leaves().filter(|(id, ..)| !placed.contains(id)).collect();
     // What the gateway has come to declare by itself must move no address that a plant without stored state already has.
-    waiting.sort_by_key(|(_, variable)| {
+    waiting.sort_by_cached_key(|(_, variable)| {
         (variable.kind == Kind::Alarm || (variable.kind == Kind::System && variable.slot == first_scan), variable.kind)
     });
     let mut free = [Table::DiscreteInputs, Table::InputRegisters].map(|table| FreeList::new(table, mappings));
@@ -196,8 +196,12 @@ fn add_automatic(
         free[table].taken[range].fill(true);
     }
     for (id, variable) in waiting {
-        let name = variables.name(id);
         let free = &mut free[usize::from(*variable.ty.innermost() != Type::BOOL)];
+        if free.too_long == 1 && remembered.is_empty() {
+            left_out.push(id);
+            continue;
+        }
+        let name = variables.name(id);
         let first = Address { table: free.table, index: 0, bit: None };
         let codec = Codec::new(&variable.ty, None, first, modbus.order.inherited_by(&variable.ty), None).ok();
         let place = |count: u32| {
@@ -233,7 +237,7 @@ fn add_automatic(
                 on_bad: modbus.on_bad,
                 fixed: false,
             }),
-            None => left_out.push(name),
+            None => left_out.push(id),
         }
     }
     if !left_out.is_empty() && !report.has_errors() {
@@ -241,7 +245,7 @@ fn add_automatic(
         let others = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
         let warning = Diagnostic::unplaced(format!(
             "the Modbus tables are full, so these have no address: {}{others}",
-            named.join(", ")
+            Vec::from_iter(named.iter().map(|id| variables.name(*id))).join(", ")
         ));
         report.push(warning.into_warning()).help("give those that you need an address in `modbus.map`");
     }

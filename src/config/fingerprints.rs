@@ -1,7 +1,9 @@
 //! A number for each entry of a config, by which a reload can tell which of them read differently.
 
 use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
+
+use foldhash::quality::FixedState;
 
 use super::node::{Kind, Node};
 
@@ -15,7 +17,7 @@ pub struct Fingerprints {
     numbers: Vec<u64>,
 }
 
-fn feed(node: &Node, hasher: &mut DefaultHasher) {
+fn feed(node: &Node, hasher: &mut impl Hasher) {
     std::mem::discriminant(&node.kind).hash(hasher);
     node.as_text().hash(hasher);
     match &node.kind {
@@ -46,15 +48,13 @@ impl Fingerprints {
     }
 
     fn add_node(&mut self, name: &str, node: Option<&Node>) {
-        let mut hasher = DefaultHasher::new();
+        let mut hasher = FixedState::default().build_hasher();
         node.into_iter().for_each(|node| feed(node, &mut hasher));
         self.add(name, hasher.finish());
     }
 
     pub fn add_text(&mut self, name: &str, text: &str) {
-        let mut hasher = DefaultHasher::new();
-        text.hash(&mut hasher);
-        self.add(name, hasher.finish());
+        self.add(name, FixedState::default().hash_one(text));
     }
 
     fn add(&mut self, name: &str, number: u64) {

@@ -8,6 +8,9 @@ use crate::source::diagnostic::{Report, Span};
 use crate::st::ast::{Argument, Call, Expression, ExpressionKind, Literal, Path};
 use crate::st::{self, Origin};
 
+/// One of up to this many bytes is kept parsed.
+const SHORT_FORMULA: usize = 24;
+
 /// A YAML list or map in a wire is an array or a struct of wires.
 #[derive(Clone)]
 pub struct Wire {
@@ -26,7 +29,7 @@ impl Wire {
     pub fn read(node: &Node, report: &mut Report) -> Self {
         let expression = read_expression(node, report);
         let is_formula = matches!(expression.kind, ExpressionKind::Binary(..) | ExpressionKind::Call(_));
-        match node.as_text().filter(|_| is_formula) {
+        match node.as_text().filter(|text| is_formula && text.len() > SHORT_FORMULA) {
             Some(text) => Self { span: expression.span, form: Form::Formula((text.into(), node.origin()).into()) },
             None => expression.into(),
         }

@@ -1,8 +1,8 @@
 //! Builds a tree of [`Node`]s from YAML text: anchors, `<<`, and the usual slips. The tree is yet to be expanded.
 
-use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
+use foldhash::{HashMap, HashMapExt, HashSet};
 use granit_parser::{Event, Parser, ScalarStyle, ScanError, StrInput};
 
 use super::node::{Entry, Kind, Node};
@@ -208,21 +208,27 @@ impl<'a> Builder<'a> {
                 entries.push(Entry { key, value });
             }
         }
-        let mut seen = HashMap::new();
-        entries.retain(|entry| {
-            let first = *seen.entry(entry.key.value.clone()).or_insert(entry.key.span);
-            if first != entry.key.span {
-                self.report
-                    .error(entry.key.span, format!("`{}` is given twice", entry.key.value))
-                    .also(first, "first here");
-            }
-            first == entry.key.span
-        });
+        self.drop_repeated(&mut entries);
         if !merged.is_empty() {
-            let mut taken: HashSet<_> = seen.into_keys().map(|key| key.to_ascii_lowercase()).collect();
+            let mut taken: HashSet<_> = entries.iter().map(|entry| entry.key.value.to_ascii_lowercase()).collect();
             entries.extend(merged.into_iter().filter(|entry| taken.insert(entry.key.value.to_ascii_lowercase())));
         }
         Ok(Kind::Map(entries.into()))
+    }
+
+    fn drop_repeated(&mut self, entries: &mut Vec<Entry>) {
+        let mut seen = HashMap::with_capacity(entries.len());
+        let firsts =
+            Vec::from_iter(entries.iter().map(|entry| *seen.entry(&entry.key.value).or_insert(entry.key.span)));
+        let mut firsts = firsts.into_iter();
+        drop(seen);
+        entries.retain(|Entry { key, .. }| {
+            let first = firsts.next().unwrap_or(key.span);
+            if first != key.span {
+                self.report.error(key.span, format!("`{}` is given twice", key.value)).also(first, "first here");
+            }
+            first == key.span
+        });
     }
 
     /// Inside `{…}`, text after a comma becomes a key without a value.

@@ -44,9 +44,9 @@ impl Mapping {
 
 impl RegisterMap {
     pub fn new(mut mappings: Vec<Mapping>, newly_given: Vec<GivenAddress>, is_openplc: bool) -> Self {
-        mappings.sort_by_key(|mapping| mapping.address);
+        mappings.sort_by_cached_key(|mapping| mapping.address);
         let mut by_variable: Vec<u32> = (0..mappings.len() as u32).collect();
-        by_variable.sort_by_key(|index| (mappings[*index as usize].part.id, !mappings[*index as usize].fixed));
+        by_variable.sort_by_cached_key(|index| (mappings[*index as usize].part.id, !mappings[*index as usize].fixed));
         Self { newly_given, is_openplc, mappings, by_variable }
     }
 

@@ -33,8 +33,9 @@ impl Parser<'_> {
     fn binary(&mut self, weaker: u8) -> Parsed<Expression> {
         let start = self.span();
         let (first, mut rest) = (self.unary()?, Vec::new());
-        while let Some((_, function, strength)) =
-            BINARY.into_iter().find(|(spelling, _, s)| *s > weaker && self.at(spelling))
+        while !matches!(self.peek(), Token::End | Token::Symbol("," | ")" | ";"))
+            && let Some(&(_, function, strength)) =
+                BINARY.iter().find(|(spelling, _, s)| *s > weaker && self.at(spelling))
         {
             self.advance();
             rest.push((function, self.nested(|parser| parser.binary(strength))?));

@@ -84,6 +84,7 @@ impl<'a> Lexer<'a> {
         self.next += self.rest().find(|c| !wanted(c)).unwrap_or(self.rest().len());
     }
 
+    #[inline]
     fn take(&mut self, prefix: &str) -> bool {
         let found = self.rest().starts_with(prefix);
         self.next += if found { prefix.len() } else { 0 };
@@ -176,7 +177,9 @@ impl<'a> Lexer<'a> {
             _ => {
                 let foreign =
                     [("==", "="), ("!=", "<>"), ("&&", "AND"), ("||", "OR"), ("!", "NOT"), ("%", "MOD"), ("^", "**")];
-                if let Some((found, ours)) = foreign.into_iter().find(|(found, _)| self.take(found)) {
+                if let Some((found, ours)) =
+                    foreign.iter().copied().find(|(found, _)| found.starts_with(first) && self.take(found))
+                {
                     let aside = if found == "^" {
                         "; a POINTER cannot be followed in code, only handed to a built-in"
                     } else {
@@ -184,7 +187,9 @@ impl<'a> Lexer<'a> {
                     };
                     return Err(self.error(format!("Structured Text writes `{found}` as `{ours}`{aside}")));
                 }
-                if let Some(symbol) = SYMBOLS.into_iter().find(|symbol| self.take(symbol)) {
+                if let Some(symbol) =
+                    SYMBOLS.iter().find(|symbol| char::from(symbol.as_bytes()[0]) == first && self.take(symbol))
+                {
                     return Ok(Token::Symbol(symbol));
                 }
                 self.next += first.len_utf8();
@@ -205,7 +210,8 @@ impl<'a> Lexer<'a> {
     fn word(&mut self) -> Result<Token<'a>, LexError> {
         self.take_while(is_word_char);
         let word = self.taken();
-        if let Some(scalar) = literal::prefix_type(word)
+        if self.rest().starts_with('#')
+            && let Some(scalar) = literal::prefix_type(word)
             && self.take("#")
         {
             if self.is_openplc {

@@ -113,6 +113,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Whether the next token is this symbol or keyword.
+    #[inline]
     pub fn at(&self, wanted: &str) -> bool {
         matches!(self.peek(), Token::Word(found) | Token::Symbol(found) if found.eq_ignore_ascii_case(wanted))
     }

@@ -64,12 +64,9 @@ impl Hash for Name {
 
 impl Hash for NameRef<'_> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let mut lower = [0; 32];
-        for chunk in self.0.as_bytes().chunks(lower.len()) {
-            let lower = &mut lower[..chunk.len()];
-            lower.copy_from_slice(chunk);
-            lower.make_ascii_lowercase();
-            state.write(lower);
+        // The bit that is set is all that tells a small letter from a capital.
+        for chunk in self.0.as_bytes().chunks(8) {
+            state.write_u64(chunk.iter().fold(0, |word, byte| word << 8 | u64::from(byte | 0x20)));
         }
     }
 }

@@ -18,7 +18,8 @@ impl Diagnostic {
 
 impl Report {
     fn masked(&self) -> Vec<Masked<'_>> {
-        let may_have_secrets = |source: &Source| !self.is_empty() && !source.path.ends_with(".st");
+        let is_quoted = self.distinct().iter().any(|(each, _)| each.span.is_some() || !each.related.is_empty());
+        let may_have_secrets = |source: &Source| is_quoted && !source.path.ends_with(".st");
         let sources = self.sources.iter();
         sources
             .map(|each| if may_have_secrets(each) { Masked::new(&each.text) } else { Masked::plain(&each.text) })

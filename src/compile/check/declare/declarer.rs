@@ -1,7 +1,8 @@
 //! What all declarations share.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use crate::compile::check::network::{Context, Network};
 use crate::compile::ir::expression::SymbolId;

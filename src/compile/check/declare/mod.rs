@@ -12,7 +12,7 @@ mod tunable;
 mod units;
 mod variables;
 
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 use super::catalogue::Realm;
 use super::network::{Context, Network};
