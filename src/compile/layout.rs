@@ -1,6 +1,6 @@
 //! Hands out memory: to names as they are declared, and then to what the backend needs.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 use crate::config::HistoryConfig;
 use crate::engine::{NVDATA_BYTES, Patch, Program, RESERVED_SLOTS, Slots};
@@ -9,9 +9,14 @@ use crate::plant::{Cell, CellKind};
 use crate::source::diagnostic::{Diagnostic, Report};
 use crate::value::{Quality, Slot, Type, text};
 
+/// Slots from here on stand for words that have yet to be placed.
+const UNPLACED: Slot = 1 << 30;
+
 pub struct Layout {
     /// Memory before the first scan.
     words: Vec<u64>,
+    /// Words whose place depends on the order of the scan, each with the length of the value that it begins.
+    unplaced: Vec<(u64, u32)>,
     pool: HashMap<Vec<u64>, Slot>,
     constants: HashSet<Slot>,
     /// The values that do not start out good, by slot, with their length.
@@ -28,6 +33,7 @@ impl Default for Layout {
     fn default() -> Self {
         Self {
             words: vec![0; RESERVED_SLOTS],
+            unplaced: Vec::new(),
             pool: HashMap::new(),
             constants: HashSet::new(),
             qualities: HashMap::new(),
@@ -43,12 +49,42 @@ impl Default for Layout {
 impl Layout {
     /// Once memory has run out, slots are meaningless and [`Layout::finish`] fails.
     pub fn allocate(&mut self, initial: &[u64]) -> Slot {
-        self.exhausted |= self.words.len() + initial.len() > limits::MEMORY_SLOTS;
+        self.exhausted |= self.words.len() + self.unplaced.len() + initial.len() > limits::MEMORY_SLOTS;
         if self.exhausted {
             return 0;
         }
         self.words.extend_from_slice(initial);
         (self.words.len() - initial.len()) as Slot
+    }
+
+    /// Like [`Layout::allocate`], but the slot only stands for the one that [`Layout::place`] will give.
+    pub fn reserve(&mut self, initial: &[u64]) -> Slot {
+        self.exhausted |= self.words.len() + self.unplaced.len() + initial.len() > limits::MEMORY_SLOTS;
+        if self.exhausted || initial.is_empty() {
+            return 0;
+        }
+        let lens = [initial.len() as u32].into_iter().chain(std::iter::repeat(0));
+        self.unplaced.extend(initial.iter().copied().zip(lens));
+        UNPLACED + (self.unplaced.len() - initial.len()) as Slot
+    }
+
+    /// Places what was reserved: `words` one by one, then the `values` that begin at these slots, and then the rest. Returns
+    /// where a slot now is.
+    pub fn place(&mut self, words: &[Slot], values: &[Slot]) -> impl Fn(Slot) -> Slot + use<> {
+        let unplaced = std::mem::take(&mut self.unplaced);
+        let mut places = vec![0; unplaced.len()];
+        let index = |slot: &Slot| Some(slot.checked_sub(UNPLACED)? as usize);
+        let values = values.iter().filter_map(index).flat_map(|start| start..start + unplaced[start].1 as usize);
+        for index in words.iter().filter_map(index).chain(values).chain(0..unplaced.len()) {
+            if places[index] == 0 {
+                places[index] = self.words.len() as Slot;
+                self.words.push(unplaced[index].0);
+            }
+        }
+        let placed = move |slot: Slot| slot.checked_sub(UNPLACED).map_or(slot, |index| places[index as usize]);
+        self.cells.iter_mut().for_each(|cell| cell.slot = placed(cell.slot));
+        self.qualities = self.qualities.drain().map(|(slot, quality)| (placed(slot), quality)).collect();
+        placed
     }
 
     pub fn allocate_type(&mut self, ty: &Type) -> Slot {

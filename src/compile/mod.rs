@@ -27,6 +27,7 @@ use crate::source::diagnostic::{Diagnostic, Report};
 use crate::value::Type;
 use analysis::Analysis;
 use backend::assembly::{Assembly, Ordered};
+use backend::families::{self, Families};
 use backend::{cells, graphs, routines};
 use check::declare;
 use ir::print::Printer;
@@ -162,7 +163,7 @@ fn check<'c, 'a>(
 
 fn emit(
     analysis: &mut Analysis,
-    ordered: &mut Ordered,
+    (ordered, families): (&mut Ordered, Families),
     config: &Config,
     layout: &mut Layout,
     report: &Report,
@@ -181,7 +182,7 @@ fn emit(
     let networks = called.iter().map(|called| &called.ordered).chain([&*ordered]);
     let instances = routines::count_instances(networks.flat_map(|ordered| &ordered.network.nodes));
     routines::emit(&mut assembly, &ordered.network.symbols, &instances);
-    graphs::tasks(ordered, &config.tasks, &mut assembly);
+    graphs::tasks(ordered, families, &config.tasks, &mut assembly);
     for called in called {
         graphs::composite(&mut called.ordered, (&called.name, called.frame, &called.pins), &mut assembly);
     }
@@ -194,12 +195,17 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
     let (catalogue, mut layout) = (catalogue(config, report), Layout::default());
     let Checked { mut analysis, mut ordered, system, mut devices, mut alarms, unused } =
         check(config, graph, &catalogue, &mut layout, report)?;
+    let mut families = Families::find(&ordered);
+    let placed = families.place(&ordered, &mut layout);
+    for ordered in analysis.called.iter_mut().map(|called| &mut called.ordered).chain([&mut ordered]) {
+        families::settle(&mut ordered.network, &placed);
+    }
     stamps::assign(&mut ordered.network, &ordered.order, &devices);
     crate::heap::trim();
     let program = if report.has_errors() {
         Program::default()
     } else {
-        emit(&mut analysis, &mut ordered, config, &mut layout, report)
+        emit(&mut analysis, (&mut ordered, families), config, &mut layout, report)
     };
     analysis.unused(report);
     unused.warn(report);
@@ -244,7 +250,7 @@ fn compile_here(config: Config, given: &[GivenAddress], report: &mut Report) -> 
     buttons.sort_unstable();
     let mut by_slot: Vec<_> =
         variables.leaves().filter(|(_, variable)| variable.kind != Kind::Input).map(|(id, ..)| id).collect();
-    by_slot.sort_by_key(|id| variables[*id].slot);
+    by_slot.sort_by_cached_key(|id| variables[*id].slot);
     let limited = variables
         .leaves()
         .filter(|(_, v)| v.settable && v.kind != Kind::Tag && v.details.min.or(v.details.max).is_some());

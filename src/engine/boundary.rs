@@ -4,7 +4,7 @@ use super::covers;
 use super::marks::Marks;
 use super::note::{ANY_BLOCK, Note, NoteKind};
 use super::routine::CodeBlock;
-use super::{Memory, Program, Slots};
+use super::{Cpu, Memory, Program, Slots};
 use crate::value::{Quality, Reason, Slot};
 
 /// One run of a block.
@@ -30,18 +30,17 @@ impl Run {
 
     /// Whether all that `block` can reach is good.
     #[inline]
-    pub fn would_be_calm(memory: &Memory, block: &CodeBlock) -> bool {
-        let reach = || block.reads.iter().chain(&block.excused).chain(&block.writes);
-        memory.is_clean() || reach().all(|range| memory.is_plain(range.start, range.len() as u32))
+    pub fn would_be_calm(cpu: &Cpu, block: &CodeBlock) -> bool {
+        cpu.is_all_good() || block.reach().all(|range| cpu.memory.is_plain(range.start, range.len() as u32))
     }
 
     #[inline]
-    pub fn enter(&mut self, program: &Program, memory: &mut Memory, index: u32) {
+    pub fn enter(&mut self, program: &Program, cpu: &mut Cpu, index: u32) {
         let block = &program.blocks[index as usize];
         (self.marks.block, self.was_shown_bad) = (index, false);
-        self.calm_at = Self::would_be_calm(memory, block).then(|| memory.troubles());
+        self.calm_at = Self::would_be_calm(cpu, block).then(|| cpu.memory.troubles());
         if self.calm_at.is_none() {
-            self.enter_in_trouble(program, memory, index);
+            self.enter_in_trouble(program, &mut cpu.memory, index);
         }
     }
 

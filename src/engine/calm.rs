@@ -6,6 +6,7 @@ use std::slice::Iter;
 use super::dimension::Dimension;
 use super::primitive::{Applier, Orders, Primitive, Whole};
 use super::routine::Operand;
+use super::tight::TightCode;
 use super::watchdog::TURNS_A_LOOK;
 use super::{Cpu, Kernel};
 use crate::value::{Quality, Slot};
@@ -23,6 +24,7 @@ pub struct CalmCode {
     pub origins: Vec<u32>,
     /// For each op and for the end, the first step from there on.
     pub entries: Vec<u32>,
+    pub tight: TightCode,
 }
 
 #[derive(Clone, Copy, Default)]

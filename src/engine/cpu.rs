@@ -30,7 +30,7 @@ impl Clock {
     /// A longer gap between scans that are due every `period` is a stall.
     #[inline]
     pub fn stall(period: Time) -> Time {
-        Time(period.0.saturating_mul(10).max(SECOND))
+        Time(10 * period.0.clamp(SECOND / 10, i64::MAX / 10))
     }
 }
 
@@ -48,6 +48,8 @@ pub struct Cpu {
     pub was_shown_bad: bool,
     /// What stops the code.
     pub trap: Option<Reason>,
+    /// [`Memory::troubles`] while all that is running is known to reach only good values.
+    good_at: Option<u64>,
     /// Where strings are built; big enough that it never grows.
     scratch: Vec<u8>,
 }
@@ -117,8 +119,21 @@ impl Cpu {
             in_code: false,
             was_shown_bad: false,
             trap: None,
+            good_at: None,
             scratch: Vec::with_capacity(3 * limits::STRING_BYTES as usize),
         }
+    }
+
+    /// Says whether all that is about to run reaches only good values, whatever else in the plant is bad.
+    #[inline]
+    pub(super) fn vouch(&mut self, is_good: bool) {
+        self.good_at = is_good.then(|| self.memory.troubles());
+    }
+
+    /// Whether a kernel need not look at the qualities in its rows.
+    #[inline]
+    pub fn is_all_good(&self) -> bool {
+        self.memory.is_clean() || self.good_at == Some(self.memory.troubles())
     }
 
     /// For rows of `N` inputs and a one-word output.
@@ -130,7 +145,7 @@ impl Cpu {
         function: impl Fn(&Memory, [Slot; N]) -> Outcome<R>,
     ) {
         let mut rest = rows;
-        if self.memory.is_clean() {
+        if self.is_all_good() {
             // Nothing in this loop is called, so all that it needs stays in registers.
             let mut each = rows.chunks_exact(N + 1);
             let has_failed = each.any(|row| {

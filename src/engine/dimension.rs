@@ -11,7 +11,7 @@ impl Dimension {
     /// How far the element `index` is from the first.
     #[inline]
     pub fn offset(self, index: i64) -> Option<u32> {
-        let position = u32::try_from(index.checked_sub(self.lower.into())?).ok()?;
-        (position < self.len).then(|| position * self.stride)
+        let position = index.wrapping_sub(self.lower.into()) as u64;
+        (position < self.len.into()).then(|| position as u32 * self.stride)
     }
 }

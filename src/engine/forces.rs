@@ -29,7 +29,7 @@ impl Force {
         for index in 0..program.tasks.len() + program.called_graphs.len() {
             let graph = program.graph(index);
             let runs_it = |instruction: &Instruction| {
-                matches!(*instruction, Instruction::Run { kernel, start, end } if std::ptr::fn_addr_eq(kernel, block)
+                matches!(*instruction, Instruction::Run { kernel, start, end, .. } if std::ptr::fn_addr_eq(kernel, block)
                     && graph.operands[start as usize..end as usize].chunks(row_len).any(|row| row.last() == Some(&own)))
             };
             self.owners.extend((0..graph.code.len()).filter(|at| runs_it(&graph.code[*at])).map(|at| (index, at)));

@@ -2,20 +2,15 @@
 
 use std::ops::Range;
 
-use super::calm::{self, Pause, Register, Registers};
-use super::machine::{Frame, Machine};
+use super::calm::{self, Pause, Register};
+use super::machine::{Frame, Machine, near};
 use super::routine::{Call, Count, FIRST_REFERENCE, FRAME, Op, Operand, Routine, SCRATCH};
 use super::watchdog::{TURNS_A_LOOK, Watchdog};
-use super::{Fault, Kernel, Program, moves, native};
+use super::{Fault, Kernel, Program, moves, native, tight};
 use crate::value::{Quality, Reason, Scalar, Slot};
 
 fn whole(word: u64, is_unsigned: bool) -> i128 {
     if is_unsigned { word.into() } else { (word as i64).into() }
-}
-
-#[inline(always)]
-fn near<'r>(registers: &'r mut [Register], routine: &Routine) -> &'r mut Registers {
-    registers[routine.first_register as usize..].first_chunk_mut().expect("spare registers follow the last routine's")
 }
 
 impl Machine<'_> {
@@ -102,7 +97,14 @@ impl Machine<'_> {
             if !self.space.run.is_calm(&self.cpu.memory) {
                 return self.take_over(frame, after);
             }
-            pause = self.calmly(routine, routine.calm.entries[after] as usize);
+            let mut next = routine.calm.entries[after] as usize;
+            // A loop has gone on until the watchdog's turn, and so is likely to go on.
+            if matches!(routine.code[at], Op::Repeat { .. }) && self.forces.is_empty() && routine.native.get().is_none()
+            {
+                let (words, registers) = (self.cpu.memory.words_mut(), near(&mut self.space.registers, routine));
+                next = tight::run(&routine.calm.tight, next, words, registers, &mut self.turns);
+            }
+            pause = self.calmly(routine, next);
         }
         Ok(())
     }

@@ -4,7 +4,7 @@
 use super::calm::{self, Near, Step};
 use super::machine::Machine;
 use super::primitive::Applier;
-use super::routine::{ABSOLUTE, FRAME, LANES, Op, Operand, Routine, SCRATCH};
+use super::routine::{ABSOLUTE, FRAME, LANES, Op, Operand, Routine, SCRATCH, Shortcut};
 use super::{Fault, Kernel, moves};
 use crate::value::{Quality, Slot};
 
@@ -128,9 +128,14 @@ impl Applier for InLanes<'_> {
 }
 
 impl Machine<'_> {
-    /// All that these blocks can reach is good.
+    /// All that these blocks can reach is good. `next` gives the step that each lane is at.
     #[inline(never)]
-    pub fn side_by_side(&mut self, routine: &Routine, blocks: &[u32]) -> Result<(), Fault> {
+    pub fn side_by_side(
+        &mut self,
+        routine: &Routine,
+        blocks: &[u32],
+        next: impl Fn(usize) -> usize,
+    ) -> Result<(), Fault> {
         let (mut all, mut chosen) = (Lanes { count: blocks.len(), ..Lanes::NONE }, (0, Lanes::NONE));
         for (lane, index) in blocks.iter().enumerate() {
             all.bases[FRAME as usize][lane] = self.program.blocks[*index as usize].frame;
@@ -148,7 +153,7 @@ impl Machine<'_> {
             (self.program.steps_of(routine), self.cpu.memory.troubles(), Mask::MAX >> (LANES - all.count));
         self.space.waiting.clear();
         self.space.waiting.resize(steps.len() + 1, 0);
-        self.space.waiting[0] = everyone;
+        (0..blocks.len()).for_each(|lane| self.space.waiting[next(lane)] |= 1 << lane);
         for (at, step) in steps.iter().enumerate() {
             let (words, waiting) = (self.cpu.memory.words(), &mut self.space.waiting);
             let here = std::mem::take(&mut waiting[at]);
@@ -215,10 +220,10 @@ impl Machine<'_> {
                 }
                 _ => self.run_lanes(moves::copy, &[from, to, Operand::absolute(width)], lanes, 0),
             },
-            Op::Run { kernel, ref row, primitive } => {
+            Op::Run { kernel, ref row, shortcut } => {
                 let operands = &routine.operands[row.start as usize..row.end as usize];
-                let done = match (primitive, operands) {
-                    (Some(primitive), &[ref inputs @ .., to]) => {
+                let done = match (shortcut, operands) {
+                    (Some(Shortcut::Primitive(primitive)), &[ref inputs @ .., to]) => {
                         primitive.give_to(InLanes { lanes, words: self.cpu.memory.words_mut(), inputs, to })
                     }
                     _ => 0,

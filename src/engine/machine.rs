@@ -1,18 +1,21 @@
 //! Runs the instructions of a task: batches of kernels, gates, and blocks of code.
 
+use super::batch::Buffers;
 use super::boundary::Run;
-use super::calm::{NEAR_REGISTERS, Register};
+use super::calm::{NEAR_REGISTERS, Register, Registers};
 use super::gate::Held;
+use super::native::Function;
 use super::routine::{CodeBlock, FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Routine, SCRATCH, Way};
 use super::watchdog::Watchdog;
 use super::{Cpu, Fault, Force, Instruction, Program};
-use crate::value::Quality;
+use crate::value::{Quality, Slot};
 
 /// What running code needs besides memory, kept so that a scan need not allocate it.
 #[derive(Default)]
 pub struct Workspace {
     pub registers: Vec<Register>,
     pub rows: Vec<u32>,
+    pub buffers: Buffers,
     /// For each step of a routine that runs side by side, the lanes that have yet to take it.
     pub waiting: Vec<u64>,
     /// Of the block of code that is running.
@@ -40,6 +43,11 @@ pub struct Machine<'a> {
     pub watchdog: Option<Watchdog>,
 }
 
+#[inline(always)]
+pub fn near<'r>(registers: &'r mut [Register], routine: &Routine) -> &'r mut Registers {
+    registers[routine.first_register as usize..].first_chunk_mut().expect("spare registers follow the last routine's")
+}
+
 impl<'a> Machine<'a> {
     pub fn scan(&mut self, task: usize) -> Result<(), Fault> {
         self.space.registers.resize(self.program.registers as usize + NEAR_REGISTERS, Register::default());
@@ -61,12 +69,24 @@ impl<'a> Machine<'a> {
             for force in self.forces.iter().filter(|force| force.is_owned_by(index, at)) {
                 force.lift(&mut self.cpu.memory);
             }
+            self.cpu.vouch(false);
             match *instruction {
-                Instruction::Run { kernel, start, end } => {
+                Instruction::Run { kernel, start, end, batch } => {
                     self.cpu.in_code = false;
-                    kernel(self.cpu, &graph.operands[start as usize..end as usize]);
+                    let rows = &graph.operands[start as usize..end as usize];
+                    match batch {
+                        Some(batch) => {
+                            graph.batches[batch as usize].run(kernel, rows, self.cpu, &mut self.space.buffers)
+                        }
+                        None => kernel(self.cpu, rows),
+                    }
                 }
-                Instruction::Code { start, end } => self.blocks(&graph.operands[start as usize..end as usize])?,
+                Instruction::Code { start, end, batch } => {
+                    let batch = batch.map(|batch| &graph.code_batches[batch as usize]);
+                    self.cpu.vouch(batch.is_some_and(|batch| self.cpu.memory.is_plain_in(&batch.footprint)));
+                    let frames = batch.map_or(&[][..], |batch| &batch.frames);
+                    self.blocks(&graph.operands[start as usize..end as usize], frames)?;
+                }
                 Instruction::Woven { start, end } => {
                     self.program.weaves[start as usize..end as usize].iter().try_for_each(|weave| self.woven(weave))?;
                 }
@@ -90,6 +110,7 @@ impl<'a> Machine<'a> {
                 }
             }
         }
+        self.cpu.vouch(false);
         Ok(())
     }
 
@@ -114,39 +135,69 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// None depends on another. If the first can run side by side, all have its routine.
-    fn blocks(&mut self, indexes: &[u32]) -> Result<(), Fault> {
+    /// None depends on another. If the first can run side by side, all have its routine, and these `frames`.
+    fn blocks(&mut self, indexes: &[u32], frames: &[Slot]) -> Result<(), Fault> {
         let program = self.program;
         let routine = &program.routines[program.blocks[indexes[0] as usize].routine as usize];
         if routine.way != Way::SideBySide || indexes.len() < FEWEST_LANES {
             return self.in_turn(indexes);
         }
-        for indexes in indexes.chunks(LANES) {
-            if self.cpu.memory.is_clean() {
-                self.side_by_side(routine, indexes)?;
-                continue;
-            }
-            let (mut calm, mut count) = ([0; LANES], 0);
-            for &index in indexes {
-                if Run::would_be_calm(&self.cpu.memory, &program.blocks[index as usize]) {
-                    calm[count] = index;
-                    count += 1;
-                } else {
-                    self.in_turn(&[index])?;
-                }
-            }
-            if count > 0 {
-                self.side_by_side(routine, &calm[..count])?;
+        for (group, frames) in indexes.chunks(LANES).zip(frames.chunks(LANES)) {
+            match routine.native.get().filter(|_| self.forces.is_empty()) {
+                _ if !self.cpu.is_all_good() => self.those_that_are_calm(routine, group)?,
+                Some(function) => self.natively(routine, function, group, frames)?,
+                None => self.side_by_side(routine, group, |_| 0)?,
             }
         }
         Ok(())
+    }
+
+    /// Where native code stops, all go on side by side, so that faults are the same with it and without.
+    fn natively(
+        &mut self,
+        routine: &Routine,
+        function: &Function,
+        group: &[u32],
+        frames: &[Slot],
+    ) -> Result<(), Fault> {
+        let (registers, mut rest, len) =
+            (near(&mut self.space.registers, routine), &frames[1..], routine.calm.steps.len());
+        (registers[FRAME as usize].base, registers[SCRATCH as usize].base) = (frames[0], routine.scratch.start);
+        let at = function.call(self.cpu, registers, &mut self.turns, &mut rest, 0);
+        if at == len {
+            return Ok(());
+        }
+        // The one that has stopped has used the first lane's temporaries.
+        let (phase, mut order) = (function.phase(at, len), [0; LANES]);
+        let order = &mut order[..group.len()];
+        order.copy_from_slice(group);
+        order.rotate_right(rest.len() + 1);
+        self.side_by_side(routine, order, |lane| match lane {
+            0 => at,
+            _ if lane <= rest.len() => phase.start,
+            _ => phase.end,
+        })
+    }
+
+    /// Runs them side by side, and the others alone.
+    fn those_that_are_calm(&mut self, routine: &Routine, indexes: &[u32]) -> Result<(), Fault> {
+        let (mut calm, mut count) = ([0; LANES], 0);
+        for &index in indexes {
+            if Run::would_be_calm(self.cpu, &self.program.blocks[index as usize]) {
+                calm[count] = index;
+                count += 1;
+            } else {
+                self.in_turn(&[index])?;
+            }
+        }
+        if count > 0 { self.side_by_side(routine, &calm[..count], |_| 0) } else { Ok(()) }
     }
 
     /// Whether all that a block can reach is good, with the temporaries of `lane`.
     pub fn is_calm_in(&self, index: u32, lane: usize) -> bool {
         let block = &self.program.blocks[index as usize];
         let scratch = self.program.routines[block.routine as usize].scratch_of(lane);
-        self.cpu.memory.is_plain(scratch.start, scratch.len() as u32) && Run::would_be_calm(&self.cpu.memory, block)
+        self.cpu.memory.is_plain(scratch.start, scratch.len() as u32) && Run::would_be_calm(self.cpu, block)
     }
 
     /// For a block that has run the op before `next` in a batch, which has made a value that is not good.
@@ -182,7 +233,7 @@ impl<'a> Machine<'a> {
     fn block(&mut self, index: u32) -> Result<(), Fault> {
         let block = &self.program.blocks[index as usize];
         let routine = self.aim_at(block);
-        self.space.run.enter(self.program, &mut self.cpu.memory, index);
+        self.space.run.enter(self.program, self.cpu, index);
         let outer = self.cpu.was_shown_bad;
         self.cpu.was_shown_bad |= self.space.run.was_shown_bad;
         let result = self.routine(routine, 0, block.turns_before);

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Slots;
 use super::note::{ANY_BLOCK, Cover, Note};
 use crate::value::{Quality, Reason, Slot, Word, text};
 
@@ -13,8 +14,39 @@ pub struct Memory {
     notes: Vec<Note>,
     /// How many slots are not good or have a note. While none is, kernels leave quality alone.
     tainted: usize,
+    /// A bit for each of them, so that a look at many slots is a look at few words.
+    taint: Vec<u64>,
     /// How often a quality other than good has been stored.
     troubles: u64,
+}
+
+/// A set of slots, as the words of [`Memory::taint`] that it touches and its bits in each.
+#[derive(Debug, Default)]
+pub struct Footprint(Vec<(u32, u64)>);
+
+impl FromIterator<Slots> for Footprint {
+    fn from_iter<I: IntoIterator<Item = Slots>>(ranges: I) -> Self {
+        let mut all = Vec::from_iter(ranges.into_iter().flat_map(masks));
+        all.sort_unstable();
+        let joined = |same: &[(u32, u64)]| (same[0].0, same.iter().fold(0, |all, (_, bits)| all | bits));
+        Self(all.chunk_by(|a, b| a.0 == b.0).map(joined).collect())
+    }
+}
+
+#[inline]
+fn masks(Slots { start, end }: Slots) -> impl Iterator<Item = (u32, u64)> {
+    (start / u64::BITS..if start < end { end.div_ceil(u64::BITS) } else { 0 }).map(move |index| {
+        let first = index * u64::BITS;
+        (index, u64::MAX << start.saturating_sub(first) & u64::MAX >> (first + u64::BITS).saturating_sub(end))
+    })
+}
+
+fn set_bits(index: u32, mut bits: u64) -> impl Iterator<Item = Slot> {
+    std::iter::from_fn(move || {
+        let bit = (bits != 0).then(|| bits.trailing_zeros())?;
+        bits &= bits - 1;
+        Some(index * u64::BITS + bit)
+    })
 }
 
 fn range(start: Slot, len: u32) -> Range<usize> {
@@ -24,13 +56,15 @@ fn range(start: Slot, len: u32) -> Range<usize> {
 impl Memory {
     pub fn new(words: Vec<u64>) -> Self {
         // Zeroed pages cost nothing until a quality is written to them.
-        Self { quality: bytemuck::zeroed_vec(words.len()), words, ..Self::default() }
+        let taint = vec![0; words.len().div_ceil(u64::BITS as usize)];
+        Self { quality: bytemuck::zeroed_vec(words.len()), words, taint, ..Self::default() }
     }
 
     /// Appends `words` and returns the slot of the first.
     pub fn grow(&mut self, words: &[u64]) -> Slot {
         let start = self.words.len() as Slot;
         self.words.extend_from_slice(words);
+        self.taint.resize(self.words.len().div_ceil(u64::BITS as usize), 0);
         if self.quality.len() < self.words.len() {
             let mut longer = bytemuck::zeroed_vec(self.words.capacity());
             if self.tainted > 0 {
@@ -48,7 +82,11 @@ impl Memory {
         }
         self.words.copy_from_slice(&other.words);
         if self.tainted + other.tainted > 0 {
-            self.quality.copy_from_slice(&other.quality);
+            for (index, (own, others)) in (0..).zip(self.taint.iter_mut().zip(&other.taint)) {
+                for slot in set_bits(index, std::mem::replace(own, *others) | others) {
+                    self.quality[slot as usize] = other.quality[slot as usize];
+                }
+            }
         }
         self.tainted = other.tainted;
     }
@@ -119,9 +157,13 @@ impl Memory {
 
     /// The slots whose quality may look different in `other`, which is of the same program.
     pub fn qualities_unlike(&self, other: &Memory) -> impl Iterator<Item = usize> {
-        let len = if self.is_clean() && other.is_clean() { 0 } else { self.words.len() };
-        let pairs = self.quality[..len].iter().zip(&other.quality).enumerate();
-        pairs.filter(|(_, (a, b))| a != b && (a.reason(), a.code()) != (b.reason(), b.code())).map(|(slot, _)| slot)
+        let len = if self.is_clean() && other.is_clean() { 0 } else { self.taint.len() };
+        let pairs = (0..).zip(self.taint[..len].iter().zip(&other.taint));
+        let slots = pairs.flat_map(|(index, (own, others))| set_bits(index, own | others)).map(|slot| slot as usize);
+        slots.filter(|slot| {
+            let (a, b) = (self.quality[*slot], other.quality[*slot]);
+            a != b && (a.reason(), a.code()) != (b.reason(), b.code())
+        })
     }
 
     #[inline]
@@ -141,17 +183,29 @@ impl Memory {
     /// Like [`Memory::all_good`].
     #[inline]
     pub fn is_plain(&self, start: Slot, len: u32) -> bool {
-        self.is_clean() || self.quality[range(start, len)].iter().all(|quality| quality.is_good())
+        self.is_clean() || masks(start..start + len).all(|(index, bits)| self.taint[index as usize] & bits == 0)
+    }
+
+    /// Like [`Memory::all_good`].
+    pub fn is_plain_in(&self, footprint: &Footprint) -> bool {
+        self.is_clean() || footprint.0.iter().all(|(index, bits)| self.taint[*index as usize] & bits == 0)
+    }
+
+    /// Those that are not plain, in order.
+    pub fn tainted_in(&self, slots: Slots) -> impl Iterator<Item = Slot> {
+        masks(slots).flat_map(|(index, bits)| set_bits(index, self.taint[index as usize] & bits))
     }
 
     pub fn set_quality(&mut self, start: Slot, len: u32, quality: Quality) {
-        if self.is_clean() && quality.is_good() {
+        if quality.is_good() && self.is_plain(start, len) {
             return;
         }
         self.troubles += u64::from(!quality.is_good());
-        for old in &mut self.quality[range(start, len)] {
-            self.tainted = self.tainted + usize::from(!quality.is_good()) - usize::from(!old.is_good());
-            *old = quality;
+        self.quality[range(start, len)].fill(quality);
+        for (index, bits) in masks(start..start + len) {
+            let (old, new) = (&mut self.taint[index as usize], if quality.is_good() { 0 } else { bits });
+            self.tainted = self.tainted + new.count_ones() as usize - (*old & bits).count_ones() as usize;
+            *old = *old & !bits | new;
         }
     }
 

@@ -1,7 +1,9 @@
 //! Runs a compiled program over flat memory. The engine is pure: it is handed the time and its inputs.
 
+pub mod batch;
 mod boundary;
 pub mod calm;
+pub mod columns;
 mod control;
 mod covers;
 mod cpu;
@@ -25,6 +27,7 @@ mod program;
 mod pulses;
 pub mod routine;
 mod scan;
+pub mod tight;
 mod undecided;
 mod watchdog;
 pub mod weave;
@@ -34,7 +37,7 @@ pub use control::{Control, Event, Fault, Request, Start};
 pub use cpu::{Clock, Cpu, Kernel, Outcome, Rule, finite};
 pub use forces::Force;
 pub use gate::{Gate, Held};
-pub use memory::Memory;
+pub use memory::{Footprint, Memory};
 pub use patch::Patch;
 pub use previous::{Feedback, Origin};
 pub use program::{

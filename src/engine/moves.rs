@@ -37,7 +37,7 @@ pub(super) fn transfer(cpu: &mut Cpu, from: Slot, to: Slot, width: u32, at_best:
 /// Rows of `[from, to]`.
 pub fn copy_word(cpu: &mut Cpu, rows: &[u32]) {
     // The commonest kernel of all, so its loop is unrolled.
-    let (fours, rest) = if cpu.memory.is_clean() { rows.as_chunks::<8>() } else { (&[][..], rows) };
+    let (fours, rest) = if cpu.is_all_good() { rows.as_chunks::<8>() } else { (&[][..], rows) };
     let words = cpu.memory.words_mut();
     for four in fours {
         four.as_chunks().0.iter().for_each(|&[from, to]| words[to as usize] = words[from as usize]);

@@ -37,8 +37,9 @@ impl Feedback {
 
 /// Rows of `[from, to, loop, ends with its cause]`, a word at a time: the step from one scan to the next.
 pub fn latch(cpu: &mut Cpu, rows: &[u32]) {
+    let is_all_good = cpu.is_all_good();
     let Cpu { memory, program, .. } = cpu;
-    if memory.is_clean() {
+    if is_all_good {
         return rows.as_chunks().0.iter().for_each(|&[from, to, _, _]| memory.set(to, memory.get::<u64>(from)));
     }
     for &[from, to, feedback, ends_with_cause] in rows.as_chunks().0 {

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::calm::Step;
+use super::batch::{Batch, CodeBatch};
+use super::calm::{Near, Step};
 use super::gate::{Gate, Held};
 use super::previous::{Feedback, Origin};
-use super::routine::{CodeBlock, Routine};
+use super::routine::{ABSOLUTE, CodeBlock, Routine};
 use super::weave::Weave;
 use super::{Event, Kernel, Memory, Patch};
 use crate::value::{Quality, Reason, Slot, Time, Type, text};
@@ -36,11 +37,15 @@ pub enum Instruction {
         kernel: Kernel,
         start: u32,
         end: u32,
+        /// Of [`Graph::batches`], if there are many rows.
+        batch: Option<u32>,
     },
     /// Runs the blocks of code that those operands number.
     Code {
         start: u32,
         end: u32,
+        /// Of [`Graph::code_batches`], if there are many.
+        batch: Option<u32>,
     },
     /// Runs those of [`Program::weaves`].
     Woven {
@@ -62,6 +67,8 @@ pub enum Instruction {
 pub struct Graph {
     pub code: Vec<Instruction>,
     pub operands: Vec<u32>,
+    pub batches: Vec<Batch>,
+    pub code_batches: Vec<CodeBatch>,
 }
 
 #[derive(Debug, Default)]
@@ -148,6 +155,12 @@ impl Program {
     #[inline]
     pub fn steps_of(&self, routine: &Routine) -> &[Step] {
         &self.steps[routine.calm.steps.start as usize..routine.calm.steps.end as usize]
+    }
+
+    /// The word there, if it never changes.
+    pub fn constant(&self, near: Near) -> Option<u64> {
+        let is_constant = near.register() == ABSOLUTE as usize && self.constants.binary_search(&near.offset()).is_ok();
+        is_constant.then(|| self.initial[near.offset() as usize])
     }
 
     pub fn is_scratch(&self, slot: Slot) -> bool {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::calm::CalmCode;
 pub use super::dimension::Dimension;
+use super::native::InPlace;
 use super::primitive::Primitive;
 use super::{Kernel, Slots};
 use crate::value::{Scalar, Slot};
@@ -42,6 +43,8 @@ pub struct Routine {
     /// Nothing recurses, so each routine has registers and temporaries of its own.
     pub first_register: u32,
     pub scratch: Slots,
+    /// The words of `scratch` that hold parts of expressions, and which nothing points at.
+    pub intermediates: Vec<u32>,
     pub way: Way,
 }
 
@@ -66,7 +69,7 @@ pub enum Op {
     Run {
         kernel: Kernel,
         row: Range<u32>,
-        primitive: Option<Primitive>,
+        shortcut: Option<Shortcut>,
     },
     /// A copy of a variable whose badness may only have come round a loop.
     Recall {
@@ -136,6 +139,14 @@ pub enum Op {
         target: u32,
         turn: u32,
     },
+}
+
+/// What does the same as a kernel, while all is good.
+#[derive(Clone, Copy, Debug)]
+pub enum Shortcut {
+    Primitive(Primitive),
+    /// For a row that is where a block's pins begin.
+    InPlace(InPlace),
 }
 
 #[derive(Clone, Debug)]
@@ -262,6 +273,12 @@ pub struct CodeBlock {
     pub turns_before: u32,
     /// `code_quality: block`.
     pub is_bad_as_a_whole: bool,
+}
+
+impl CodeBlock {
+    pub fn reach(&self) -> impl Iterator<Item = Slots> {
+        self.reads.iter().chain(&self.excused).chain(&self.writes).cloned()
+    }
 }
 
 impl Routine {

@@ -7,7 +7,7 @@ use rustix::time::{ClockId, clock_gettime};
 
 /// Turns of a loop between two looks at the clock.
 pub const TURNS_A_LOOK: u32 = 64;
-/// For one of native code alone, whose turns take nanoseconds. Both are powers of two.
+/// For one without kernels, whose turns take nanoseconds. Both are powers of two.
 pub const SHORT_TURNS_A_LOOK: u32 = 4_096;
 
 pub struct Watchdog {

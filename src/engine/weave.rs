@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::machine::Machine;
-use super::{Fault, Kernel};
+use super::{Fault, Footprint, Kernel};
 
 #[derive(Debug, Default)]
 pub struct Weave {
@@ -16,17 +16,20 @@ pub struct Weave {
     /// Each with its part of `rows`.
     pub batches: Vec<(Kernel, Range<usize>)>,
     pub rows: Vec<u32>,
+    /// All that they can reach, and their temporaries.
+    pub footprint: Footprint,
 }
 
 impl Weave {
-    fn members(&self) -> impl Iterator<Item = (u32, usize)> {
+    pub fn members(&self) -> impl Iterator<Item = (u32, usize)> {
         self.blocks.iter().copied().zip(self.lanes.iter().copied())
     }
 }
 
 impl Machine<'_> {
     pub fn woven(&mut self, weave: &Weave) -> Result<(), Fault> {
-        if !self.cpu.memory.is_clean() && !weave.members().all(|(index, lane)| self.is_calm_in(index, lane)) {
+        self.cpu.vouch(self.cpu.memory.is_plain_in(&weave.footprint));
+        if !self.cpu.is_all_good() {
             return self.in_turn(&weave.blocks);
         }
         self.cpu.in_code = true;

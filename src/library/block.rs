@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use super::Demands;
 use super::pin::Pins;
+use crate::engine::columns::{self, Columns, SelfContained};
+use crate::engine::native::InPlace;
 use crate::engine::{Clock, Cpu, Kernel, Memory};
 use crate::value::{Field, Role, Slot, StructType, Type};
 
@@ -18,6 +20,7 @@ pub struct BlockType {
     pub kernel: Kernel,
     /// For a block whose inputs are a word each and lie before its outputs, as in code. A row is where they begin.
     pub called: Kernel,
+    pub fast: Option<Fast>,
     /// Comes in place of `kernel` where a bad value keeps the block from being run. Its row is the block's own memory.
     pub hold: Kernel,
     /// The REAL inputs that are in seconds, and so take a TIME too.
@@ -30,6 +33,64 @@ pub struct BlockType {
     pub fills: Option<&'static str>,
     /// The outputs and the state alone.
     pub own: Type,
+}
+
+/// Other ways to run a block that needs nothing but the clock, while all is good.
+#[derive(Clone, Copy)]
+pub struct Fast {
+    /// For a block whose words are spread over columns. A row is its inputs, how far apart its words are, and the first.
+    pub spread: Kernel,
+    pub columns: Columns,
+    pub in_place: InPlace,
+}
+
+impl Fast {
+    pub const fn of<B: ByClock + Behaviour>() -> Option<Self> {
+        assert!(B::INPUTS <= columns::MOST_INPUTS && B::WORDS <= columns::MOST_WORDS);
+        Some(Self { spread: super::run_block::spread::<B>, columns: columns::step::<B>, in_place: InPlace::of::<B>() })
+    }
+}
+
+/// A block that needs nothing but the clock. Each of its inputs is one word.
+pub trait ByClock: Frame {
+    fn tick(&mut self, clock: &Clock);
+
+    /// The same, but it may give up, and say so. Vectors go through every branch, however rare.
+    #[inline(always)]
+    fn try_tick(&mut self, clock: &Clock) -> bool {
+        self.tick(clock);
+        true
+    }
+}
+
+impl<B: ByClock> SelfContained for B {
+    const INPUTS: usize = B::INPUT_SLOTS.len();
+    const WORDS: usize = B::OWN_SLOTS as usize;
+
+    #[inline(always)]
+    fn step<const USUAL_ONLY: bool>(inputs: &[u64], own: &mut [u64; columns::MOST_WORDS], clock: &Clock) -> bool {
+        let (mut block, mut has_results) = (B::load(|index| (&inputs[index..], 0), own, 0), true);
+        if USUAL_ONLY {
+            has_results = block.try_tick(clock);
+        } else {
+            block.tick(clock);
+        }
+        block.store(own);
+        has_results & block.is_finite()
+    }
+}
+
+/// The part of [`Behaviour`] that follows from [`ByClock`].
+macro_rules! by_clock {
+    () => {
+        const FAST: Option<$crate::library::block::Fast> = $crate::library::block::Fast::of::<Self>();
+        const MAY_BE_SPREAD: bool = true;
+
+        #[inline(always)]
+        fn step(&mut self, cpu: &mut $crate::engine::Cpu) {
+            self.tick(&cpu.clock);
+        }
+    };
 }
 
 pub struct PinNotes {
@@ -78,9 +139,9 @@ pub trait Frame: Sized {
     /// Outputs and state.
     const OWN_SLOTS: u32;
 
-    /// `input` gives the words from an input on, and its slot.
-    fn load<'m>(memory: &'m Memory, input: impl Fn(usize) -> (&'m [u64], Slot), own: Slot) -> Self;
-    fn store(&self, memory: &mut Memory, own: Slot);
+    /// `input` gives the words from an input on, and its slot. `words` are its own, which are at `own`.
+    fn load<'m>(input: impl Fn(usize) -> (&'m [u64], Slot), words: &[u64], own: Slot) -> Self;
+    fn store(&self, words: &mut [u64]);
     /// Whether the outputs and the state are free of NaN and infinity.
     fn is_finite(&self) -> bool;
     fn blank(&mut self, inputs: Pins);
@@ -97,6 +158,8 @@ pub trait Behaviour: Frame {
     const SECONDS: Pins = Pins::NONE;
     /// It cannot work unless, of each of these sets, an input is given.
     const NEEDED: &[Pins] = &[];
+    const FAST: Option<Fast> = None;
+    const MAY_BE_SPREAD: bool = false;
 
     fn step(&mut self, cpu: &mut Cpu);
 
@@ -157,7 +220,6 @@ macro_rules! block {
         }
 
         const _: () = {
-            use $crate::engine::Memory;
             use $crate::library::block::{Behaviour, BlockType, Frame, PinNotes};
             use $crate::library::pin::{Pin, Pins};
             use $crate::value::{Role, Slot, StructType};
@@ -188,8 +250,8 @@ macro_rules! block {
                 };
 
                 #[inline(always)]
-                fn load<'m>(memory: &'m Memory, input: impl Fn(usize) -> (&'m [u64], Slot), own: Slot) -> Self {
-                    let (words, mut index, mut next) = (memory.slice(own, Self::OWN_SLOTS), 0, 0);
+                fn load<'m>(input: impl Fn(usize) -> (&'m [u64], Slot), words: &[u64], own: Slot) -> Self {
+                    let (mut index, mut next) = (0, 0);
                     let mut own = |len| (&words[next as usize..], own + take(&mut next, len));
                     Self {
                         $($input: load(input(take(&mut index, 1) as usize)),)*
@@ -199,8 +261,8 @@ macro_rules! block {
                 }
 
                 #[inline(always)]
-                fn store(&self, memory: &mut Memory, own: Slot) {
-                    let (words, mut next) = (&mut memory.words_mut()[own as usize..][..Self::OWN_SLOTS as usize], 0);
+                fn store(&self, words: &mut [u64]) {
+                    let mut next = 0;
                     $(self.$output.store(&mut words[take(&mut next, <$out_ty>::SLOTS) as usize..]);)*
                     $($(self.$state.store(&mut words[take(&mut next, <$state_ty>::SLOTS) as usize..]);)*)?
                 }
@@ -242,6 +304,7 @@ macro_rules! block {
                         pins,
                         kernel,
                         called: $crate::library::run_block::called::<Self>,
+                        fast: Self::FAST,
                         hold: $crate::library::run_block::hold::<Self>,
                         seconds: Self::SECONDS,
                         demands: $crate::library::Demands {

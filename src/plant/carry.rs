@@ -110,6 +110,10 @@ impl Carry {
                 self.shown.extend(same.map(|variable| step(variable.slot)));
                 same.is_some()
             }
+            (_, Some(earlier)) if earlier.ty == cell.ty && earlier.stride.max(cell.stride) > 1 => {
+                self.moves.extend(earlier.slots().zip(cell.slots()).map(|(from, to)| Move { from, to, len: 1 }));
+                true
+            }
             (_, Some(earlier)) if earlier.ty == cell.ty && !cell.ty.has_pointer() => {
                 self.moves.push(step(earlier.slot));
                 self.freed.extend((earlier.task.is_some() && cell.task.is_none()).then(|| step(earlier.slot)));

@@ -11,6 +11,8 @@ pub struct Cell {
     pub name: CompactString,
     pub ty: Type,
     pub slot: Slot,
+    /// How far apart its words are. Only those of a built-in block may be spread.
+    pub stride: u32,
     pub kind: CellKind,
     /// The task that computes it.
     pub task: Option<usize>,
@@ -53,11 +55,16 @@ fn has_retained_field(ty: &Type) -> bool {
 
 impl Cell {
     pub fn new(name: &str, ty: Type, slot: Slot, kind: CellKind, task: Option<usize>) -> Self {
-        Self { name: name.into(), ty, slot, kind, task, retain: false }
+        Self { name: name.into(), ty, slot, stride: 1, kind, task, retain: false }
     }
 
-    pub fn slots(&self) -> std::ops::Range<Slot> {
-        self.slot..self.slot + self.ty.slots()
+    pub fn slots(&self) -> impl Iterator<Item = Slot> + use<> {
+        (self.slot..self.slot + self.ty.slots() * self.stride).step_by(self.stride as usize)
+    }
+
+    pub fn contains(&self, slot: Slot) -> bool {
+        slot.checked_sub(self.slot)
+            .is_some_and(|offset| offset % self.stride == 0 && offset / self.stride < self.ty.slots())
     }
 
     pub fn is_shown(&self) -> bool {
@@ -80,6 +87,7 @@ impl Cell {
         };
         let mut leaves = Vec::new();
         whole.unfold(&mut leaves);
+        leaves.iter_mut().for_each(|leaf| leaf.slot = self.slot + (leaf.slot - self.slot) * self.stride);
         leaves
     }
 }

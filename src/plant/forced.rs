@@ -46,7 +46,7 @@ impl Plant {
             }
             source => source.unwrap_or(part.slot),
         };
-        let cell = self.cells.iter().find(|cell| cell.slots().contains(&slot)).ok_or("it is a constant")?;
+        let cell = self.cells.iter().find(|cell| cell.contains(slot)).ok_or("it is a constant")?;
         let force = match cell.kind {
             CellKind::Block(kernel, row_len) => {
                 Force::new(slot, words, true).of_block(&self.program, kernel, row_len as usize, cell.slot)

@@ -61,6 +61,10 @@ impl Assembly<'_> {
         self.program.written_by_code =
             ranges::merged(self.program.blocks.iter().flat_map(|block| block.writes.iter().cloned()));
         super::weaves::weave(&mut self.program);
+        let Program { tasks, called_graphs, blocks, .. } = &mut self.program;
+        for graph in tasks.iter_mut().map(|task| &mut task.graph).chain(called_graphs) {
+            super::batches::add_those_of_code(graph, blocks);
+        }
         self.program
     }
 }

@@ -13,7 +13,9 @@ use crate::compile::ir::symbols::Symbols;
 use crate::compile::ir::unit::{Statement, Unit};
 use crate::compile::passes::summary::Feedback;
 use crate::engine::primitive::Primitive;
-use crate::engine::routine::{FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH, Way};
+use crate::engine::routine::{
+    FEWEST_LANES, FIRST_REFERENCE, FRAME, LANES, Op, Operand, Routine, SCRATCH, Shortcut, Way,
+};
 use crate::engine::{Kernel, moves};
 use crate::value::{Role, Type};
 
@@ -102,6 +104,12 @@ impl<'u, 'a> Builder<'u, 'a> {
     pub fn push(&mut self, op: Op) {
         self.routine.code.push(op);
         self.routine.places.push(self.place);
+    }
+
+    pub fn push_run(&mut self, kernel: Kernel, shortcut: Option<Shortcut>, row: &[Operand]) {
+        let start = self.routine.operands.len() as u32;
+        self.routine.operands.extend(row);
+        self.push(Op::Run { kernel, row: start..start + row.len() as u32, shortcut });
     }
 
     pub fn label(&mut self) -> Label {
@@ -201,7 +209,11 @@ impl Sink for Builder<'_, '_> {
             self.free.push((ty.clone(), Vec::new()));
             self.free.len() - 1
         });
-        let offset = self.free[index].1.pop().unwrap_or_else(|| self.own_scratch(&ty.initial()).offset);
+        let offset = self.free[index].1.pop().unwrap_or_else(|| {
+            let offset = self.own_scratch(&ty.initial()).offset;
+            self.routine.intermediates.extend(ty.scalar().map(|_| offset));
+            offset
+        });
         self.taken.push((index, offset));
         Operand { register: SCRATCH, offset }
     }
@@ -215,9 +227,7 @@ impl Sink for Builder<'_, '_> {
     }
 
     fn run_either(&mut self, kernel: Kernel, primitive: Option<Primitive>, row: &[Operand]) {
-        let start = self.routine.operands.len() as u32;
-        self.routine.operands.extend(row);
-        self.push(Op::Run { kernel, row: start..start + row.len() as u32, primitive });
+        self.push_run(kernel, primitive.map(Shortcut::Primitive), row);
     }
 
     fn copy(&mut self, from: Operand, to: Operand, ty: &Type) {

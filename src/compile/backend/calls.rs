@@ -7,7 +7,7 @@ use crate::compile::ir::kernels::Sink;
 use crate::compile::passes::ranges;
 use crate::compile::passes::targets::Targets;
 use crate::engine::moves;
-use crate::engine::routine::{self, Doubt, Op, Operand, Recall};
+use crate::engine::routine::{self, Doubt, Op, Operand, Recall, Shortcut};
 use crate::value::{Role, Type};
 
 /// An in-out pin shows what its variable held after the call. One larger than this is copied only if logic reads it.
@@ -139,7 +139,7 @@ impl Builder<'_, '_> {
         let turns_before = self.feedback.turns_before.get(&call.span).copied().unwrap_or(0);
         match &call.callee {
             Callee::Block(block) if inputs.is_empty() && block.inputs().all(|pin| pin.ty.slots() == 1) => {
-                self.run(block.called, &[frame]);
+                self.push_run(block.called, block.fast.map(|fast| Shortcut::InPlace(fast.in_place)), &[frame]);
             }
             Callee::Block(block) => {
                 let row: Vec<Operand> =

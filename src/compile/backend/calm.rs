@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::engine::calm::{CalmCode, Near, Step};
 use crate::engine::moves::TEXT;
 use crate::engine::primitive::{Primitive, Whole};
-use crate::engine::routine::{Op, Operand, Routine, SCRATCH, Select};
+use crate::engine::routine::{Op, Operand, Routine, SCRATCH, Select, Shortcut};
 use crate::value::Scalar;
 
 /// `for_trouble` are ops that change nothing while all is good. The steps are added to `all`.
@@ -41,9 +41,9 @@ pub fn derive(routine: &Routine, for_trouble: &[Range<usize>], all: &mut Vec<Ste
         all.extend(arms(op).iter().map(arm));
     }
     for at in first + 1..all.len() {
-        all[at - 1] = fused(all[at - 1], all[at]).unwrap_or(all[at - 1]);
+        all[at - 1] = fused(routine, all[at - 1], all[at]).unwrap_or(all[at - 1]);
     }
-    CalmCode { steps: first as u32..all.len() as u32, origins, entries }
+    CalmCode { steps: first as u32..all.len() as u32, origins, entries, tight: super::tight::derive(&all[first..]) }
 }
 
 fn arms(op: &Op) -> &[(i128, i128, u32)] {
@@ -72,13 +72,15 @@ fn is_kernel(op: &Op) -> bool {
     matches!(op, Op::Run { .. } | Op::Copy { .. } | Op::Recall { .. })
 }
 
-/// Only for a result in a temporary, which no force can change before the branch sees it.
-fn fused(first: Step, second: Step) -> Option<Step> {
+/// Only for an intermediate result, which no force can change before the branch sees it, and nothing else reads.
+fn fused(routine: &Routine, first: Step, second: Step) -> Option<Step> {
     let Step::Compute { primitive: Primitive::CompareSigned(orders), inputs: [a, b, _], to } = first else {
         return None;
     };
     let Step::Branch { condition, otherwise } = second else { return None };
-    (condition == to && to.register() == SCRATCH as usize).then_some(Step::Decide { orders, a, b, to, otherwise })
+    let is_intermediate =
+        to.register() == SCRATCH as usize && routine.intermediates.binary_search(&to.offset()).is_ok();
+    (condition == to && is_intermediate).then_some(Step::Decide { orders, a, b, to, otherwise })
 }
 
 /// Whether all its values fit in a LINT.
@@ -103,13 +105,13 @@ fn step(routine: &Routine, op: &Op, entries: &[u32]) -> Option<Step> {
             1 => Step::Copy { from: Near::of(from)?, to: Near::of(to)? },
             _ => Step::CopyMany { from: Near::of(from)?, to: Near::of(to)?, width },
         },
-        Op::Run { kernel, ref row, primitive } => {
+        Op::Run { kernel, ref row, shortcut } => {
             let row = &routine.operands[row.start as usize..row.end as usize];
-            match (primitive, row.split_last()?) {
-                (Some(primitive), (to, inputs)) => {
+            match (shortcut, row.split_last()?) {
+                (Some(Shortcut::Primitive(primitive)), (to, inputs)) => {
                     Step::Compute { primitive, inputs: few(inputs)?, to: Near::of(*to)? }
                 }
-                (None, _) => Step::Run { len: row.len() as u8, row: few(row)?, kernel },
+                _ => Step::Run { len: row.len() as u8, row: few(row)?, kernel },
             }
         }
         Op::Locate { array, index, dimension, register } => Step::Locate {

@@ -47,7 +47,8 @@ pub fn collect(network: &Network, layout: &mut Layout, called: &HashSet<Name>) -
             && symbol.is_none_or(|symbol| !symbol.details.momentary)
             && !matches!(cell.kind, CellKind::Constant)
             && owners.any(|owner| retained.contains(&Name::from(owner)));
-        is_covered.iter_mut().skip(cell.slot as usize).take(cell.ty.slots() as usize).for_each(|slot| *slot = true);
+        let covered = is_covered.iter_mut().skip(cell.slot as usize).step_by(cell.stride as usize);
+        covered.take(cell.ty.slots() as usize).for_each(|slot| *slot = true);
     }
     for symbol in
         symbols.values.values().filter(|symbol| matches!(symbol.kind, Kind::Tag | Kind::Status | Kind::System))

@@ -1,6 +1,7 @@
 //! Turns a network into the graphs that the engine runs: one for each task, or one for a composite that code calls.
 
 use super::assembly::{Assembly, Ordered};
+use super::families::Families;
 use super::latches::{Latches, LoopTable};
 use super::nodes::{self, NodeEmitter};
 use super::schedule::{Scheduler, Step};
@@ -12,11 +13,16 @@ use crate::value::{Field, Role, Slot, StructType};
 /// What has been emitted is given back this often, so that a large plant never holds both its IR and its code.
 const NODES_A_TRIM: usize = 1 << 14;
 
-pub fn tasks(ordered: &mut Ordered, tasks: &[TaskConfig], assembly: &mut Assembly) {
-    let results = ordered.network.nodes.iter().flat_map(|node| nodes::results(node, &ordered.network, assembly));
+pub fn tasks(ordered: &mut Ordered, families: Families, tasks: &[TaskConfig], assembly: &mut Assembly) {
+    let results = ordered
+        .network
+        .nodes
+        .iter()
+        .zip(&families.strides)
+        .flat_map(|(node, stride)| nodes::results(node, *stride, &ordered.network, assembly));
     assembly.program.results = ranges::merged(results);
     let graphs = tasks.iter().map(|task| (Scheduler::default(), Latches::new(&task.name))).collect();
-    let (graphs, _) = emit(ordered, graphs, None, assembly);
+    let (graphs, _) = emit(ordered, families, graphs, None, assembly);
     let task = |(task, graph): (&TaskConfig, Graph)| Task {
         name: task.name.clone(),
         period: task.period,
@@ -37,9 +43,9 @@ pub fn composite(ordered: &mut Ordered, (name, frame, pins): (&str, Slot, &Struc
         };
         Vec::from_iter(pins.fields.iter().filter(|field| field.role == role).filter_map(copy).flatten())
     };
-    let (latches, last) =
-        (Latches::called(copies(Role::Input)), Step::Run { kernel: moves::copy, row: copies(Role::Output) });
-    let (graphs, held) = emit(ordered, vec![(Scheduler::default(), latches)], Some(last), assembly);
+    let (latches, last) = (Latches::called(copies(Role::Input)), Step::run(moves::copy, copies(Role::Output)));
+    let (graphs, held) =
+        emit(ordered, Families::find(ordered), vec![(Scheduler::default(), latches)], Some(last), assembly);
     let program = &mut assembly.program;
     program
         .composites
@@ -50,6 +56,7 @@ pub fn composite(ordered: &mut Ordered, (name, frame, pins): (&str, Slot, &Struc
 /// `last` ends the first graph. Also returns what holds while the nodes cannot run.
 fn emit(
     ordered: &mut Ordered,
+    mut families: Families,
     mut graphs: Vec<(Scheduler, Latches)>,
     mut last: Option<Step>,
     assembly: &mut Assembly,
@@ -58,10 +65,20 @@ fn emit(
     for position in 0..ordered.order.sequence.len() {
         let id = ordered.order.sequence[position];
         let (scheduler, latches) = &mut graphs[ordered.network.nodes[id].task];
-        let mut emitter =
-            NodeEmitter { id, ordered, assembly, latches, loops: &mut loops, steps: Vec::new(), pins: &mut pins };
+        let family = families.of[id];
+        let mut emitter = NodeEmitter {
+            id,
+            ordered,
+            assembly,
+            latches,
+            families: &mut families,
+            temporaries: 0,
+            loops: &mut loops,
+            steps: Vec::new(),
+            pins: &mut pins,
+        };
         held.extend(emitter.emit());
-        scheduler.add(id, emitter.steps, &ordered.order.dependencies.0[id]);
+        scheduler.add((id, family), emitter.steps, &ordered.order.dependencies.0[id]);
         ordered.network.nodes[id].forget_values();
         if (position + 1).is_multiple_of(NODES_A_TRIM) {
             crate::heap::trim();

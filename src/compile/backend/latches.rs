@@ -1,6 +1,9 @@
 //! The copies behind PREV for one task, and the tables of the loops and origins that they go by.
 
-use std::collections::{BTreeSet, HashMap};
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::assembly::{Assembly, Ordered};
 use super::schedule::Step;
@@ -8,7 +11,9 @@ use crate::compile::ir::expression::SymbolId;
 use crate::compile::ir::symbols::NodeId;
 use crate::compile::passes::ranges;
 use crate::compile::passes::uses::Read;
+use crate::engine::batch::Shape;
 use crate::engine::previous::{self, NO_LOOP};
+use crate::engine::primitive::Primitive;
 use crate::engine::{Feedback, Origin, Slots, moves};
 use crate::plant::{Cell, CellKind, Kind};
 use crate::value::{Quality, Reason, Slot, Type};
@@ -22,7 +27,8 @@ pub struct Latches {
     inputs: Vec<u32>,
     /// By the slot copied and the loop.
     copies: HashMap<(Slot, u32), Slot>,
-    at_start: Vec<[u32; 4]>,
+    /// Each with how many scans back it looks, less one.
+    at_start: Vec<(u8, [u32; 4])>,
     at_end: Vec<[u32; 4]>,
     /// Each copy that wires read, with the symbol that it follows unless it is in a loop.
     first_values: Vec<(Slots, Option<SymbolId>)>,
@@ -111,7 +117,7 @@ impl Latches {
                 let from = if is_settled { source } else { copy("end") };
                 self.at_end.extend(rows(source, from, NO_LOOP).filter(|_| !is_settled));
                 let to = copy("start");
-                self.at_start.extend(rows(from, to, feedback));
+                self.at_start.extend(rows(from, to, feedback).map(|row| (depth, row)));
                 self.first_values.push((to..to + len, (!is_in_loop).then_some(id)));
                 to
             });
@@ -127,11 +133,13 @@ impl Latches {
         for (slots, symbol) in &self.first_values {
             row.extend([slots.start, slots.len() as u32, symbol.map_or(u32::MAX, |symbol| origins[&symbol])]);
         }
-        // A copy of a copy was added after it, and must be made before it.
-        self.at_start.reverse();
-        let [start, end] =
-            [self.at_start, self.at_end].map(|rows| Step::Run { kernel: previous::latch, row: rows.into_flattened() });
-        ([Step::Run { kernel: moves::copy, row: self.inputs }, start, Step::Run { kernel: previous::begin, row }], end)
+        // A copy of a copy must be made before it.
+        self.at_start.sort_by_key(|(depth, [from, ..])| (Reverse(*depth), *from));
+        self.at_end.sort_unstable();
+        let shape = Some(Shape { row_len: 4, ..Shape::of(Primitive::Same) });
+        let [start, end] = [self.at_start.into_iter().map(|(_, row)| row).collect(), self.at_end]
+            .map(|rows: Vec<_>| Step::Run { kernel: previous::latch, row: rows.into_flattened(), shape });
+        ([Step::run(moves::copy, self.inputs), start, Step::run(previous::begin, row)], end)
     }
 }
 

@@ -2,12 +2,14 @@
 //! All that it needs is the IR and what the passes found, so another backend can stand beside it.
 
 pub mod assembly;
+mod batches;
 mod builder;
 mod calls;
 mod calm;
 pub mod cells;
 mod code_blocks;
 mod doubts;
+pub mod families;
 pub mod graphs;
 mod inline;
 mod latches;
@@ -15,5 +17,6 @@ mod nodes;
 pub mod routines;
 mod schedule;
 mod statements;
+mod tight;
 mod values;
 mod weaves;

@@ -2,6 +2,7 @@
 
 use super::assembly::{Assembly, Ordered};
 use super::code_blocks;
+use super::families::Families;
 use super::latches::{Latches, LoopTable};
 use super::schedule::Step;
 use super::values::Emitter;
@@ -10,6 +11,8 @@ use crate::compile::ir::kernels::{self, Sink};
 use crate::compile::ir::network::{Code, Input, Network, Node, Work};
 use crate::compile::ir::symbols::NodeId;
 use crate::compile::passes::ranges::{self, Ranges};
+use crate::engine::batch::{Operation, Shape, Words};
+use crate::engine::primitive::Primitive;
 use crate::engine::routine::{CodeBlock, Operand};
 use crate::engine::{Gate, Held, Kernel, Program, moves};
 use crate::value::{Slot, Type};
@@ -20,13 +23,16 @@ pub struct NodeEmitter<'e, 'a> {
     pub assembly: &'e mut Assembly<'a>,
     pub latches: &'e mut Latches,
     pub loops: &'e mut LoopTable,
+    pub families: &'e mut Families,
+    /// How many of one word it has taken.
+    pub temporaries: u32,
     pub steps: Vec<Step>,
     /// Input pins, with the slot that each turned out to be a name for and that slot's type.
     pub pins: &'e mut Vec<(SymbolId, Slot, Type)>,
 }
 
-/// What `node` computes.
-pub fn results(node: &Node, network: &Network, assembly: &Assembly) -> Ranges {
+/// What `node` computes. `stride` is as in [`Families::strides`].
+pub fn results(node: &Node, stride: u32, network: &Network, assembly: &Assembly) -> Ranges {
     let symbols = &network.symbols;
     match &node.work {
         Work::Wire(wire) => vec![symbols[wire.target].slots()],
@@ -35,7 +41,8 @@ pub fn results(node: &Node, network: &Network, assembly: &Assembly) -> Ranges {
             vec![output.source..output.source + tag.len() as u32, tag]
         }
         Work::Block { ty, own, .. } => {
-            ranges::merged(std::iter::once(*own..*own + ty.outputs().map(|field| field.ty.slots()).sum::<u32>()))
+            let words = (0..ty.outputs().map(|field| field.ty.slots()).sum()).map(|index: u32| own + index * stride);
+            ranges::merged(words.map(|slot| slot..slot + 1))
         }
         Work::Function { output, .. } => vec![symbols[*output].slots()],
         Work::Code(code) => {
@@ -54,7 +61,7 @@ impl NodeEmitter<'_, '_> {
         self.gate(0, node.outer_enables(), Gate::default());
         let (first, mut gate) = (self.steps.len(), Gate::default());
         if !node.enables.is_empty() {
-            gate.results = results(node, network, self.assembly);
+            gate.results = results(node, self.families.strides[self.id], network, self.assembly);
         }
         match &node.work {
             Work::Wire(wire) => _ = self.value(&wire.value, Some(Operand::absolute(symbols[wire.target].slot))),
@@ -64,13 +71,20 @@ impl NodeEmitter<'_, '_> {
                     output.safe.as_ref().map_or(output.source, |safe| self.constant(safe).offset),
                     symbols[wire.target].slots(),
                 );
-                self.steps.push(Step::Run {
-                    kernel: moves::show_output,
-                    row: vec![output.source, safe, output.delivery, tag.start, tag.len() as u32],
-                });
+                let row = vec![output.source, safe, output.delivery, tag.start, tag.len() as u32];
+                self.steps.push(Step::run(moves::show_output, row));
             }
             Work::Block { ty, own, .. } => {
-                self.run(ty.kernel, &[&inputs[..], &[Operand::absolute(*own)]].concat());
+                let (stride, words) = (self.families.strides[self.id], ty.own.slots());
+                let (kernel, result, own_part) = match ty.fast.filter(|_| stride > 1) {
+                    Some(fast) => (fast.spread, Words::Spread(words), &[stride, *own][..]),
+                    None => (ty.kernel, Words::Together(words), &[*own][..]),
+                };
+                let row = Vec::from_iter(inputs.iter().map(|operand| operand.offset).chain(own_part.iter().copied()));
+                let (row_len, inputs) = (row.len(), inputs.len());
+                let shape =
+                    ty.fast.map(|fast| Shape { row_len, inputs, result, operation: Operation::Block(fast.columns) });
+                self.steps.push(Step::Run { kernel, row, shape });
                 gate.held = Some(Held::Block(ty.hold, *own));
             }
             Work::Function { operation, inputs: pins, output } => {
@@ -183,7 +197,11 @@ impl NodeEmitter<'_, '_> {
 /// In a wire every operand is absolute, and each temporary is its own, so that it can hold its last value.
 impl Sink for NodeEmitter<'_, '_> {
     fn temporary(&mut self, ty: &Type) -> Operand {
-        Operand::absolute(self.assembly.layout.allocate_type(ty))
+        if ty.scalar().is_none() {
+            return Operand::absolute(self.assembly.layout.allocate_type(ty));
+        }
+        self.temporaries += 1;
+        Operand::absolute(self.families.temporary(self.id, self.temporaries, self.assembly.layout))
     }
 
     fn constant(&mut self, words: &[u64]) -> Operand {
@@ -191,7 +209,12 @@ impl Sink for NodeEmitter<'_, '_> {
     }
 
     fn run(&mut self, kernel: Kernel, row: &[Operand]) {
-        self.steps.push(Step::Run { kernel, row: row.iter().map(|operand| operand.offset).collect() });
+        self.run_either(kernel, None, row);
+    }
+
+    fn run_either(&mut self, kernel: Kernel, primitive: Option<Primitive>, row: &[Operand]) {
+        let row = row.iter().map(|operand| operand.offset).collect();
+        self.steps.push(Step::Run { kernel, row, shape: primitive.map(Shape::of) });
     }
 }
 

@@ -12,7 +12,7 @@ pub fn weave(program: &mut Program) {
     let Program { tasks, called_graphs, blocks, routines, weaves, .. } = program;
     for graph in tasks.iter_mut().map(|task| &mut task.graph).chain(called_graphs) {
         for instruction in &mut graph.code {
-            let Instruction::Code { start, end } = *instruction else { continue };
+            let Instruction::Code { start, end, .. } = *instruction else { continue };
             let indexes = &graph.operands[start as usize..end as usize];
             let way = routines[blocks[indexes[0] as usize].routine as usize].way;
             if way == Way::Woven && indexes.len() >= FEWEST_LANES {
@@ -42,6 +42,11 @@ fn one(indexes: &[u32], blocks: &[CodeBlock], routines: &[Routine]) -> Weave {
         }
         weave.lanes.push(lane);
     }
+    let reach = |(index, lane): (u32, usize)| {
+        let block = &blocks[index as usize];
+        block.reach().chain([routines[block.routine as usize].scratch_of(lane)])
+    };
+    weave.footprint = weave.members().flat_map(reach).collect();
     calls.sort_by_key(|(round, kernel, _)| (*round, *kernel as usize));
     for round in calls.chunk_by(|a, b| a.0 == b.0) {
         let first = weave.batches.len();

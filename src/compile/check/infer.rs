@@ -1,13 +1,15 @@
 //! Finds the types of the pins of wired functions, which take them from their wires.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::expression::Checker;
 use super::inferred::Inferred;
 use super::network::{Network, Work};
 use super::typed::TypedKind;
 use super::wire_scope::WireScope;
-use crate::compile::ir::digraph::Digraph;
+use crate::compile::ir::digraph::{Digraph, Edges};
 use crate::compile::ir::expression::SymbolId;
 use crate::compile::ir::symbols::NodeId;
 use crate::source::diagnostic::Report;
@@ -25,9 +27,9 @@ pub fn infer_function_types(network: &mut Network) {
         owners.extend(read.chain([*output]).map(|pin| (pin, functions.len())));
         functions.push(id);
     }
-    let (mut sources, mut readers) = (vec![Vec::new(); functions.len()], vec![Vec::new(); functions.len()]);
+    let (mut sources, mut readers) = (vec![Edges::new(); functions.len()], vec![Edges::new(); functions.len()]);
     for (index, node) in functions.iter().enumerate() {
-        network.nodes[*node].each_name(&network.symbols, &mut |id| sources[index].extend(owners.get(&id)));
+        network.nodes[*node].each_name(&network.symbols, &mut |id| sources[index].extend(owners.get(&id).copied()));
         sources[index].iter().for_each(|source: &usize| readers[*source].push(index));
     }
     let component = Digraph(sources).components();
@@ -88,7 +90,8 @@ fn allocate(network: &mut Network, node: NodeId) {
     let Work::Function { inputs, output, .. } = &nodes[node].work else { return };
     for pin in inputs.iter().filter(|input| input.separate).map(|input| input.pin).chain([*output]) {
         if let Some(ty) = &symbols[pin].ty {
-            symbols[pin].slot = layout.allocate_type(ty);
+            symbols[pin].slot =
+                if pin == *output && ty.scalar().is_some() { layout.reserve(&[0]) } else { layout.allocate_type(ty) };
         }
     }
 }

@@ -2,8 +2,13 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use smallvec::SmallVec;
+
 /// For each node, the nodes that it depends on.
-pub struct Digraph(pub Vec<Vec<usize>>);
+pub struct Digraph(pub Vec<Edges>);
+
+/// Most nodes have so few that they need no memory of their own.
+pub type Edges = SmallVec<[usize; 2]>;
 
 impl Digraph {
     /// Every node that `roots` reach, each after what it depends on (cycles aside), and otherwise in their order.
@@ -17,7 +22,7 @@ impl Digraph {
         if std::mem::replace(&mut seen[root], true) {
             return;
         }
-        let mut stack = vec![(root, self.0[root].iter())];
+        let mut stack: SmallVec<[_; 16]> = SmallVec::from_iter([(root, self.0[root].iter())]);
         while let Some((node, edges)) = stack.last_mut() {
             if let Some(&next) = edges.find(|next| !seen[**next]) {
                 seen[next] = true;
@@ -32,7 +37,7 @@ impl Digraph {
     /// For each node, the number of its strongly connected component. A component's number is above
     /// those of all that it depends on.
     pub fn components(&self) -> Vec<usize> {
-        let mut reversed = Digraph(vec![Vec::new(); self.0.len()]);
+        let mut reversed = Digraph(vec![Edges::new(); self.0.len()]);
         for (node, edges) in self.0.iter().enumerate() {
             edges.iter().for_each(|next| reversed.0[*next].push(node));
         }

@@ -21,7 +21,7 @@ pub trait Sink {
 
     fn copy(&mut self, from: Operand, to: Operand, ty: &Type) {
         match moves::width(ty) {
-            1 => self.run(moves::copy_word, &[from, to]),
+            1 => self.run_either(moves::copy_word, Some(Primitive::Same), &[from, to]),
             width => self.run(moves::copy, &[from, to, Operand::absolute(width)]),
         }
     }

@@ -199,8 +199,8 @@ impl<'u> Graph<'u> {
 
     fn solve(self) -> Feedback {
         let (variables, count) = self.variables();
-        let mut graph = Digraph(self.vertices.iter().map(|vertex| vertex.controls.clone()).collect());
-        graph.0.resize(count, Vec::new());
+        let mut graph = Digraph(self.vertices.iter().map(|vertex| vertex.controls[..].into()).collect());
+        graph.0.resize(count, Default::default());
         for (touch, &variable) in self.touches.iter().zip(&variables) {
             let (reader, source) =
                 if touch.access.usage.writes() { (variable, touch.vertex) } else { (touch.vertex, variable) };

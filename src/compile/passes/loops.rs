@@ -1,6 +1,6 @@
 //! The loops that a quality can go round between nodes: through PREV, and through the variables that code shares.
 
-use std::collections::HashSet;
+use foldhash::{HashSet, HashSetExt};
 
 use super::order::Order;
 use super::uses::{Read, Uses};

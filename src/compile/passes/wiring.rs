@@ -42,7 +42,7 @@ impl Wiring {
             let external = |(id, is_written)| (code.name.as_str().into(), id, is_written);
             wiring.externals.extend(outside.into_iter().map(external));
         }
-        wiring.wires.sort_by_key(|wire| wire.target.0);
+        wiring.wires.sort_by_cached_key(|wire| wire.target.0);
         wiring
     }
 

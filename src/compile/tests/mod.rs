@@ -1,3 +1,5 @@
+mod backends;
+mod columns;
 mod expressions;
 mod imports;
 mod lanes;

@@ -1,6 +1,7 @@
 //! Each primitive as Cranelift's instructions. It stops where [`Primitive::give_to`] gives nothing.
 
 use std::cmp::Ordering;
+use std::collections::HashMap;
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
@@ -22,11 +23,26 @@ fn condition(orders: Orders) -> Option<(IntCC, FloatCC)> {
     })
 }
 
+pub fn float_of_inputs(primitive: Primitive) -> Option<Type> {
+    use Primitive::*;
+    match primitive {
+        AddReal | SubtractReal | MultiplyReal | DivideReal | LimitReal | RealToLreal | CompareReal(_) => Some(F32),
+        AddLreal | SubtractLreal | MultiplyLreal | DivideLreal | CompareLreal(_) => Some(F64),
+        _ => None,
+    }
+}
+
 pub trait Arithmetic<'f> {
     fn builder(&mut self) -> &mut FunctionBuilder<'f>;
 
+    /// The floats that words have been made from.
+    fn floats(&mut self) -> &mut HashMap<(Value, Type), Value>;
+
     /// Stops before this step unless `condition` holds.
     fn require(&mut self, condition: Value);
+
+    /// Whether a later step finds out if this one's result is not finite.
+    fn is_checked_later(&mut self) -> bool;
 
     fn number(&mut self, number: i64) -> Value {
         self.builder().ins().iconst(I64, number)
@@ -58,22 +74,33 @@ pub trait Arithmetic<'f> {
     }
 
     fn float(&mut self, ty: Type, word: Value) -> Value {
+        if let Some(float) = self.floats().get(&(word, ty)) {
+            return *float;
+        }
         let b = self.builder();
         let bits = if ty == F32 { b.ins().ireduce(I32, word) } else { word };
         b.ins().bitcast(ty, MemFlagsData::new(), bits)
     }
 
+    fn word_of(&mut self, float: Value) -> Value {
+        let b = self.builder();
+        let ty = b.func.dfg.value_type(float);
+        let bits = b.ins().bitcast(if ty == F32 { I32 } else { I64 }, MemFlagsData::new(), float);
+        let word = if ty == F32 { b.ins().uextend(I64, bits) } else { bits };
+        self.floats().insert((word, ty), float);
+        word
+    }
+
     /// The word of a float, which must be finite.
     fn finite(&mut self, value: Value) -> Value {
-        let b = self.builder();
-        let is_real = b.func.dfg.value_type(value) == F32;
-        let infinity = if is_real { b.ins().f32const(f32::INFINITY) } else { b.ins().f64const(f64::INFINITY) };
-        let size = b.ins().fabs(value);
-        let is_finite = b.ins().fcmp(FloatCC::LessThan, size, infinity);
+        if self.is_checked_later() {
+            return self.word_of(value);
+        }
+        // Infinity less itself is NaN.
+        let nothing = self.builder().ins().fsub(value, value);
+        let is_finite = self.builder().ins().fcmp(FloatCC::Ordered, nothing, nothing);
         self.require(is_finite);
-        let b = self.builder();
-        let bits = b.ins().bitcast(if is_real { I32 } else { I64 }, MemFlagsData::new(), value);
-        if is_real { b.ins().uextend(I64, bits) } else { bits }
+        self.word_of(value)
     }
 
     /// The processor would trap. Dividing by -1 is rare enough to be left to the interpreter as a whole.
@@ -133,7 +160,11 @@ pub trait Arithmetic<'f> {
                     self.require_that(b, IntCC::UnsignedLessThan, 64);
                 }
                 let (bits, is_left) = (self.extend(whole.bits(), false, a), matches!(primitive, ShiftLeft(_)));
-                (whole, if is_left { self.builder().ins().ishl(bits, b) } else { self.builder().ins().ushr(bits, b) })
+                match is_left {
+                    true => (whole, self.builder().ins().ishl(bits, b)),
+                    false if whole.is_signed() => (whole, self.builder().ins().ushr(bits, b)),
+                    false => return self.builder().ins().ushr(bits, b),
+                }
             }
             CompareSigned(orders) => return self.compare(orders, None, true, [a, b]),
             CompareUnsigned(orders) => return self.compare(orders, None, false, [a, b]),

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use cranelift_codegen::settings::{self, Configurable};
@@ -10,18 +11,24 @@ use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 use parking_lot::Mutex;
 
+use super::calls::{Context, InPlace};
+use super::flow::Flow;
 use super::translate;
-use crate::engine::Program;
 use crate::engine::calm::Registers;
+use crate::engine::columns::{self, SelfContained};
 use crate::engine::routine::Routine;
+use crate::engine::{Clock, Cpu, Program};
+use crate::value::Slot;
 
-/// Takes the words and how many there are, the registers, the count of turns and the first step. Returns the step
+/// Takes the words and how many there are, the registers, the context and the first step. Returns the step
 /// that it has stopped before.
-type Entry = unsafe extern "C" fn(*mut u64, usize, *mut Registers, *mut u32, usize) -> usize;
+type Entry = unsafe extern "C" fn(*mut u64, usize, *mut Registers, *mut Context, usize) -> usize;
 
 #[derive(Clone)]
 pub struct Function {
     entry: Entry,
+    /// As in [`Flow::phases`].
+    phases: Vec<usize>,
     _pages: Arc<Pages>,
 }
 
@@ -41,12 +48,55 @@ impl std::fmt::Debug for Function {
 }
 
 impl Function {
-    #[inline]
-    pub fn call(&self, words: &mut [u64], registers: &mut Registers, turns: &mut u32, first: usize) -> usize {
-        // `translate` checks each word's place against this length, numbers registers by a byte, and stores in them
-        // only what their fields may hold. It emits no call, and nothing that could trap.
-        unsafe { (self.entry)(words.as_mut_ptr(), words.len(), registers, turns, first) }
+    /// The steps of the phase that the step `at` is in, of `len`.
+    pub fn phase(&self, at: usize, len: usize) -> Range<usize> {
+        let next = self.phases.partition_point(|start| *start <= at);
+        next.checked_sub(1).map_or(0, |own| self.phases[own])..self.phases.get(next).copied().unwrap_or(len)
     }
+
+    /// A routine that can run side by side goes on with each of `frames`, and leaves those that have not begun the
+    /// phase that it stops in.
+    #[inline]
+    pub fn call(
+        &self,
+        cpu: &mut Cpu,
+        registers: &mut Registers,
+        turns: &mut u32,
+        frames: &mut &[Slot],
+        first: usize,
+    ) -> usize {
+        let (all, words) = (frames.as_ptr_range(), cpu.memory.words_mut());
+        let mut context = Context {
+            clock: cpu.clock,
+            turns: *turns,
+            second_frame: all.start,
+            next_frame: all.start,
+            end_of_frames: all.end,
+        };
+        // `places` checks each word's place against this length, numbers registers by a byte, and stores in them only
+        // what their fields may hold. The code reads no frame past the end, and has nothing that could trap.
+        let at = unsafe { (self.entry)(words.as_mut_ptr(), words.len(), registers, &mut context, first) };
+        *turns = context.turns;
+        *frames = &frames[(context.next_frame.addr() - all.start.addr()) / size_of::<Slot>()..];
+        at
+    }
+}
+
+impl InPlace {
+    pub const fn of<B: SelfContained>() -> Self {
+        Self { function: step::<B>, words: (B::INPUTS + B::WORDS) as u32, is_slow: B::WORDS > 4 }
+    }
+}
+
+unsafe extern "C" fn step<B: SelfContained>(words: *mut u64, context: &Context) -> bool {
+    // Native code has checked that so many words are in memory, and nothing else uses them during the call.
+    let (inputs, own) = unsafe { std::slice::from_raw_parts_mut(words, B::INPUTS + B::WORDS) }.split_at_mut(B::INPUTS);
+    columns::step_one::<B, true>(inputs, own, &context.clock) || step_in_full::<B>(inputs, own, &context.clock)
+}
+
+#[inline(never)]
+fn step_in_full<B: SelfContained>(inputs: &[u64], own: &mut [u64], clock: &Clock) -> bool {
+    columns::step_one::<B, false>(inputs, own, clock)
 }
 
 pub fn compile(program: &Program, routines: &[&Routine]) -> Result<Vec<Function>, String> {
@@ -66,15 +116,17 @@ fn try_compile(program: &Program, routines: &[&Routine]) -> Result<Vec<Function>
     let (mut context, mut scratch, mut ids) = (module.make_context(), FunctionBuilderContext::new(), Vec::new());
     for routine in routines {
         let builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-        translate::routine(builder, program, program.steps_of(routine)).finalize(module.target_config());
+        let flow = Flow::new(program, routine);
+        translate::routine(builder, program, routine, &flow).finalize(module.target_config());
         let id = module.declare_anonymous_function(&context.func.signature)?;
         // Or else tests would pass on the interpreter.
         module.define_function(id, &mut context).inspect_err(|error| debug_assert!(false, "{error:?}"))?;
         module.clear_context(&mut context);
-        ids.push(id);
+        ids.push((id, flow.phases()));
     }
     module.finalize_definitions()?;
     // It has been translated with this signature, and with the host's calling convention.
     let entry = |id| unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
-    Ok(ids.into_iter().map(|id| Function { entry: entry(id), _pages: pages.clone() }).collect())
+    let function = |(id, phases)| Function { entry: entry(id), phases, _pages: pages.clone() };
+    Ok(ids.into_iter().map(function).collect())
 }

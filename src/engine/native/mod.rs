@@ -1,12 +1,17 @@
-//! Calm code as the processor's own instructions. It calls nothing: at a kernel, and at whatever could fail, it stops
-//! with that step not begun, and the interpreter does it. So faults and the watchdog are the interpreter's alone.
+//! Calm code as the processor's own instructions. It calls only the simplest built-in blocks. At any other kernel, and
+//! at whatever could fail, it stops with that step not begun, and the interpreter does it. So faults and the watchdog
+//! are the interpreter's alone.
 
 mod arithmetic;
+mod calls;
 mod executable;
+mod flow;
+mod places;
 mod translate;
 
 use std::sync::{Arc, Weak};
 
+pub use calls::InPlace;
 pub use executable::Function;
 
 use super::calm::{self, Pause, Registers, Step};
@@ -41,8 +46,12 @@ impl Backend {
     }
 
     fn wants(self, routine: &Routine, steps: &[Step]) -> bool {
-        let stops = steps.iter().filter(|step| matches!(step, Step::Run { .. } | Step::Op)).count();
-        let pays = routine.way == Way::Alone && steps.len() >= LEAST_STEPS_A_STOP * (stops + 1);
+        let stops = steps.iter().enumerate().filter(|(at, step)| !flow::is_native(routine, *at, step)).count();
+        let pays = match routine.way {
+            Way::Alone => steps.len() >= LEAST_STEPS_A_STOP * (stops + 1),
+            Way::SideBySide => stops == 0,
+            Way::Woven => false,
+        };
         (1..=MOST_STEPS).contains(&steps.len()) && (self == Self::Native || (self == Self::Auto && pays))
     }
 }
@@ -86,7 +95,7 @@ pub fn run(
 ) -> Pause {
     let troubles = cpu.memory.troubles();
     loop {
-        at = function.call(cpu.memory.words_mut(), registers, turns, at);
+        at = function.call(cpu, registers, turns, &mut &[][..], at);
         at = match steps.get(at) {
             None => return Pause::Ended,
             Some(Step::Run { len, row, kernel }) => {

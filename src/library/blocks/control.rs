@@ -4,7 +4,7 @@ use super::cycle::Pace;
 use super::edges::rises;
 use crate::engine::{Clock, Cpu};
 use crate::library::Builtin;
-use crate::library::block::Behaviour;
+use crate::library::block::{Behaviour, ByClock};
 use crate::library::pin::Pins;
 use crate::value::Time;
 
@@ -61,19 +61,36 @@ block! {
     }
 }
 
-impl Behaviour for Pid {
-    const NEEDED: &[Pins] = &[pins![AUTO], pins![KP]];
-    const SECONDS: Pins = pins![TR, TD];
+impl ByClock for Pid {
+    #[inline(always)]
+    fn tick(&mut self, clock: &Clock) {
+        self.control::<false>(clock);
+    }
 
     #[inline(always)]
-    fn step(&mut self, cpu: &mut Cpu) {
+    fn try_tick(&mut self, clock: &Clock) -> bool {
+        self.control::<true>(clock)
+    }
+}
+
+impl Pid {
+    /// With `USUAL_ONLY` it gives up at a limit, and after a pause.
+    #[inline(always)]
+    fn control<const USUAL_ONLY: bool>(&mut self, clock: &Clock) -> bool {
         if !self.AUTO {
             (self.XOUT, self.last) = (self.X0, Pace::NEVER);
-            return;
+            return true;
         }
         let (gain, error) = (f64::from(self.KP), f64::from(self.SP) - f64::from(self.PV));
         let change = if self.last.has_run() { error - self.last_error } else { 0.0 };
-        let step = self.last.step(self.CYCLE, &cpu.clock);
+        let (step, has_paused) = if USUAL_ONLY {
+            self.last.uncapped_step(self.CYCLE, clock)
+        } else {
+            (self.last.step(self.CYCLE, clock), false)
+        };
+        if has_paused {
+            return false;
+        }
         let direct = gain * (error + f64::from(self.TD) * change / step.span.seconds());
         let (weight, before) = (if self.TR > 0.0 { gain / f64::from(self.TR) } else { 0.0 }, self.integral);
         self.last_error = error;
@@ -84,6 +101,9 @@ impl Behaviour for Pid {
         let mut output = direct + preload + weight * self.integral;
         let (low, high) = (f64::from(self.OUT_MIN), f64::from(self.OUT_MAX));
         if low < high && !(low..=high).contains(&output) {
+            if USUAL_ONLY {
+                return false;
+            }
             // The integral may take the output as far as the limit, and may never hold it there alone.
             let (old, new) = (preload + weight * before, preload + weight * self.integral);
             let (natural, term) = if output > high {
@@ -99,7 +119,15 @@ impl Behaviour for Pid {
             output = output.clamp(low, high);
         }
         self.XOUT = output as f32;
+        true
     }
+}
+
+impl Behaviour for Pid {
+    const NEEDED: &[Pins] = &[pins![AUTO], pins![KP]];
+    const SECONDS: Pins = pins![TR, TD];
+
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.AUTO { Pins(!pins![X0].0) } else { pins![AUTO, X0] }
@@ -139,11 +167,9 @@ block! {
     }
 }
 
-impl Behaviour for Integral {
-    const NEEDED: &[Pins] = &[pins![RUN]];
-
-    #[inline]
-    fn step(&mut self, cpu: &mut Cpu) {
+impl ByClock for Integral {
+    #[inline(always)]
+    fn tick(&mut self, clock: &Clock) {
         self.Q = self.RUN && !self.R1;
         if self.R1 {
             self.total = self.X0.into();
@@ -151,13 +177,19 @@ impl Behaviour for Integral {
         if self.Q {
             let earlier = if self.last.has_run() { self.last_input } else { self.XIN };
             self.total +=
-                f64::midpoint(earlier.into(), self.XIN.into()) * self.last.step(self.CYCLE, &cpu.clock).time.seconds();
+                f64::midpoint(earlier.into(), self.XIN.into()) * self.last.step(self.CYCLE, clock).time.seconds();
             self.last_input = self.XIN;
         } else {
             self.last = Pace::NEVER;
         }
         self.XOUT = self.total as f32;
     }
+}
+
+impl Behaviour for Integral {
+    const NEEDED: &[Pins] = &[pins![RUN]];
+
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         match (self.R1, self.RUN) {
@@ -248,12 +280,10 @@ block! {
     }
 }
 
-impl Behaviour for Ramp {
-    const NEEDED: &[Pins] = &[pins![RUN]];
-
-    #[inline]
-    fn step(&mut self, cpu: &mut Cpu) {
-        let step = self.last.step(self.CYCLE, &cpu.clock);
+impl ByClock for Ramp {
+    #[inline(always)]
+    fn tick(&mut self, clock: &Clock) {
+        let step = self.last.step(self.CYCLE, clock);
         if rises(self.RUN, &mut self.was_running) {
             (self.start, self.elapsed, self.BUSY) = (self.X0, Time::ZERO, true);
         } else if self.RUN {
@@ -267,6 +297,12 @@ impl Behaviour for Ramp {
             self.XOUT = self.X1;
         }
     }
+}
+
+impl Behaviour for Ramp {
+    const NEEDED: &[Pins] = &[pins![RUN]];
+
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.RUN { Pins::ALL } else { pins![RUN] }
@@ -297,10 +333,14 @@ block! {
     }
 }
 
-impl Behaviour for Hysteresis {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl ByClock for Hysteresis {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         let (below, above) = (self.XIN1 < self.XIN2 - self.EPS, self.XIN1 > self.XIN2 + self.EPS);
         self.Q = below | (self.Q & !above);
     }
+}
+
+impl Behaviour for Hysteresis {
+    by_clock!();
 }

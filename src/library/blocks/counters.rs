@@ -1,9 +1,9 @@
 //! CTU, CTD and CTUD, each for five integer types.
 
 use super::edges::rises;
-use crate::engine::{Clock, Cpu};
+use crate::engine::Clock;
 use crate::library::Builtin;
-use crate::library::block::Behaviour;
+use crate::library::block::{Behaviour, ByClock};
 use crate::library::pin::Pins;
 use crate::value::Word;
 
@@ -69,9 +69,9 @@ block! {
     }
 }
 
-impl<T: Count> Behaviour for Up<T> {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl<T: Count> ByClock for Up<T> {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         let up = rises(self.CU, &mut self.was_up);
         if self.R {
             self.CV = T::default();
@@ -80,6 +80,10 @@ impl<T: Count> Behaviour for Up<T> {
         }
         self.Q = self.CV >= self.PV;
     }
+}
+
+impl<T: Count> Behaviour for Up<T> {
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.R { pins![R, PV] } else { Pins::ALL }
@@ -119,9 +123,9 @@ block! {
     }
 }
 
-impl<T: Count> Behaviour for Down<T> {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl<T: Count> ByClock for Down<T> {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         let down = rises(self.CD, &mut self.was_down);
         if self.LD {
             self.CV = self.PV;
@@ -130,6 +134,10 @@ impl<T: Count> Behaviour for Down<T> {
         }
         self.Q = self.CV <= T::default();
     }
+}
+
+impl<T: Count> Behaviour for Down<T> {
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.LD { pins![LD, PV] } else { Pins::ALL }
@@ -172,9 +180,9 @@ block! {
     }
 }
 
-impl<T: Count> Behaviour for UpDown<T> {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl<T: Count> ByClock for UpDown<T> {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         self.CV = match (rises(self.CU, &mut self.was_up), rises(self.CD, &mut self.was_down)) {
             _ if self.R => T::default(),
             _ if self.LD => self.PV,
@@ -185,6 +193,10 @@ impl<T: Count> Behaviour for UpDown<T> {
         self.QU = self.CV >= self.PV;
         self.QD = self.CV <= T::default();
     }
+}
+
+impl<T: Count> Behaviour for UpDown<T> {
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         match (self.R, self.LD) {

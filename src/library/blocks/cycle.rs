@@ -39,7 +39,7 @@ impl LastRun {
     #[inline]
     pub fn lap(&mut self, clock: &Clock) -> Option<Time> {
         let last = std::mem::replace(self, LastRun(clock.now.0 + 1));
-        (last != Self::NEVER).then(|| Time(self.0).since(Time(last.0)))
+        (last != Self::NEVER).then(|| Time(self.0.wrapping_sub(last.0).max(0)))
     }
 
     /// Like [`LastRun::lap`], with nothing elapsed on a first run.
@@ -98,24 +98,30 @@ impl Pace {
     /// pause that is out of step with the block's own pace, so that neither gives a kick.
     #[inline]
     pub fn step(&mut self, cycle: Time, clock: &Clock) -> Step {
-        let whole = |time| Step { time, span: time, skipped: Time::ZERO };
+        let gap_before = self.gap;
+        let (Step { time: gap, span, .. }, is_long) = self.uncapped_step(cycle, clock);
+        let time = match () {
+            () if is_long && clock.now.since(gap) < clock.stalled_until => Clock::stall(clock.period),
+            () if is_long && gap_before > Time::ZERO => gap.min(Clock::stall(clock.period.max(gap_before))),
+            () => gap,
+        };
+        Step { time, span, skipped: Time(gap.0 - time.0).max(Time::ZERO) }
+    }
+
+    /// With whether it is so long that it might have been capped.
+    #[inline(always)]
+    pub fn uncapped_step(&mut self, cycle: Time, clock: &Clock) -> (Step, bool) {
+        let whole = |time| (Step { time, span: time, skipped: Time::ZERO }, false);
         let gap = self.last.lap(clock);
         if cycle > Time::ZERO {
             return whole(cycle);
         }
         let Some(gap) = gap else { return whole(clock.period) };
-        let mut time = gap;
-        if gap > Clock::stall(clock.period) {
-            if clock.now.since(gap) < clock.stalled_until {
-                time = Clock::stall(clock.period);
-            } else if self.gap > Time::ZERO {
-                time = gap.min(Clock::stall(clock.period.max(self.gap)));
-            }
-        }
         // A second call in one scan says nothing of its pace.
         if gap > Time::ZERO {
             self.gap = gap;
         }
-        Step { time, span: gap.max(Time(clock.period.0 / 2)), skipped: gap.since(time) }
+        let step = Step { time: gap, span: gap.max(Time(clock.period.0 / 2)), skipped: Time::ZERO };
+        (step, gap > Clock::stall(clock.period))
     }
 }

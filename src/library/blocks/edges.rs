@@ -1,8 +1,8 @@
 //! Edge detectors and latches.
 
-use crate::engine::{Clock, Cpu};
+use crate::engine::Clock;
 use crate::library::Builtin;
-use crate::library::block::Behaviour;
+use crate::library::block::{Behaviour, ByClock};
 use crate::library::pin::Pins;
 
 pub fn members() -> Vec<Builtin> {
@@ -33,11 +33,15 @@ block! {
     }
 }
 
-impl Behaviour for Rising {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl ByClock for Rising {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         self.Q = rises(self.CLK, &mut self.was_on);
     }
+}
+
+impl Behaviour for Rising {
+    by_clock!();
 
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
         self.was_on |= were_bad.meets(pins![CLK]);
@@ -61,11 +65,15 @@ block! {
     }
 }
 
-impl Behaviour for Falling {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl ByClock for Falling {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         self.Q = std::mem::replace(&mut self.was_on, self.CLK) & !self.CLK;
     }
+}
+
+impl Behaviour for Falling {
+    by_clock!();
 
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
         self.was_on &= !were_bad.meets(pins![CLK]);
@@ -90,11 +98,15 @@ block! {
     }
 }
 
-impl Behaviour for SetWins {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl ByClock for SetWins {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         self.Q1 = self.S1 | (self.Q1 & !self.R);
     }
+}
+
+impl Behaviour for SetWins {
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.S1 { pins![S1] } else { Pins::ALL }
@@ -121,11 +133,15 @@ block! {
     }
 }
 
-impl Behaviour for ResetWins {
-    #[inline]
-    fn step(&mut self, _: &mut Cpu) {
+impl ByClock for ResetWins {
+    #[inline(always)]
+    fn tick(&mut self, _: &Clock) {
         self.Q1 = !self.R1 & (self.S | self.Q1);
     }
+}
+
+impl Behaviour for ResetWins {
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.R1 { pins![R1] } else { Pins::ALL }

@@ -1,9 +1,9 @@
 //! TON, TOF and TP.
 
 use super::cycle::LastRun;
-use crate::engine::{Clock, Cpu};
+use crate::engine::Clock;
 use crate::library::Builtin;
-use crate::library::block::Behaviour;
+use crate::library::block::{Behaviour, ByClock};
 use crate::library::pin::Pins;
 use crate::value::Time;
 
@@ -40,19 +40,23 @@ block! {
     }
 }
 
-impl Behaviour for OnDelay {
-    #[inline]
-    fn step(&mut self, cpu: &mut Cpu) {
+impl ByClock for OnDelay {
+    #[inline(always)]
+    fn tick(&mut self, clock: &Clock) {
         if !self.IN {
             (self.Q, self.ET, self.last) = (false, Time::ZERO, LastRun::NEVER);
         } else if !self.Q || self.PT > self.ET {
-            let elapsed = self.ET.plus(self.last.elapsed(&cpu.clock));
+            let elapsed = self.ET.plus(self.last.elapsed(clock));
             (self.Q, self.ET) = (elapsed >= self.PT, elapsed.min(self.PT.max(Time::ZERO)));
             if self.Q {
                 self.last.put_back(elapsed.since(self.ET));
             }
         }
     }
+}
+
+impl Behaviour for OnDelay {
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.IN { Pins::ALL } else { pins![IN] }
@@ -84,15 +88,19 @@ block! {
     }
 }
 
-impl Behaviour for OffDelay {
-    #[inline]
-    fn step(&mut self, cpu: &mut Cpu) {
+impl ByClock for OffDelay {
+    #[inline(always)]
+    fn tick(&mut self, clock: &Clock) {
         if self.IN {
             (self.Q, self.ET, self.last) = (true, Time::ZERO, LastRun::NEVER);
         } else if self.Q {
-            self.Q = !advance(&mut self.ET, self.PT, &mut self.last, &cpu.clock);
+            self.Q = !advance(&mut self.ET, self.PT, &mut self.last, clock);
         }
     }
+}
+
+impl Behaviour for OffDelay {
+    by_clock!();
 
     fn deciding(&self) -> Pins {
         if self.IN { pins![IN] } else { Pins::ALL }
@@ -124,20 +132,24 @@ block! {
     }
 }
 
-impl Behaviour for Pulse {
-    #[inline]
-    fn step(&mut self, cpu: &mut Cpu) {
+impl ByClock for Pulse {
+    #[inline(always)]
+    fn tick(&mut self, clock: &Clock) {
         if !self.Q && self.IN && !self.was_on {
             (self.Q, self.ET, self.last) = (true, Time::ZERO, LastRun::NEVER);
         }
         if self.Q {
-            self.Q = !advance(&mut self.ET, self.PT, &mut self.last, &cpu.clock);
+            self.Q = !advance(&mut self.ET, self.PT, &mut self.last, clock);
         }
         if !self.Q && !self.IN {
             self.ET = Time::ZERO;
         }
         self.was_on = self.IN;
     }
+}
+
+impl Behaviour for Pulse {
+    by_clock!();
 
     fn resume(&mut self, were_bad: Pins, _: &Clock) {
         self.last = LastRun::NEVER;

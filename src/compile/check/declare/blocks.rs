@@ -114,7 +114,7 @@ impl<'a> Declarer<'a, '_, '_> {
         };
         let (wires, enable) =
             self.sort_wires(instance, |name| ty.pin(name).filter(|index| *index < input_count), explain);
-        let own = self.network.layout.allocate(&ty.layout.initial[ty.own_offset() as usize..]);
+        let own = self.network.layout.reserve(&ty.layout.initial[ty.own_offset() as usize..]);
         let mut inputs = Vec::with_capacity(input_count);
         for (index, (field, notes)) in ty.layout.fields.iter().zip(&ty.pins).enumerate() {
             if field.role == Role::InOut && wires.get(index).copied().flatten().is_none() {

@@ -70,7 +70,9 @@ impl Declarer<'_, '_, '_> {
         let name = self.claim(&config.name, context)?;
         let details = details(config, ty.as_ref(), self.report);
         let initial = ty.as_ref().map(|ty| self.initial_value(config, ty, &details, context)).unwrap_or_default();
-        let slot = self.network.layout.allocate(&initial);
+        let layout = &mut self.network.layout;
+        let is_scalar = ty.as_ref().is_some_and(|ty| ty.scalar().is_some());
+        let slot = if is_scalar { layout.reserve(&initial) } else { layout.allocate(&initial) };
         ty.iter().for_each(|ty| self.add_cell(&name, ty, slot, CellKind::Variable, None));
         self.network.layout.retained.extend(config.retain.then(|| name.clone()));
         self.network.layout.recorded.extend(config.history.map(|history| (name.clone(), history)));
