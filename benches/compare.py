@@ -17,35 +17,39 @@ from subscriber import Subscriber
 SUMS = (45_030, 5_406)
 PEER_PORT = 15_020
 SECONDS = 5
+ROUNDS = 15
 
 
-def simulate(config: Path, watch: str) -> float:
-    """Checks the sums, and returns the seconds that a scan takes, from how fast `sim` prints its rows."""
+def check_sums(config: Path, watch: str) -> None:
     names = ",".join(watch.replace("@", str(i)) for i in range(100))
     row = output(GATEWAY, "sim", "--config", config, "--last", "--scans", 1_000, "--watch", names).splitlines()[-1]
     cells = [float(cell) for cell in row.split(",")]
     assert (sum(cells[::2]), sum(cells[1::2])) == SUMS
-    with running(None, GATEWAY, "sim", "--config", config, "--scans", 10**9, "--watch", "system.scans") as sim:
-        bursts = [(sim.burst().count(b"\n"), time.monotonic()) for _ in range(8)]
-    return statistics.median((end - start) / rows for (_, start), (rows, end) in itertools.pairwise(bursts))
 
 
 def loops(config: Path) -> None:
+    """The plants and the yardstick take short turns, since the machine's speed drifts."""
     (config.parent / "blocks").mkdir()
     (config.parent / "blocks/loop.st").write_text(plants.CODE)
-    for count in (1_000, 10_000):
-        scans = 40_000_000 // count
-        runs = [output(PEERS / "loops", count, scans).split() for _ in range(3)]
-        assert (int(runs[0][0]), int(runs[0][1])) == SUMS
-        by_hand = statistics.median(float(run[2]) for run in runs)
-        forms = [
-            ("YAML", plants.wired_loops(count), "pv@,cnt@.CV"),
-            ("ST", plants.coded_loops(count), "l@.pv,l@.cnt.CV"),
-        ]
-        for form, text, watch in forms:
-            config.write_text(text)
-            ours = 1e9 * simulate(config, watch) / count
-            print(f"{count} loops in {form}: {ours:.1f} ns a loop; by hand {by_hand:.1f}; {ours / by_hand:.1f}×")
+    forms = [("YAML", plants.wired_loops, "pv@,cnt@.CV"), ("ST", plants.coded_loops, "l@.pv,l@.cnt.CV")]
+    for count, (form, plant, watch) in itertools.product((1_000, 10_000), forms):
+        with contextlib.ExitStack() as stack:
+            sims = []
+            for path, more in ((config, ""), (config.with_name("bad.yaml"), plants.BAD)):
+                path.write_text(plant(count, more))
+                check_sums(path, watch)
+                command = (GATEWAY, "sim", "--config", path, "--scans", 10**9, "--watch", "system.scans")
+                sims.append(stack.enter_context(running(None, *command)))
+                sims[-1].seconds_a_row()
+            rounds = []
+            for _ in range(ROUNDS):
+                *sums, by_hand = map(float, output(PEERS / "loops", count, 20_000_000 // count).split())
+                assert tuple(sums) == SUMS
+                good, bad = (1e9 * sim.seconds_a_row() / count for sim in sims)
+                rounds.append((good, by_hand, good / by_hand, bad / good))
+        ours, by_hand, ratio, with_bad = map(statistics.median, zip(*rounds, strict=True))
+        figures = f"{ours:.1f} ns a loop; by hand {by_hand:.1f}; {ratio:.1f}×; with a bad value {with_bad:.2f}× that"
+        print(f"{count} loops in {form}: {figures}")
 
 
 def code(config: Path) -> None:
@@ -66,7 +70,7 @@ def code(config: Path) -> None:
         ]
         assert output(*sim, "--scans", 1_000).split()[-1] == "42022,33366"
         rounds = []
-        for _ in range(3):
+        for _ in range(7):
             crc, middle, by_hand = map(float, output(PEERS / "sort_and_crc").split())
             assert (crc, middle) == (42_022, 33_366)
             since = time.monotonic()

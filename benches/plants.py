@@ -4,6 +4,7 @@ from pathlib import Path
 
 LOOP = (Path(__file__).parent / "loop.yaml").read_text()
 CODE = (Path(__file__).parent / "loop.st").read_text()
+BAD = "  zero: {type: REAL, writable: true}\n  unrelated: {type: REAL, from: 1.0 / zero}\n"
 
 
 def wired_loops(count: int, variables: str = "") -> str:
@@ -15,14 +16,13 @@ def wired_loops(count: int, variables: str = "") -> str:
     return f"variables:\n{variables}{own}blocks:\n{blocks}"
 
 
-def coded_loops(count: int) -> str:
-    variables = "  sp@: {type: REAL, init: 50.0, writable: true}\n  run@: {type: BOOL, init: true, writable: true}\n"
+def coded_loops(count: int, variables: str = "") -> str:
+    own = "  sp@: {type: REAL, init: 50.0, writable: true}\n  run@: {type: BOOL, init: true, writable: true}\n"
     blocks = (
         f"  l{i}: {{type: CONTROL_LOOP, inputs: {{sp: sp{i}, run: run{i}, start: {i % 100}}}}}\n" for i in range(count)
     )
-    return (
-        "variables:\n" + "".join(variables.replace("@", str(i)) for i in range(count)) + "blocks:\n" + "".join(blocks)
-    )
+    own = "".join(own.replace("@", str(i)) for i in range(count))
+    return f"variables:\n{variables}{own}blocks:\n{''.join(blocks)}"
 
 
 def served_loops(cycle: str) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import time
@@ -45,10 +46,15 @@ class Process:
         assert self.child.stdout
         return self.child.stdout.readline()
 
-    def burst(self) -> bytes:
-        """What it next writes in one go."""
+    def seconds_a_row(self) -> float:
+        """Lets a simulation run for some bursts of rows, and leaves it paused."""
         assert self.child.stdout
-        return os.read(self.child.stdout.fileno(), 1 << 16)
+        self.child.send_signal(signal.SIGCONT)
+        pipe, ends = self.child.stdout.fileno(), list[tuple[int, float]]()
+        while len(ends) < 4 or ends[-1][1] - ends[1][1] < 0.1:
+            ends.append((os.read(pipe, 1 << 16).count(b"\n"), time.monotonic()))
+        self.child.send_signal(signal.SIGSTOP)
+        return (ends[-1][1] - ends[1][1]) / sum(rows for rows, _ in ends[2:])
 
     def cpu_seconds(self) -> float:
         fields = Path(f"/proc/{self.child.pid}/stat").read_text().rsplit(")", 1)[1].split()
@@ -79,6 +85,7 @@ def running(port: int | None, *command: object) -> Iterator[Process]:
         yield process
     finally:
         process.child.terminate()
+        process.child.send_signal(signal.SIGCONT)
         process.child.wait()
 
 
